@@ -1,0 +1,80 @@
+import { mkdir } from "node:fs/promises";
+import { resolve } from "node:path";
+import { launch } from "./launch.js";
+import { locateRedis } from "./locate.js";
+import { ServerStartError } from "./start-error.js";
+
+export interface ServerOptions {
+  /** The loopback port to listen on. By default, a free one. */
+  readonly port?: number;
+  /** A folder that keeps the data, in an append-only file, between runs. By default nothing is kept. */
+  readonly dataDir?: string;
+  /** Further `redis-server` arguments, such as `["--maxmemory", "50mb"]`. */
+  readonly args?: readonly string[];
+  /** `false` starts plain Redis, without search, JSON and Bloom. */
+  readonly modules?: boolean;
+  /** Receives the notice of a first-run download. By default it goes to standard error. */
+  readonly log?: (message: string) => void;
+}
+
+export interface TestServer {
+  readonly url: string;
+  readonly port: number;
+  /** The server's process id, or `undefined` when it is the one named by `REDIS_ZOD_OM_TEST_URL`. */
+  readonly pid: number | undefined;
+  /** Resolves once the process is gone. Safe to call twice; leaves a server that it did not start alone. */
+  readonly stop: () => Promise<void>;
+}
+
+/**
+ * Starts a real Redis with search and JSON on a loopback port, downloading Redis Stack once if none is installed.
+ * The server ends with this process at the latest. If `REDIS_ZOD_OM_TEST_URL` is set, that server is returned
+ * instead, unless `port`, `dataDir`, `args` (even `[]`) or `modules: false` asks for a new process.
+ *
+ * @example
+ * const { url, stop } = await startServer();
+ */
+export async function startServer(options: ServerOptions = {}): Promise<TestServer> {
+  checkOptions(options);
+  const { port, dataDir, args, modules = true, log } = options;
+  const namedUrl = process.env.REDIS_ZOD_OM_TEST_URL;
+  const needsOwnProcess = port !== undefined || dataDir !== undefined || args !== undefined || !modules;
+  if (namedUrl && !needsOwnProcess) return namedServer(namedUrl);
+
+  const { binary, moduleArgs } = await locateRedis({ modules, log });
+  const storageArgs = dataDir === undefined ? [] : await appendOnlyIn(resolve(dataDir));
+  return launch(binary, ["--save", "", ...storageArgs, ...moduleArgs, ...(args ?? [])], {
+    port,
+    keepsData: dataDir !== undefined,
+  });
+}
+
+function checkOptions({ port, dataDir, args }: ServerOptions): void {
+  if (port !== undefined && !(Number.isInteger(port) && port >= 1 && port <= 65_535)) {
+    throw new ServerStartError(`port must be a whole number from 1 to 65535, not ${String(port)}`);
+  }
+  if (dataDir !== undefined && (typeof dataDir !== "string" || dataDir === "")) {
+    throw new ServerStartError("dataDir must be the path of a folder");
+  }
+  if (args === undefined) return;
+  // A leading bare word would be read as one more argument of the last module.
+  if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string") || args[0]?.startsWith("--") === false) {
+    throw new ServerStartError('args must be strings that begin with an option, such as ["--maxmemory", "50mb"]');
+  }
+}
+
+function namedServer(url: string): TestServer {
+  const parsed = URL.canParse(url) ? new URL(url) : undefined;
+  if (parsed?.protocol !== "redis:" && parsed?.protocol !== "rediss:") {
+    // The value is left out because it may hold a password.
+    throw new ServerStartError("REDIS_ZOD_OM_TEST_URL must be a redis:// or rediss:// URL");
+  }
+  return { url, port: Number(parsed.port || 6379), pid: undefined, stop: async () => {} };
+}
+
+async function appendOnlyIn(folder: string): Promise<string[]> {
+  await mkdir(folder, { recursive: true }).catch((cause: Error) => {
+    throw new ServerStartError(`dataDir cannot be used: ${cause.message}`, { cause });
+  });
+  return ["--dir", folder, "--appendonly", "yes"];
+}
