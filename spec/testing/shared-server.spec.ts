@@ -1,9 +1,7 @@
-import { createClient } from "redis";
-import { expect, inject, it, onTestFinished } from "vitest";
+import { expect, inject, it } from "vitest";
+import { send } from "./helpers.js";
 
 it("gives every spec a server with search and JSON", async () => {
-  const client = await createClient({ url: inject("redisUrl") }).connect();
-  onTestFinished(() => client.destroy());
-  expect(await client.sendCommand(["FT._LIST"])).toBeInstanceOf(Array);
-  expect(await client.sendCommand(["JSON.GET", crypto.randomUUID()])).toBeNull();
+  expect(await send(inject("redisUrl"), "FT._LIST")).toBeInstanceOf(Array);
+  expect(await send(inject("redisUrl"), "JSON.GET", crypto.randomUUID())).toBeNull();
 });
