@@ -1,0 +1,70 @@
+// Checks what users get: lints the tarball, then installs the package outside the checkout and runs a program on it.
+// The git install sees the last commit, not the working tree.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const { devDependencies, peerDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+const scratch = mkdtempSync(join(tmpdir(), "redis-zod-om-package-"));
+
+const PEERS = ["redis", "zod"];
+const newestPeers = PEERS.map((name) => `${name}@${devDependencies[name]}`);
+const oldestPeers = PEERS.map((name) => `${name}@${/\d+\.\d+\.\d+/.exec(peerDependencies[name])}`);
+
+function run(cwd: string, command: string, ...args: string[]): string {
+  try {
+    return execFileSync(command, args, { cwd, encoding: "utf8", stdio: "pipe", timeout: 600_000 });
+  } catch (error) {
+    const { message, stdout } = error as Error & { stdout?: string };
+    throw new Error(`${message}\n${stdout ?? ""}`);
+  }
+}
+
+function tool(name: string): string {
+  return join(root, "node_modules", ".bin", name);
+}
+
+function packAndLint(): string {
+  console.log("Packing, then publint and Are the Types Wrong");
+  run(root, "npm", "pack", "--pack-destination", scratch);
+  const [name = ""] = readdirSync(scratch);
+  const tarball = join(scratch, name);
+  const expected = /^package\/(package\.json|README\.md|CHANGELOG\.md|LICENSE|dist\/.+\.(js|d\.ts|json))$/;
+  const strays = run(root, "tar", "-tzf", tarball)
+    .split("\n")
+    .filter((path) => path && !expected.test(path));
+  assert.deepEqual(strays, [], "The tarball holds files that should not be shipped");
+  run(root, tool("publint"), "run", tarball, "--strict");
+  run(root, tool("attw"), tarball, "--no-definitely-typed");
+  return tarball;
+}
+
+function installAndRun(name: string, source: string, peers: string[]): void {
+  console.log(`Installing from ${name}, with ${peers.join(" and ")}`);
+  const project = mkdtempSync(join(scratch, "project-"));
+  writeFileSync(join(project, "package.json"), JSON.stringify({ private: true }));
+  const nodeTypes = `@types/node@${devDependencies["@types/node"]}`;
+  run(project, "npm", "install", "--no-audit", "--no-fund", "--prefer-offline", source, ...peers, nodeTypes);
+
+  const programs = ["main.mts", "main.cts"];
+  for (const program of programs) copyFileSync(join(root, "scripts", "package-consumer.ts"), join(project, program));
+  run(project, tool("tsc"), "--strict", "--skipLibCheck", "--module", "node16", "--target", "es2022", ...programs);
+  for (const program of ["main.mjs", "main.cjs"]) {
+    // Without the flag, `require` would also accept an ES module, and hide a broken CommonJS build.
+    assert.match(run(project, process.execPath, "--no-experimental-require-module", program), /The main job ran/);
+    console.log(`  ${program} ran the main job`);
+  }
+}
+
+try {
+  const tarball = packAndLint();
+  installAndRun("the tarball", tarball, newestPeers);
+  installAndRun("the tarball", tarball, oldestPeers);
+  installAndRun("a git URL", `git+${pathToFileURL(root).href.replace(/\/$/, "")}`, newestPeers);
+} finally {
+  rmSync(scratch, { recursive: true, force: true });
+}
