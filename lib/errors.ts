@@ -1,9 +1,19 @@
 import type { z } from "zod";
 
+/** How far `saveMany` got. Rows are counted from 0. */
+export interface BulkProgress {
+  /** How many rows were taken from the input. Those that `failures` does not list were written. */
+  readonly attempted: number;
+  readonly written: number;
+  readonly failures: readonly { readonly index: number; readonly error: unknown }[];
+}
+
 /** The base of every error that the library throws. `code` is stable; the message is not. */
 export class RedisOmError extends Error {
   override readonly name: string = "RedisOmError";
   readonly code: string;
+  /** Set when the error stopped `saveMany`. */
+  declare readonly progress?: BulkProgress;
 
   constructor(code: string, message: string, options?: ErrorOptions) {
     super(message, options);
@@ -76,25 +86,6 @@ export class ConflictError extends RedisOmError {
   }
 }
 
-/** `saveMany` stopped part way. Rows are counted from 0; rows from `attempted` on were not touched. */
-export class BulkWriteError extends RedisOmError {
-  override readonly name: string = "BulkWriteError";
-  /** How many rows were taken from the input. Those that `failures` does not list were written. */
-  readonly attempted: number;
-  readonly written: number;
-  readonly failures: readonly { readonly index: number; readonly error: unknown }[];
-
-  constructor(attempted: number, failures: readonly { index: number; error: unknown }[], cause: unknown) {
-    const written = attempted - failures.length;
-    const where = failures[0] ? `at row ${failures[0].index}` : "because its input failed";
-    const reason = cause instanceof Error ? cause.message : String(cause);
-    super("BULK_WRITE", `saveMany stopped ${where}, with ${written} of ${attempted} rows written: ${reason}`, { cause });
-    this.attempted = attempted;
-    this.written = written;
-    this.failures = failures;
-  }
-}
-
 /** The server could not give the whole answer, usually because the query timed out. */
 export class IncompleteResultError extends RedisOmError {
   override readonly name: string = "IncompleteResultError";
@@ -134,9 +125,12 @@ export class ConnectionError extends RedisOmError {
 /** A migration could not finish. Documents are left whole. */
 export class MigrationError extends RedisOmError {
   override readonly name: string = "MigrationError";
+  /** The groups of documents that break a new unique constraint. */
+  readonly duplicates: readonly { readonly fields: readonly string[]; readonly keys: readonly string[] }[];
 
-  constructor(message: string, options?: ErrorOptions) {
+  constructor(message: string, options?: ErrorOptions & Partial<Pick<MigrationError, "duplicates">>) {
     super("MIGRATION", message, options);
+    this.duplicates = options?.duplicates ?? [];
   }
 }
 

@@ -1,0 +1,141 @@
+import { isDeepStrictEqual } from "node:util";
+import { getOwn, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "../model/node.js";
+import { decodeDynamic, mapMembers } from "./dynamic.js";
+import { convertOrMisfit, encodeValue } from "./encode.js";
+import { fromGeoText } from "./geo-text.js";
+import { expected, Misfit, mapItems, type Wire, type WireObject, within } from "./wire.js";
+
+const INTEGER = /^-?\d+$/;
+const BASE64 = /^[\w+/]*={0,2}$/;
+
+/** Turns a stored value back into a schema's output, and checks it. Transforms do not run again. */
+export function decodeValue(node: SchemaNode, wire: unknown): unknown {
+  if (wire === undefined) {
+    const fallback = node.fallback?.();
+    if (fallback !== undefined || node.optional) return fallback;
+    throw new Misfit("is missing");
+  }
+  if (wire === null && node.nullable) return null;
+  try {
+    const value = decodeShape(node, wire);
+    const issues = node.check?.now(value);
+    if (issues) throw new Misfit(issues);
+    return value;
+  } catch (error) {
+    // Zod does not check a default, so `z.email().default("")` saves a value that its own checks refuse.
+    const fallback = node.fallback?.();
+    if (fallback !== undefined && isDeepStrictEqual(encodeValue(node, fallback), wire)) return fallback;
+    throw error;
+  }
+}
+
+function decodeShape(node: SchemaNode, wire: unknown): unknown {
+  switch (node.type) {
+    case "string":
+    case "boolean":
+      if (typeof wire === node.type) return wire;
+      break;
+    case "number":
+      if (Number.isFinite(wire)) return wire;
+      break;
+    case "bigint":
+      if (Number.isSafeInteger(wire) || (typeof wire === "string" && INTEGER.test(wire))) return BigInt(wire as string);
+      break;
+    case "date":
+      if (Number.isInteger(wire) && Math.abs(wire as number) <= 8.64e15) return new Date(wire as number);
+      break;
+    case "bytes":
+      if (typeof wire !== "string" || !BASE64.test(wire)) break;
+      return node.asBuffer ? Buffer.from(wire, "base64") : new Uint8Array(Buffer.from(wire, "base64"));
+    case "geo": {
+      const point = fromGeoText(wire);
+      if (point) return point;
+      throw expected('"longitude,latitude"', wire);
+    }
+    case "enum": {
+      if (node.values.includes(wire as string)) return wire;
+      const big = node.values.find((value) => typeof value === "bigint" && String(value) === wire);
+      if (big !== undefined) return big;
+      throw new Misfit("is not one of the allowed values");
+    }
+    case "array":
+    case "set": {
+      if (!Array.isArray(wire)) break;
+      const items = mapItems(wire, (item) => decodeValue(node.element, item));
+      return node.type === "set" ? new Set(items) : items;
+    }
+    case "tuple": {
+      if (!Array.isArray(wire)) break;
+      const required = node.items.findLastIndex((item) => !item.optional) + 1;
+      return mapItems(Array.from({ length: Math.max(wire.length, required) }), (_, index) => {
+        const itemNode = node.items[index] ?? node.rest;
+        if (!itemNode) throw new Misfit("is past the end of the tuple");
+        return decodeValue(itemNode, wire[index]);
+      });
+    }
+    case "map":
+      if (!Array.isArray(wire) || !wire.every((pair) => Array.isArray(pair) && pair.length === 2)) break;
+      return new Map(
+        mapItems(wire, (pair) => {
+          const [key, item] = pair as [Wire, Wire];
+          return [decodeValue(node.key, key), decodeValue(node.value, item)] as const;
+        }),
+      );
+    case "record":
+      if (!isPlainObject(wire)) break;
+      return mapMembers(wire, (item, name) => {
+        if (!fits(node.key, name) && !fits(node.key, Number(name))) throw new Misfit("is not an allowed key");
+        return decodeValue(node.value, item);
+      });
+    case "object":
+      if (isPlainObject(wire)) return decodeFields(node, wire as WireObject, {});
+      break;
+    case "variants": {
+      if (!isPlainObject(wire)) throw expected("object", wire);
+      const option = node.options.get(wire[node.discriminator]);
+      if (option) return decodeValue(option, wire);
+      throw within(new Misfit("is not one of the allowed values"), node.discriminator);
+    }
+    case "dynamic": {
+      const value = decodeDynamic(wire as Wire);
+      for (const side of node.allOf ?? []) if (side.type !== "record") decodeValue(side, encodeValue(side, value));
+      if (node.anyOf && !node.anyOf.some((option) => fits(option, value)))
+        throw new Misfit("fits no option of the union");
+      return value;
+    }
+    case "encoded":
+      return convertOrMisfit(node.fromStored, decodeValue(node.stored, wire));
+    case "recursive":
+      return decodeValue(node.target(), wire);
+  }
+  throw expected(node.type, wire);
+}
+
+function fits(node: SchemaNode, value: unknown): boolean {
+  try {
+    decodeValue(node, encodeValue(node, value));
+    return true;
+  } catch (error) {
+    if (error instanceof Misfit) return false;
+    throw error;
+  }
+}
+
+/** Decodes an object's fields into `target`, without running the object's own refinements. */
+export function decodeFields(node: ObjectNode, wire: WireObject, target: PlainObject): PlainObject {
+  let name = "";
+  try {
+    for (const [field, child] of node.fields) {
+      name = field;
+      const item = decodeValue(child, getOwn(wire, name));
+      if (item !== undefined) target[name] = item;
+    }
+    if (node.rest) {
+      for (name of Object.keys(wire))
+        if (!node.fields.has(name)) setOwn(target, name, decodeValue(node.rest, wire[name]));
+    }
+  } catch (error) {
+    throw within(error, name);
+  }
+  return target;
+}

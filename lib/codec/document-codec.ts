@@ -1,0 +1,198 @@
+import type { Term } from "../model/field.js";
+import { getOwn, type ObjectNode, type PlainObject } from "../model/node.js";
+import { type ModelTable, RESERVED } from "../model/table.js";
+import { addComputed } from "./computed.js";
+import { decodeFields } from "./decode.js";
+import { encodeObject } from "./encode.js";
+import { type Body, type Entry, type Format, MAX_DOCUMENT_BYTES } from "./format.js";
+import { hashFormat } from "./hash-format.js";
+import { jsonFormat } from "./json-format.js";
+import type { Keyring } from "./keyring.js";
+import { buildLayout, type Layout } from "./layout.js";
+import { mergeChange } from "./merge.js";
+import { checkIndexable, searchCopies } from "./search-copies.js";
+import { Secrets } from "./secrets.js";
+import { Misfit, type WireObject, within } from "./wire.js";
+
+/** Converts between the documents of one model and what Redis holds. Built once; does no I/O. */
+export class DocumentCodec {
+  readonly table: ModelTable;
+  /** What every key of the model starts with. */
+  readonly prefix: string;
+  readonly format: Format;
+  readonly layout: Layout;
+  readonly secrets: Secrets | undefined;
+  /** The schema's fields and the managed ones. */
+  readonly #stored: ObjectNode;
+  readonly #parts = new WeakMap<readonly string[], ObjectNode>();
+
+  constructor(table: ModelTable, prefix: string, keyring: Keyring | undefined) {
+    this.table = table;
+    this.prefix = prefix;
+    this.format = table.kind === "hash" ? hashFormat(table) : jsonFormat;
+    this.layout = buildLayout(table, this.format);
+    this.secrets = Secrets.of(table, prefix, keyring);
+    this.#stored = { ...table.root, fields: new Map([...table.root.fields, ...table.managed]) };
+  }
+
+  keyOf(id: string): string {
+    return this.prefix + (this.table.hashedIds ? this.secrets?.hash("id", id) : id);
+  }
+
+  idOf(key: string, entry: Entry): string {
+    return this.table.hashedIds ? (this.secrets as Secrets).openId(key, entry) : key.slice(this.prefix.length);
+  }
+
+  readonly blind = (path: string, term: Term): string => (this.secrets as Secrets).hash("field", path, term);
+
+  /** The stored form of a whole document. Adds the computed fields to `document`. */
+  encode(key: string, document: PlainObject, previous?: Entry): Body {
+    return this.#writing(() => {
+      const wire = this.#toWire(document);
+      if (this.table.computed.size > 0) addComputed(this.table, document);
+      return this.#toBody(key, document, wire, previous);
+    });
+  }
+
+  /** The stored form after a change, checked against the whole schema. Returns the document as a read would. */
+  encodeChange(
+    key: string,
+    entry: Entry,
+    before: PlainObject,
+    after: PlainObject,
+  ): { body: Body; document: PlainObject } {
+    return this.#writing(() => {
+      const wire = mergeChange(this.#open(key, entry), this.#toWire(before), this.#toWire(after));
+      const document = this.#toDocument(this.idOf(key, entry), wire);
+      return { body: this.#toBody(key, document, wire, entry), document };
+    });
+  }
+
+  /** Adds the search copies and indexed defaults that a stored document lacks. Other layouts' copies stay. */
+  encodeRepair(key: string, entry: Entry): Body {
+    const properties = this.layout.attributes.flatMap(({ field, staleWithout }) =>
+      staleWithout ? field.property : [],
+    );
+    const document = this.decodePart(key, entry, properties);
+    return this.#reading(key, () => {
+      const defaulted = [...this.table.indexed.values()].filter(
+        (field) => field.defaulted && field.revision === undefined,
+      );
+      const filled = encodeObject(this.#only(defaulted.map(({ property }) => property)), document);
+      const wire = mergeChange(this.#open(key, entry), filled, filled);
+      const extras = { ...entry.extras, ...searchCopies(this.layout, this.format, document, this.blind) };
+      return this.format.write({ wire: this.secrets?.seal(key, wire, entry.wire) ?? wire, extras });
+    });
+  }
+
+  parse(key: string, body: Body): Entry {
+    return this.#reading(key, () => this.format.read(body));
+  }
+
+  decode(key: string, entry: Entry): PlainObject {
+    return this.#reading(key, () => this.#toDocument(this.idOf(key, entry), this.#open(key, entry)));
+  }
+
+  /** The stored properties that a read of `properties` needs, or nothing if it needs them all. */
+  sourcesOf(properties: readonly string[]): readonly string[] | undefined {
+    return properties.every((name) => this.#stored.fields.has(name)) ? properties : undefined;
+  }
+
+  /** Decodes some top-level properties and the id, leaving the rest unchecked. */
+  decodePart(key: string, entry: Entry, properties: readonly string[]): PlainObject {
+    if (!this.sourcesOf(properties)) return this.decode(key, entry);
+    return this.#reading(key, () =>
+      decodeFields(this.#only(properties), this.#open(key, entry), { id: this.idOf(key, entry) }),
+    );
+  }
+
+  /** The timestamps and version alone, which stay readable when the rest does not. */
+  decodeManaged(key: string, { wire }: Entry): PlainObject {
+    return this.#reading(key, () =>
+      decodeFields({ ...this.#stored, fields: this.table.managed, rest: undefined }, wire, {}),
+    );
+  }
+
+  /** Whether the index may see this document wrongly, as far as the given properties show. */
+  isStale({ wire, extras }: Entry, properties?: readonly string[]): boolean {
+    if (this.layout.marker && !(this.layout.marker.name in extras)) return true;
+    return this.layout.attributes.some(({ field, staleWithout }) => {
+      if (staleWithout !== "itself" || (properties && !properties.includes(field.property))) return false;
+      let value: unknown = wire;
+      for (const step of field.steps) if (typeof step === "string") value = value && getOwn(value as PlainObject, step);
+      return value === undefined;
+    });
+  }
+
+  #only(properties: readonly string[]): ObjectNode {
+    let node = this.#parts.get(properties);
+    if (!node) {
+      const fields = new Map([...this.#stored.fields].filter(([name]) => properties.includes(name)));
+      node = { ...this.#stored, fields, rest: undefined };
+      this.#parts.set(properties, node);
+    }
+    return node;
+  }
+
+  #open(key: string, { wire }: Entry): WireObject {
+    return this.secrets ? this.secrets.open(key, wire) : wire;
+  }
+
+  #toWire(document: PlainObject): WireObject {
+    if (!this.#stored.rest) return encodeObject(this.#stored, document);
+    // An open schema takes in every property, even those that are not stored.
+    const own = { ...document };
+    if (!this.#stored.fields.has("id")) delete own.id;
+    for (const name of this.table.computed.keys()) delete own[name];
+    const reserved = Object.keys(own).find((name) => name.startsWith(RESERVED));
+    if (reserved !== undefined) throw within(new Misfit(`names starting with ${RESERVED} are reserved`), reserved);
+    return encodeObject(this.#stored, own);
+  }
+
+  #toDocument(id: string, wire: WireObject): PlainObject {
+    const { root, managed, computed } = this.table;
+    const document = decodeFields(this.#stored, wire, { id });
+    if (root.check) {
+      const added = (name: string): boolean => managed.has(name) || (name === "id" && !root.fields.has("id"));
+      const issues = root.check.now(Object.fromEntries(Object.entries(document).filter(([name]) => !added(name))));
+      if (issues) throw new Misfit(issues);
+    }
+    if (computed.size > 0) addComputed(this.table, document);
+    return document;
+  }
+
+  #toBody(key: string, document: PlainObject, wire: WireObject, previous: Entry | undefined): Body {
+    checkIndexable(this.layout, document);
+    const extras = searchCopies(this.layout, this.format, document, this.blind);
+    if (this.table.hashedIds) extras.id = (this.secrets as Secrets).sealId(key, String(document.id));
+    const body = this.format.write({
+      wire: this.secrets ? this.secrets.seal(key, wire, previous?.wire) : wire,
+      extras,
+    });
+    let length = 0;
+    for (const part of body) length += part.length;
+    if (
+      length * 3 > MAX_DOCUMENT_BYTES &&
+      body.reduce((sum, part) => sum + Buffer.byteLength(part), 0) > MAX_DOCUMENT_BYTES
+    ) {
+      throw new Misfit(`a stored document can be at most ${MAX_DOCUMENT_BYTES / 2 ** 20} MiB`);
+    }
+    return body;
+  }
+
+  #writing<Result>(work: () => Result): Result {
+    try {
+      return work();
+    } catch (error) {
+      throw error instanceof Misfit ? error.toError(`Invalid ${this.table.name}`) : error;
+    }
+  }
+
+  #reading<Result>(key: string, work: () => Result): Result {
+    try {
+      return work();
+    } catch (error) {
+      throw error instanceof Misfit ? error.toError(`The document at ${key} does not fit the schema`, key) : error;
+    }
+  }
+}

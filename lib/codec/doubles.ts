@@ -1,0 +1,45 @@
+import { getOwn, type PlainObject, setOwn } from "../model/node.js";
+
+// RedisJSON reads a long decimal slightly wrong, and again each time it reloads its data. This is the room left for
+// that: 36 units in the last place or more, yet short of the 14th digit.
+const RELATIVE_DRIFT = 8e-15;
+// Near zero the doubles are evenly spaced, so the room has a floor.
+const LEAST_DRIFT = 2e-322;
+// The server's error could carry a larger number past the greatest double, which it refuses.
+const GREATEST_STORED = 1.79769313486231e308;
+
+/** Whether RedisJSON keeps this number to the last digit. */
+export function survivesJson(value: number): boolean {
+  if (Number.isSafeInteger(value)) return !Object.is(value, -0);
+  const size = Math.abs(value);
+  return size >= 1e-7 && size < 1e13 && Number(value.toPrecision(13)) === value;
+}
+
+/** The spelling for a number that does not survive. An exponent stops the server reading it as a 64-bit integer. */
+export function approximateText(value: number): string {
+  return Math.max(-GREATEST_STORED, Math.min(GREATEST_STORED, value)).toExponential();
+}
+
+/** The range in which the server's copy of a number lies. */
+export function driftRange(value: number): readonly [low: number, high: number] {
+  if (value === 0 || !Number.isFinite(value) || survivesJson(value)) return [value, value];
+  const size = Math.abs(value);
+  const room = Math.max(size * RELATIVE_DRIFT, LEAST_DRIFT);
+  const [low, high] = [Math.max(size - room, Number.MIN_VALUE), size + room];
+  return value > 0 ? [low, high] : [-high, -low];
+}
+
+/** Puts back the numbers that the server altered. One that another program has since changed is left as it is. */
+export function restoreExact(document: PlainObject, exact: PlainObject): void {
+  for (const [pointer, text] of Object.entries(exact)) {
+    const steps = pointer.split("/").slice(1);
+    const names = pointer.includes("~") ? steps.map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~")) : steps;
+    const last = names.pop() as string;
+    let holder: unknown = document;
+    for (const name of names) holder = holder && getOwn(holder as PlainObject, name);
+    const stored = holder && getOwn(holder as PlainObject, last);
+    const value = Number(text);
+    const room = Math.max(Math.abs(value) * RELATIVE_DRIFT, LEAST_DRIFT) * 10;
+    if (typeof stored === "number" && Math.abs(stored - value) <= room) setOwn(holder as PlainObject, last, value);
+  }
+}

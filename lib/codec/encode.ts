@@ -1,0 +1,119 @@
+import type { GeoPoint } from "../model/geo-point.js";
+import { getOwn, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "../model/node.js";
+import { encodeDynamic, mapMembers } from "./dynamic.js";
+import { toGeoText } from "./geo-text.js";
+import {
+  checkDepth,
+  checkText,
+  expected,
+  Misfit,
+  mapItems,
+  timeOf,
+  toBase64,
+  type Wire,
+  type WireObject,
+  within,
+} from "./wire.js";
+
+/** Turns a schema's output into its stored form. Throws a `Misfit` for what would not read back the same. */
+export function encodeValue(node: SchemaNode, value: unknown, depth = 0): Wire {
+  if (value === null && node.nullable) return null;
+  switch (node.type) {
+    case "string":
+      if (typeof value === "string") return checkText(value);
+      break;
+    case "number":
+      if (Number.isFinite(value)) return value as number;
+      break;
+    case "boolean":
+      if (typeof value === "boolean") return value;
+      break;
+    case "bigint":
+      if (typeof value === "bigint") return String(value);
+      break;
+    case "date":
+      if (value instanceof Date) return timeOf(value);
+      break;
+    case "bytes":
+      if (value instanceof Uint8Array) return toBase64(value);
+      break;
+    case "geo": {
+      const { longitude, latitude } = (value ?? {}) as GeoPoint;
+      if (Math.abs(longitude) <= 180 && Math.abs(latitude) <= 90) return toGeoText({ longitude, latitude });
+      break;
+    }
+    case "enum":
+      if (!node.values.includes(value as string)) throw new Misfit("is not one of the allowed values");
+      return typeof value === "bigint" ? String(value) : encodeDynamic(value, depth);
+    case "array":
+    case "set":
+      if (node.type === "set" ? !(value instanceof Set) : !Array.isArray(value)) break;
+      return mapItems(value as unknown[], (item) => encodeValue(node.element, item, checkDepth(depth)));
+    case "tuple":
+      if (!Array.isArray(value)) break;
+      return mapItems(value, (item, index) => {
+        const itemNode = node.items[index] ?? node.rest;
+        if (!itemNode) throw new Misfit("is past the end of the tuple");
+        return encodeValue(itemNode, item, checkDepth(depth));
+      });
+    case "map":
+      if (!(value instanceof Map)) break;
+      return mapItems(value, (pair) => {
+        const [key, item] = pair as [unknown, unknown];
+        return [
+          encodeValue(node.key, key, checkDepth(depth + 1)),
+          encodeValue(node.value, item, checkDepth(depth + 1)),
+        ];
+      });
+    case "record":
+      if (!isPlainObject(value)) break;
+      return mapMembers(value, (item) => encodeValue(node.value, item, checkDepth(depth))) as WireObject;
+    case "object":
+      if (isPlainObject(value)) return encodeObject(node, value, depth);
+      break;
+    case "variants": {
+      const option = isPlainObject(value) && node.options.get(value[node.discriminator]);
+      if (option) return encodeValue(option, value, depth);
+      throw within(new Misfit("is not one of the allowed values"), node.discriminator);
+    }
+    case "dynamic":
+      return encodeDynamic(value, depth);
+    case "encoded":
+      return encodeValue(node.stored, convertOrMisfit(node.toStored, value), depth);
+    case "recursive":
+      return encodeValue(node.target(), value, depth);
+  }
+  throw expected(node.type, value);
+}
+
+export function encodeObject(node: ObjectNode, value: PlainObject, outerDepth = 0): WireObject {
+  const depth = checkDepth(outerDepth);
+  const wire: WireObject = {};
+  let name = "";
+  try {
+    for (const [field, child] of node.fields) {
+      name = field;
+      const item = getOwn(value, name);
+      if (item !== undefined) wire[name] = encodeValue(child, item, depth);
+    }
+    if (node.rest) {
+      for (name of Object.keys(value)) {
+        if (node.fields.has(name) || value[name] === undefined) continue;
+        setOwn(wire, checkText(name), encodeValue(node.rest, value[name], depth));
+      }
+    }
+  } catch (error) {
+    throw within(error, name);
+  }
+  return wire;
+}
+
+/** Runs one direction of a user's codec. */
+export function convertOrMisfit(convert: (value: unknown) => unknown, value: unknown): unknown {
+  try {
+    return convert(value);
+  } catch (error) {
+    const { issues, message } = error as Partial<Misfit & Error>;
+    throw new Misfit(issues ?? `its codec failed: ${message}`);
+  }
+}

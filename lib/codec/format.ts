@@ -1,0 +1,26 @@
+import type { Term } from "../model/field.js";
+import type { IndexedField } from "../model/indexed-field.js";
+import type { Wire, WireObject } from "./wire.js";
+
+/** A document as Redis holds it: one JSON text, or a hash's names and values in turn. */
+export type Body = readonly string[];
+
+/** A stored document, taken apart. */
+export interface Entry {
+  readonly wire: WireObject;
+  /** What the library keeps beside the user's fields: search copies, the layout marker, a sealed id. */
+  readonly extras: Readonly<WireObject>;
+}
+
+/** The part of storing a document that differs between hashes and JSON. It does no I/O. */
+export interface Format {
+  write(entry: Entry): Body;
+  read(body: Body): Entry;
+  /** Where the index can read a field's stored value, if that is enough to answer queries exactly. */
+  directSource(field: IndexedField): string | undefined;
+  extraSource(name: string): string;
+  /** The stored form of a search copy that holds several values. */
+  joinTerms(terms: readonly Term[]): Wire;
+}
+
+export const MAX_DOCUMENT_BYTES = 64 * 1024 * 1024;

@@ -1,0 +1,28 @@
+import { createHash } from "node:crypto";
+import type { Term } from "../model/field.js";
+
+export const TAG_SEPARATOR = "\x1f";
+const DIGEST_MARK = "\x01";
+// The server cuts a hash tag at 4,096 bytes.
+const MAX_TAG_BYTES = 4000;
+const TRIMMED_OR_SPLIT = /^[\t-\r ]|[\t-\r ]$|[\0\x01\x1f]/;
+
+export const digest = (text: string, length = 32): string =>
+  createHash("sha256").update(text).digest("hex").slice(0, length);
+
+/** Whether the server would trim, split or cut this text when it indexes a hash field as a tag. */
+export function isOdd(text: string): boolean {
+  return TRIMMED_OR_SPLIT.test(text) || (text.length > MAX_TAG_BYTES / 3 && Buffer.byteLength(text) > MAX_TAG_BYTES);
+}
+
+/** Flags a hash field whose own tag is not to be trusted. */
+export const oddFlag = (hashField: string): string => `odd_${encodeURIComponent(hashField)}`;
+
+/** Finds an odd value exactly. */
+export const valueFlag = (hashField: string, text: string): string => `is_${digest(JSON.stringify([hashField, text]))}`;
+
+/** One element's tag in the search copy of an array. */
+export function elementTag(term: Term): string {
+  const text = String(term);
+  return text === "" || isOdd(text) ? DIGEST_MARK + digest(text) : text;
+}

@@ -1,0 +1,61 @@
+import { isNullAt, type Term, toTerm, valuesAt } from "../model/field.js";
+import { type GeoPoint, MAX_INDEXED_LATITUDE } from "../model/geo-point.js";
+import type { IndexedField } from "../model/indexed-field.js";
+import type { PlainObject } from "../model/node.js";
+import { splitWords, TEXT_BOUNDARY } from "../model/words.js";
+import type { Format } from "./format.js";
+import { toGeoText } from "./geo-text.js";
+import type { Attribute, Layout } from "./layout.js";
+import { Misfit, type Wire, type WireObject, within } from "./wire.js";
+
+/** The server's tag dictionary measures its keys in 16 bits. */
+export const MAX_INDEXED_BYTES = 32_768;
+
+/** Hides an encrypted field's value in a keyed hash. */
+export type Blinder = (path: string, term: Term) => string;
+
+/** Refuses values that would leave the document out of the index, or put it in under another value. */
+export function checkIndexable(layout: Layout, document: PlainObject): void {
+  for (const { field, type } of layout.exact.values()) {
+    if (field.encrypted || (type !== "GEO" && field.valueType !== "string" && field.valueType !== "isoDate")) continue;
+    for (const value of valuesAt(document, field.steps)) {
+      const problem = whyNotIndexable(field, value);
+      if (problem) throw within(new Misfit(problem), ...field.path.split("."));
+    }
+  }
+}
+
+function whyNotIndexable(field: IndexedField, value: unknown): string | undefined {
+  if (typeof value !== "string") {
+    const isTooFar = Math.abs((value as GeoPoint).latitude) > MAX_INDEXED_LATITUDE;
+    return isTooFar ? `an indexed latitude must be within ±${MAX_INDEXED_LATITUDE}` : undefined;
+  }
+  if (field.valueType === "isoDate") return Number.isNaN(toTerm(field, value)) ? "is not a real date" : undefined;
+  if (value.includes("\0")) return "an indexed string cannot hold a NUL character";
+  if (value.length * 3 > MAX_INDEXED_BYTES && Buffer.byteLength(value) > MAX_INDEXED_BYTES) {
+    return `an indexed string can be at most ${MAX_INDEXED_BYTES} bytes; index longer ones as text`;
+  }
+  return undefined;
+}
+
+/** The search copies of a document, with the marker that says they are all there. */
+export function searchCopies(layout: Layout, format: Format, document: PlainObject, blind: Blinder): WireObject {
+  const extras: WireObject = {};
+  if (!layout.marker) return extras;
+  extras[layout.marker.name] = "1";
+  for (const attribute of layout.attributes) {
+    if (attribute.copy !== undefined && !isNullAt(document, attribute.field)) {
+      extras[attribute.copy] = copyOf(attribute, format, valuesAt(document, attribute.field.steps), blind);
+    }
+  }
+  return extras;
+}
+
+function copyOf({ field, type }: Attribute, format: Format, values: readonly unknown[], blind: Blinder): Wire {
+  if (type === "TEXT") return values.map((text) => splitWords(text as string).join(" ")).join(` ${TEXT_BOUNDARY} `);
+  if (type === "GEO") return toGeoText(values[0] as GeoPoint);
+  const terms = values.map((value) =>
+    field.encrypted ? blind(field.path, toTerm(field, value)) : toTerm(field, value),
+  );
+  return field.multiple ? format.joinTerms(terms) : (terms[0] as Term);
+}

@@ -1,0 +1,209 @@
+import { z } from "zod";
+import { SchemaError } from "../errors.js";
+import { outputCheck, ownChecks } from "./checks.js";
+import { isGeoPointShape } from "./geo-point.js";
+import type { Primitive, SchemaNode, Shape } from "./node.js";
+
+type Schema = z.core.$ZodType;
+type Def = z.core.$ZodTypes["_zod"]["def"];
+
+interface Wrappers {
+  optional: boolean;
+  nullable: boolean;
+  defaulted: boolean;
+  piped: boolean;
+  checks: z.core.$ZodCheck<unknown>[];
+}
+
+/** Schemas being described, so that one which contains itself becomes a `recursive` node. */
+type Ancestors = Map<Schema, { node?: SchemaNode }>;
+
+const defOf = (schema: Schema): Def => schema._zod.def as Def;
+
+export function isZodSchema(value: unknown): value is Schema {
+  return typeof value === "object" && value !== null && "_zod" in value;
+}
+
+/** Describes what a schema puts out. Throws a `SchemaError` that names the path of anything that cannot be stored. */
+export function describeSchema(schema: Schema, path: string, ancestors: Ancestors = new Map()): SchemaNode {
+  const wrappers: Wrappers = { optional: false, nullable: false, defaulted: false, piped: false, checks: [] };
+  const core = unwrap(schema, wrappers, path);
+  const ancestor = ancestors.get(core);
+  const slot: { node?: SchemaNode } = {};
+  const shape: Shape = ancestor
+    ? { type: "recursive", target: () => ancestor.node as SchemaNode }
+    : shapeOf(core, wrappers, path, new Map(ancestors).set(core, slot));
+  slot.node = Object.freeze({
+    ...shape,
+    schema,
+    optional: wrappers.optional,
+    nullable: wrappers.nullable,
+    fallback: wrappers.defaulted ? () => z.safeParse(schema, undefined).data : undefined,
+    piped: wrappers.piped,
+    check: outputCheck(wrappers.checks),
+  });
+  return slot.node;
+}
+
+function unwrap(schema: Schema, wrappers: Wrappers, path: string): Schema {
+  const def = defOf(schema);
+  let core = schema;
+  switch (def.type) {
+    case "optional":
+    case "nullable":
+      core = unwrap(def.innerType, wrappers, path);
+      wrappers[def.type] = true;
+      break;
+    case "default":
+    case "prefault":
+    case "catch":
+      core = unwrap(def.innerType, wrappers, path);
+      wrappers.defaulted = true;
+      if (def.type === "default") wrappers.optional = false;
+      break;
+    case "nonoptional":
+      core = unwrap(def.innerType, wrappers, path);
+      wrappers.optional = false;
+      break;
+    case "readonly":
+      core = unwrap(def.innerType, wrappers, path);
+      break;
+    case "lazy":
+      core = unwrap((schema as z.core.$ZodLazy)._zod.innerType, wrappers, path);
+      break;
+    case "pipe":
+      wrappers.piped = true;
+      if (!(def.reverseTransform && isOpaque(def.out))) core = unwrap(def.out, wrappers, path);
+      wrappers.defaulted ||= ["default", "prefault"].includes(defOf(def.in).type);
+      break;
+    case "union": {
+      const present = def.options.filter((option) => !["null", "undefined"].includes(defOf(option).type));
+      if (present.length === 1) core = unwrap(present[0] as Schema, wrappers, path);
+      break;
+    }
+  }
+  if (def.type === "union") {
+    wrappers.nullable ||= def.options.some((option) => defOf(option).type === "null");
+    wrappers.optional ||= def.options.some((option) => defOf(option).type === "undefined");
+  }
+  wrappers.checks.push(...ownChecks(schema));
+  return core;
+}
+
+function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: Ancestors): Shape {
+  const def = defOf(schema);
+  const child = (inner: Schema, name?: string | number): SchemaNode =>
+    describeSchema(inner, name === undefined ? path : `${path}.${name}`, ancestors);
+  switch (def.type) {
+    case "string":
+      return { type: "string", isoDate: "format" in def && (def.format === "date" || def.format === "datetime") };
+    case "template_literal":
+      wrappers.checks.push(z.regex((schema as z.core.$ZodTemplateLiteral)._zod.pattern) as z.core.$ZodCheck<unknown>);
+      return { type: "string" };
+    case "number":
+    case "boolean":
+    case "bigint":
+    case "date":
+      return { type: def.type };
+    case "null":
+    case "enum":
+    case "literal": {
+      const values = [...(schema._zod.values ?? [])];
+      wrappers.nullable ||= values.includes(null);
+      wrappers.optional ||= values.includes(undefined);
+      return { type: "enum", values: values.filter((value) => value != null) as Primitive[] };
+    }
+    case "array":
+      return { type: "array", element: child(def.element) };
+    case "set":
+      return { type: "set", element: child(def.valueType) };
+    case "tuple":
+      return { type: "tuple", items: def.items.map(child), rest: def.rest ? child(def.rest) : undefined };
+    case "map":
+    case "record":
+      return { type: def.type, key: child(def.keyType), value: child(def.valueType) };
+    case "object": {
+      if (isGeoPointShape(def.shape)) return { type: "geo" };
+      const fields = new Map(Object.entries(def.shape).map(([name, inner]) => [name, child(inner, name)]));
+      if (fields.has("__proto__")) throw new SchemaError(`${path}.__proto__ cannot be stored: Zod drops that field`);
+      const rest = def.catchall && defOf(def.catchall).type !== "never" ? child(def.catchall) : undefined;
+      return { type: "object", fields, rest };
+    }
+    case "union":
+      return unionShape(def, wrappers, child);
+    case "intersection":
+      return { type: "dynamic", allOf: [child(def.left), child(def.right)] };
+    case "any":
+    case "unknown":
+    case "transform":
+      wrappers.optional = wrappers.nullable = true;
+      return { type: "dynamic" };
+    case "pipe":
+      return {
+        type: "encoded",
+        stored: child(def.in),
+        toStored: (value) => z.encode(schema, value),
+        fromStored: (stored) => z.decode(schema, stored),
+      };
+    case "custom":
+      if (!isOpaque(schema)) return { type: "bytes", asBuffer: !accepts(schema, new Uint8Array(1)) };
+      throw new SchemaError(`${path} cannot be stored: wrap a custom type in z.codec(), from a type that can be`);
+    default:
+      throw new SchemaError(`${path} cannot be stored: Redis has no form for a Zod ${def.type}`);
+  }
+}
+
+function unionShape(def: z.core.$ZodUnionDef, wrappers: Wrappers, describe: (option: Schema) => SchemaNode): Shape {
+  const nodes = def.options.filter((option) => defOf(option).type !== "undefined").map((option) => describe(option));
+  wrappers.nullable ||= nodes.some((node) => node.nullable);
+  wrappers.optional ||= nodes.some((node) => node.optional);
+  wrappers.piped ||= nodes.some((node) => node.piped);
+
+  const { discriminator } = def as Partial<z.core.$ZodDiscriminatedUnionDef>;
+  const options = discriminator === undefined ? undefined : variantsOf(nodes, discriminator);
+  if (discriminator !== undefined && options) return { type: "variants", discriminator, options };
+  if (nodes.every((node) => node.type === "enum"))
+    return { type: "enum", values: nodes.flatMap((node) => node.values) };
+
+  // Unions such as `z.email().or(z.literal(""))` are still plain strings or numbers, and can be indexed.
+  for (const type of ["string", "number"] as const) {
+    const fits = (node: SchemaNode, value: unknown): boolean =>
+      node.type === "enum" ? node.values.includes(value as Primitive) : !node.check?.now(value);
+    const isOfType = (node: SchemaNode): boolean =>
+      node.type === "enum" ? node.values.every((value) => typeof value === type) : node.type === type;
+    if (!nodes.every(isOfType)) continue;
+    const oneFits = z.refine((value) => value == null || nodes.some((node) => fits(node, value)), "Invalid input");
+    wrappers.checks.unshift(oneFits);
+    return { type };
+  }
+  return { type: "dynamic", anyOf: nodes };
+}
+
+/** Maps each discriminator value to its option, or gives up when an option is not a simple tagged object. */
+function variantsOf(nodes: readonly SchemaNode[], discriminator: string): Map<unknown, SchemaNode> | undefined {
+  const options = new Map<unknown, SchemaNode>();
+  for (const node of nodes) {
+    const tag = node.type === "object" ? node.fields.get(discriminator) : undefined;
+    if (tag?.type !== "enum" || tag.values.some((value) => typeof value === "bigint")) return undefined;
+    for (const value of tag.values) options.set(value, node);
+    if (tag.nullable) options.set(null, node);
+    if (tag.optional || tag.fallback) options.set(undefined, node);
+  }
+  return options;
+}
+
+/** A custom type other than bytes: nothing says how to take it apart. */
+function isOpaque(schema: Schema): boolean {
+  const def = defOf(schema);
+  if (def.type !== "custom") return false;
+  return !accepts(schema, Buffer.alloc(1)) || accepts(schema, {}) || accepts(schema, [0]);
+}
+
+// Asks the type test alone, so that refinements such as a length do not hide what type it is.
+function accepts(custom: Schema, value: unknown): boolean {
+  try {
+    return (custom as z.core.$ZodCustom)._zod.def.fn(value) === true;
+  } catch {
+    return false;
+  }
+}

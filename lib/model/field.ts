@@ -1,0 +1,183 @@
+import { SchemaError } from "../errors.js";
+import { getOwn, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
+import { foldCase } from "./words.js";
+
+/** A step into every element of an array or set. */
+export const EACH: unique symbol = Symbol("each");
+export type Step = string | typeof EACH;
+
+export type ValueType = "string" | "enum" | "bigint" | "boolean" | "number" | "date" | "isoDate" | "geo";
+
+/** A path that ends at values which can be compared. */
+export interface Field {
+  readonly path: string;
+  readonly steps: readonly Step[];
+  /** The top-level property that the path starts at. */
+  readonly property: string;
+  readonly valueType: ValueType;
+  /** The values of a string enum. */
+  readonly choices: readonly string[] | undefined;
+  /** The path ends at an array, or goes through one. */
+  readonly multiple: boolean;
+  /** The value, or an object on the way to it, may be absent or null. */
+  readonly optional: boolean;
+  /** The value itself may be null. */
+  readonly nullable: boolean;
+  /** A read may supply the value from a default, where the stored document has none. */
+  readonly defaulted: boolean;
+  readonly caseSensitive: boolean;
+}
+
+/** A value in the form in which it is indexed and compared. */
+export type Term = string | number;
+
+export function resolveField(root: ObjectNode, model: string, path: string, caseSensitive: boolean): Field {
+  const fail = (reason: string): never => {
+    throw new SchemaError(`${model}.${path} ${reason}`);
+  };
+  const steps: Step[] = [];
+  const flags = { optional: false, nullable: false, defaulted: false };
+  let nodes: readonly SchemaNode[] = [root];
+
+  function arrive(): void {
+    flags.defaulted ||= nodes.some((node) => node.fallback);
+    if (!steps.includes(EACH)) {
+      flags.nullable = nodes.some((node) => node.nullable);
+      flags.optional ||= flags.nullable || nodes.some((node) => node.optional);
+    }
+    nodes = nodes.flatMap(alternatives);
+    if (!nodes.every((node) => node.type === "array" || node.type === "set")) return;
+    steps.push(EACH);
+    nodes = nodes.map((node) => (node as { element: SchemaNode }).element);
+    arrive();
+  }
+
+  for (const name of path.split(".")) {
+    if (!nodes.every((node) => node.type === "object")) fail("is not in the schema: only objects have named fields");
+    const children = nodes.flatMap((node) => (node as ObjectNode).fields.get(name) ?? []);
+    if (children.length === 0) fail("is not in the schema");
+    if (children.length < nodes.length && !steps.includes(EACH)) flags.optional = true;
+    steps.push(name);
+    nodes = children;
+    arrive();
+  }
+
+  const types = new Set(nodes.map((node) => valueTypeOf(node) ?? fail(whyNotComparable(node))));
+  if (types.has("string")) types.delete("enum");
+  const [valueType, ...others] = types;
+  if (!valueType || others.length > 0) return fail("has different types in different variants");
+  if (!caseSensitive && valueType !== "string" && valueType !== "enum")
+    fail("is not a string, so it has no letter case");
+  const choices =
+    valueType === "enum"
+      ? nodes.flatMap((node) => (node as { values: readonly unknown[] }).values.map(String))
+      : undefined;
+  return {
+    path,
+    steps,
+    property: steps[0] as string,
+    valueType,
+    choices,
+    multiple: steps.includes(EACH),
+    caseSensitive,
+    ...flags,
+  };
+}
+
+function alternatives(node: SchemaNode): SchemaNode[] {
+  if (node.type === "recursive") return alternatives(node.target());
+  return node.type === "variants" ? [...new Set(node.options.values())] : [node];
+}
+
+function valueTypeOf(node: SchemaNode): ValueType | undefined {
+  switch (node.type) {
+    case "string":
+      return node.isoDate ? "isoDate" : "string";
+    case "number":
+    case "boolean":
+    case "bigint":
+    case "date":
+    case "geo":
+      return node.type;
+    case "enum": {
+      const [type, ...others] = new Set(node.values.map((value) => typeof value));
+      if (others.length > 0) return undefined;
+      return type === "string" ? "enum" : (type as ValueType | undefined);
+    }
+    default:
+      return undefined;
+  }
+}
+
+function whyNotComparable(node: SchemaNode): string {
+  if (node.type === "object") return "is an object: name one of its fields instead";
+  if (node.type === "dynamic" && node.piped)
+    return "has a transform of unknown type: add .pipe(z.string()) or its like";
+  if (node.type === "dynamic" || node.type === "enum") return "has no single type, so it cannot be compared";
+  return `cannot be compared: it is a ${node.type} value`;
+}
+
+export function isNumeric({ valueType }: Field): boolean {
+  return valueType === "number" || valueType === "date" || valueType === "isoDate";
+}
+
+/** The values that a path leads to, without nulls. */
+export function valuesAt(document: PlainObject, steps: readonly Step[]): unknown[] {
+  let values: unknown[] = [document];
+  for (const step of steps) {
+    const next: unknown[] = [];
+    for (const value of values) {
+      const children = step === EACH ? (value as Iterable<unknown>) : [getOwn(value as PlainObject, step)];
+      for (const child of children) if (child != null) next.push(child);
+    }
+    values = next;
+  }
+  return values;
+}
+
+/** Whether the field is null or absent. An empty array is neither. */
+export function isNullAt(document: PlainObject, { steps, multiple }: Field): boolean {
+  return valuesAt(document, multiple ? steps.slice(0, steps.indexOf(EACH)) : steps).length === 0;
+}
+
+const HAS_TIME_WITHOUT_ZONE = /T[\d:.]+$/;
+
+export function toTerm(field: Field, value: unknown): Term {
+  switch (field.valueType) {
+    case "number":
+      // Adding zero turns -0 into 0.
+      return (value as number) + 0;
+    case "date":
+    case "isoDate":
+      if (typeof value !== "string") return (value as Date).getTime();
+      // Date.parse would read a time without a zone in the host's zone.
+      return Date.parse(HAS_TIME_WITHOUT_ZONE.test(value) ? `${value}Z` : value);
+    default:
+      return field.caseSensitive ? String(value) : foldCase(value as string);
+  }
+}
+
+/** Says what type the field takes, if `value` is not of it. */
+export function expectedType({ valueType }: Field, value: unknown): string | undefined {
+  const isDate = value instanceof Date && !Number.isNaN(value.getTime());
+  switch (valueType) {
+    case "string":
+    case "enum":
+      return typeof value === "string" && value.isWellFormed() ? undefined : "a well-formed string";
+    case "number":
+      return typeof value === "number" && !Number.isNaN(value) ? undefined : "a number";
+    case "date":
+      return isDate ? undefined : "a valid Date";
+    case "isoDate":
+      return isDate || isIsoDate(value) ? undefined : "an ISO date string or a Date";
+    default:
+      return typeof value === valueType ? undefined : `a ${valueType}`;
+  }
+}
+
+function isIsoDate(value: unknown): boolean {
+  if (typeof value !== "string" || !/^\d{4}-\d\d-\d\d(T|$)/.test(value) || Number.isNaN(Date.parse(value)))
+    return false;
+  // Date.parse rolls 30 February over into March.
+  return new Date(value.slice(0, 10)).toISOString().startsWith(value.slice(0, 10));
+}

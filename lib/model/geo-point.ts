@@ -1,0 +1,27 @@
+import { z } from "zod";
+
+/** A place on Earth, in degrees. */
+export interface GeoPoint {
+  longitude: number;
+  latitude: number;
+}
+
+/** The geohash that Redis uses ends here, short of the poles. */
+export const MAX_INDEXED_LATITUDE = 85.05112878;
+
+// The mark sits on a member because `.describe()` and `.refine()` copy the object schema but share its members.
+const LONGITUDE = Symbol.for("redis-zod-om.longitude");
+
+/**
+ * A schema for `{ longitude, latitude }`. Index it to query with `within`.
+ *
+ * @example z.object({ location: geoPoint() })
+ */
+export function geoPoint(): z.ZodObject<{ longitude: z.ZodNumber; latitude: z.ZodNumber }> {
+  const longitude = Object.assign(z.number().min(-180).max(180), { [LONGITUDE]: true });
+  return z.object({ longitude: longitude as z.ZodNumber, latitude: z.number().min(-90).max(90) });
+}
+
+export function isGeoPointShape(shape: z.core.$ZodShape): boolean {
+  return Object.keys(shape).length === 2 && "latitude" in shape && LONGITUDE in (shape.longitude ?? {});
+}

@@ -1,0 +1,88 @@
+import type { z } from "zod";
+import { SchemaError } from "../errors.js";
+import type { ModelOptions, NoUnknownOptions } from "./options.js";
+import type { NamedKeys, Simplify } from "./paths.js";
+import { buildTable, type ModelTable, type StorageKind } from "./table.js";
+
+// A registered symbol, so that a model made by the CommonJS build works with the ES module build, and the reverse.
+const TABLE = Symbol.for("redis-zod-om.table");
+
+type NoOptions = Record<never, never>;
+
+/** A description of one kind of document. It holds no connection. */
+export abstract class Model<Schema extends z.core.$ZodObject = z.core.$ZodObject, Options = unknown> {
+  readonly name: string;
+  readonly schema: Schema;
+  readonly options: Options;
+
+  protected constructor(kind: StorageKind, name: string, schema: Schema, options: object = {}) {
+    this.name = name;
+    this.schema = schema;
+    this.options = options as Options;
+    Object.defineProperty(this, TABLE, { value: buildTable(kind, name, schema, options) });
+  }
+}
+
+/**
+ * Documents stored as Redis hashes, with one hash field for each top-level property. Reads and writes need no module.
+ *
+ * @example new HashModel("visit", z.object({ path: z.string() }), { index: { path: true }, ttl: 3600 })
+ */
+export class HashModel<
+  Schema extends z.core.$ZodObject,
+  const Options extends ModelOptions<z.output<Schema>> = NoOptions,
+> extends Model<Schema, Options> {
+  readonly kind = "hash";
+
+  constructor(name: string, schema: Schema, options?: Options & NoInfer<NoUnknownOptions<z.output<Schema>, Options>>) {
+    super("hash", name, schema, options);
+  }
+}
+
+/**
+ * Documents stored with the Redis JSON module.
+ *
+ * @example new JsonModel("customer", z.object({ age: z.int() }), { index: { age: { sortable: true } } })
+ */
+export class JsonModel<
+  Schema extends z.core.$ZodObject,
+  const Options extends ModelOptions<z.output<Schema>> = NoOptions,
+> extends Model<Schema, Options> {
+  readonly kind = "json";
+
+  constructor(name: string, schema: Schema, options?: Options & NoInfer<NoUnknownOptions<z.output<Schema>, Options>>) {
+    super("json", name, schema, options);
+  }
+}
+
+export function tableOf(model: unknown, label: string): ModelTable {
+  const table = (model as { [TABLE]?: ModelTable } | undefined)?.[TABLE];
+  if (!table) throw new SchemaError(`${label} is not a HashModel or a JsonModel`);
+  return table;
+}
+
+type ManagedFields<Options> = (Options extends { timestamps: true } ? { createdAt: Date; updatedAt: Date } : unknown) &
+  (Options extends { versioned: true } ? { version: number } : unknown);
+
+type ComputedFields<Options> = Options extends { computed: infer Computed }
+  ? { readonly [Name in keyof Computed]: Computed[Name] extends { schema: infer Schema } ? z.output<Schema> : never }
+  : unknown;
+
+// Zod types an object without fields as one that can have none, which would rule out `id`.
+type OwnFields<T> = string extends keyof T ? ([T[keyof T]] extends [never] ? unknown : T) : T;
+
+type IdOf<Output> = "id" extends NamedKeys<Output> ? NonNullable<Output["id" & keyof Output]> : string;
+
+/** What reads return. */
+export type DocumentOf<M extends Model> = Simplify<
+  { id: IdOf<z.output<M["schema"]>> } & OwnFields<z.output<M["schema"]>> &
+    ManagedFields<M["options"]> &
+    ComputedFields<M["options"]>
+>;
+
+/** What `save` takes. */
+export type InputOf<M extends Model> = Simplify<
+  ("id" extends NamedKeys<z.input<M["schema"]>> ? unknown : { id?: string | undefined }) &
+    OwnFields<z.input<M["schema"]>> &
+    Partial<ManagedFields<M["options"]> & ComputedFields<M["options"]>>
+>;

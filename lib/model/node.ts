@@ -1,0 +1,96 @@
+import type { z } from "zod";
+
+export type Primitive = string | number | boolean | bigint;
+export type PlainObject = Record<string, unknown>;
+
+/** What kind of value a schema puts out. */
+export type Shape =
+  | { readonly type: "string"; readonly isoDate?: boolean }
+  | { readonly type: "number" | "boolean" | "bigint" | "date" | "geo" }
+  | { readonly type: "bytes"; readonly asBuffer: boolean }
+  | { readonly type: "enum"; readonly values: readonly Primitive[] }
+  | { readonly type: "array" | "set"; readonly element: SchemaNode }
+  | { readonly type: "tuple"; readonly items: readonly SchemaNode[]; readonly rest: SchemaNode | undefined }
+  | { readonly type: "map" | "record"; readonly key: SchemaNode; readonly value: SchemaNode }
+  | { readonly type: "object"; readonly fields: ReadonlyMap<string, SchemaNode>; readonly rest: SchemaNode | undefined }
+  | { readonly type: "variants"; readonly discriminator: string; readonly options: ReadonlyMap<unknown, SchemaNode> }
+  /** The schema does not say what it puts out, or allows several kinds, so the stored value names its own type. */
+  | { readonly type: "dynamic"; readonly anyOf?: readonly SchemaNode[]; readonly allOf?: readonly SchemaNode[] }
+  /** A codec whose output cannot be stored, such as a `URL`. Its input side is stored instead. */
+  | {
+      readonly type: "encoded";
+      readonly stored: SchemaNode;
+      readonly toStored: (value: unknown) => unknown;
+      readonly fromStored: (stored: unknown) => unknown;
+    }
+  | { readonly type: "recursive"; readonly target: () => SchemaNode };
+
+/** Runs a schema's checks and refinements on its output, without its defaults and transforms. */
+export interface OutputCheck {
+  /** Leaves out asynchronous refinements, which a read cannot afford. */
+  now(value: unknown): readonly z.core.$ZodIssue[] | undefined;
+  fully(value: unknown): Promise<readonly z.core.$ZodIssue[] | undefined>;
+}
+
+/** One schema, with its wrappers (optional, default, pipe …) folded into plain facts. */
+export type SchemaNode = Shape & {
+  /** The user's own schema, wrappers included, for parsing input. */
+  readonly schema: z.core.$ZodType;
+  readonly optional: boolean;
+  readonly nullable: boolean;
+  /** Gives the value of an absent field. */
+  readonly fallback: (() => unknown) | undefined;
+  /** The output may not be valid input. */
+  readonly piped: boolean;
+  readonly check: OutputCheck | undefined;
+};
+
+export type ObjectNode = SchemaNode & { readonly type: "object" };
+
+export function childrenOf(node: SchemaNode): readonly SchemaNode[] {
+  switch (node.type) {
+    case "array":
+    case "set":
+      return [node.element];
+    case "tuple":
+      return node.rest ? [...node.items, node.rest] : node.items;
+    case "map":
+    case "record":
+      return [node.key, node.value];
+    case "object":
+      return node.rest ? [...node.fields.values(), node.rest] : [...node.fields.values()];
+    case "variants":
+      return [...node.options.values()];
+    case "dynamic":
+      return node.anyOf ?? node.allOf ?? [];
+    case "recursive":
+      return [node.target()];
+    default:
+      return [];
+  }
+}
+
+/** Whether `test` holds for the node or for any node inside it. */
+export function someNode(node: SchemaNode, test: (node: SchemaNode) => boolean, seen = new Set<SchemaNode>()): boolean {
+  if (seen.has(node)) return false;
+  seen.add(node);
+  return test(node) || childrenOf(node).some((child) => someNode(child, test, seen));
+}
+
+export function isPlainObject(value: unknown): value is PlainObject {
+  if (typeof value !== "object" || value === null) return false;
+  const prototype = Object.getPrototypeOf(value);
+  // The second test admits objects from another realm, as Jest makes them.
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** Assigns a property whose name may be `__proto__`. */
+export function setOwn(target: PlainObject, name: string, value: unknown): void {
+  if (name !== "__proto__") target[name] = value;
+  else Object.defineProperty(target, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
+/** Reads a property whose name may be one that every object inherits, such as `constructor`. */
+export function getOwn(source: PlainObject, name: string): unknown {
+  return Object.hasOwn(source, name) ? source[name] : undefined;
+}

@@ -1,0 +1,52 @@
+import type { GeoPoint } from "./geo-point.js";
+
+/** Flattens an intersection, so that editors show one plain object. */
+export type Simplify<T> = { [K in keyof T]: T[K] } & {};
+
+export type Collection<Element> = readonly Element[] | ReadonlySet<Element>;
+export type Comparable = string | number | boolean | bigint | Date;
+type Opaque = Comparable | Uint8Array | ReadonlyMap<unknown, unknown>;
+
+/** The innermost elements of nested arrays and sets, or the type itself. */
+export type ElementOf<T> = T extends Collection<infer Element> ? ElementOf<Element> : NonNullable<T>;
+
+/** The keys that an object names, leaving out an index signature. */
+export type NamedKeys<T> = keyof { [K in keyof T as string extends K ? never : K]: true } & string;
+
+// Recursive schemas have endless paths, so the types stop six names deep.
+type MaxDepth = [1, 1, 1, 1, 1, 1];
+
+/** Every dotted path to a value that can be indexed. Paths go through arrays. */
+export type IndexablePath<T, Depth extends 1[] = []> = Depth extends MaxDepth
+  ? never
+  : T extends Opaque
+    ? never
+    : { [K in NamedKeys<T>]: PathsFrom<K, ElementOf<T[K & keyof T]>, Depth> }[NamedKeys<T>];
+
+type PathsFrom<K extends string, Value, Depth extends 1[]> = unknown extends Value
+  ? never
+  : Value extends Comparable | GeoPoint
+    ? K
+    : `${K}.${IndexablePath<Value, [...Depth, 1]>}`;
+
+/** Every dotted path through plain objects whose value is a `Wanted`. */
+export type PropertyPath<T, Wanted = unknown, Depth extends 1[] = []> = Depth extends MaxDepth
+  ? never
+  : T extends Opaque | GeoPoint | Collection<unknown>
+    ? never
+    : {
+        [K in NamedKeys<T>]:
+          | (NonNullable<T[K & keyof T]> extends Wanted ? K : never)
+          | `${K}.${PropertyPath<NonNullable<T[K & keyof T]>, Wanted, [...Depth, 1]>}`;
+      }[NamedKeys<T>];
+
+/** The type at a dotted path. Through an array it is an array; through an optional object it is optional. */
+export type ValueAt<T, Path extends string> = T extends null | undefined
+  ? undefined
+  : Path extends keyof T
+    ? T[Path]
+    : Path extends `${infer Head extends keyof T & string}.${infer Rest}`
+      ? NonNullable<T[Head]> extends Collection<unknown>
+        ? NonNullable<ValueAt<ElementOf<T[Head]>, Rest>>[]
+        : ValueAt<T[Head], Rest>
+      : undefined;

@@ -1,0 +1,204 @@
+import { z } from "zod";
+import { SchemaError } from "../errors.js";
+import { describeSchema, isZodSchema } from "./describe.js";
+import { type Field, resolveField } from "./field.js";
+import { describeIndex, type IndexedField, rejectUnknownOptions } from "./indexed-field.js";
+import type { ObjectNode, PlainObject, SchemaNode } from "./node.js";
+import type { ComputedOption, ModelOptions, UniqueOption } from "./options.js";
+
+export type StorageKind = "hash" | "json";
+
+/** Property names that start with this are the library's own, inside a stored document. */
+export const RESERVED = "__om";
+
+export interface UniqueConstraint {
+  /** Identifies the constraint in Redis. Any change to its meaning changes the name. */
+  readonly name: string;
+  readonly fields: readonly Field[];
+}
+
+export interface ComputedField {
+  readonly node: SchemaNode;
+  readonly value: (document: PlainObject) => unknown;
+}
+
+/** All that the rest of the library knows of a model. */
+export interface ModelTable {
+  readonly name: string;
+  readonly kind: StorageKind;
+  /** The user's schema. */
+  readonly root: ObjectNode;
+  /** Timestamps and version: stored beside the schema's fields, and set by the library. */
+  readonly managed: ReadonlyMap<string, SchemaNode>;
+  readonly computed: ReadonlyMap<string, ComputedField>;
+  readonly indexed: ReadonlyMap<string, IndexedField>;
+  readonly unique: readonly UniqueConstraint[];
+  readonly encrypted: ReadonlySet<string>;
+  readonly primaryKey: string | undefined;
+  readonly generateId: ((document: PlainObject) => string) | undefined;
+  readonly hashedIds: boolean;
+  readonly timestamps: boolean;
+  readonly versioned: boolean;
+  readonly ttl: number | undefined;
+  readonly slidingTtl: boolean;
+}
+
+type Options = Omit<ModelOptions<PlainObject>, "index" | "unique" | "primaryKey"> & {
+  readonly index?: PlainObject;
+  readonly unique?: readonly UniqueOption[];
+  readonly primaryKey?: string;
+};
+
+const OPTIONS: readonly (keyof Options)[] = [
+  "index",
+  "unique",
+  "primaryKey",
+  "generateId",
+  "timestamps",
+  "versioned",
+  "ttl",
+  "slidingTtl",
+  "computed",
+  "encrypted",
+  "hashedIds",
+];
+
+/** Checks a model name or namespace. `#` marks the library's own keys, which must never fall under a model's prefix. */
+export function checkKeyPart(what: string, name: unknown): void {
+  if (typeof name !== "string" || !/^[^#\p{Cc}\p{Cs}]+$/u.test(name)) {
+    throw new SchemaError(`${what} must be a non-empty string without "#" or control characters`);
+  }
+}
+
+export function buildTable(kind: StorageKind, name: string, schema: unknown, given: object): ModelTable {
+  const options = given as Options;
+  checkKeyPart("A model's name", name);
+  rejectUnknownOptions(`The model ${name}`, options, OPTIONS);
+  const root = isZodSchema(schema) ? describeSchema(schema, name) : undefined;
+  if (root?.type !== "object" || root.piped || root.optional || root.nullable) {
+    throw new SchemaError(`The schema of ${name} must be a Zod 4 object, such as z.object({ … })`);
+  }
+  const { ttl, slidingTtl = false, timestamps = false, versioned = false, hashedIds = false } = options;
+  if (ttl !== undefined && !(Number.isFinite(ttl) && ttl > 0)) {
+    throw new SchemaError(`The ttl of ${name} must be a positive number of seconds`);
+  }
+  if (slidingTtl && ttl === undefined) throw new SchemaError(`${name} has slidingTtl but no ttl`);
+
+  const managed = new Map<string, SchemaNode>();
+  // Documents from before the option was turned on read as version 0, made at the start of 1970.
+  const addManaged = (field: string, fieldSchema: z.ZodType): unknown =>
+    managed.set(field, describeSchema(fieldSchema, field));
+  if (timestamps)
+    for (const field of ["createdAt", "updatedAt"])
+      addManaged(
+        field,
+        z.date().default(() => new Date(0)),
+      );
+  if (versioned) addManaged("version", z.int().default(0));
+  const computed = new Map(
+    Object.entries(options.computed ?? {}).map(([field, option]) => [field, describeComputed(name, field, option)]),
+  );
+
+  const whole = withAddedFields(name, root, [
+    ...managed,
+    ...[...computed].map(([field, { node }]) => [field, node] as const),
+  ]);
+  const encrypted = new Set(options.encrypted);
+  const primaryKey = resolvePrimaryKey(name, root, options);
+  for (const field of encrypted) {
+    if (!root.fields.has(field) && !computed.has(field)) {
+      throw new SchemaError(`${name}.${field} cannot be encrypted: it is not a top-level or computed field`);
+    }
+    if (field === primaryKey && !hashedIds) {
+      throw new SchemaError(`${name}.${field} is the id, which is part of the key: set hashedIds to hide it`);
+    }
+  }
+  if (hashedIds && primaryKey !== undefined) encrypted.add(primaryKey);
+
+  const wanted = { ...options.index };
+  for (const [field, option] of Object.entries(options.computed ?? {})) wanted[field] ??= option.index ?? true;
+  const indexed = new Map<string, IndexedField>();
+  for (const [path, option] of Object.entries(wanted)) {
+    if (option === undefined) continue;
+    const property = path.split(".")[0] as string;
+    const revision = computed.has(property) ? (options.computed?.[property]?.revision ?? 0) : undefined;
+    indexed.set(path, describeIndex(whole, name, path, option, { encrypted: encrypted.has(property), revision }));
+  }
+
+  return Object.freeze({
+    name,
+    kind,
+    root,
+    managed,
+    computed,
+    indexed,
+    unique: (options.unique ?? []).map((option) => describeUnique(root, name, option)),
+    encrypted,
+    primaryKey,
+    generateId: options.generateId,
+    hashedIds,
+    timestamps,
+    versioned,
+    ttl,
+    slidingTtl,
+  });
+}
+
+function describeComputed(model: string, field: string, option: ComputedOption<PlainObject>): ComputedField {
+  rejectUnknownOptions(`The computed field ${model}.${field}`, option, ["schema", "value", "index", "revision"]);
+  if (!isZodSchema(option.schema) || typeof option.value !== "function") {
+    throw new SchemaError(`The computed field ${model}.${field} needs a Zod \`schema\` and a \`value\` function`);
+  }
+  return { node: describeSchema(option.schema, `${model}.${field}`), value: option.value };
+}
+
+function withAddedFields(
+  model: string,
+  root: ObjectNode,
+  added: readonly (readonly [string, SchemaNode])[],
+): ObjectNode {
+  const fields = new Map(root.fields);
+  for (const [field, node] of added) {
+    if (fields.has(field) || field === "id")
+      throw new SchemaError(`${model}.${field} is defined twice, once by an option`);
+    fields.set(field, node);
+  }
+  for (const field of fields.keys()) {
+    if (field.startsWith(RESERVED))
+      throw new SchemaError(`${model}.${field}: names starting with ${RESERVED} are reserved`);
+  }
+  return { ...root, fields };
+}
+
+function resolvePrimaryKey(model: string, root: ObjectNode, options: Options): string | undefined {
+  const name = options.primaryKey ?? (root.fields.has("id") ? "id" : undefined);
+  if (name === undefined) return undefined;
+  if (name !== "id" && root.fields.has("id")) throw new SchemaError(`${model} has both an id field and a primaryKey`);
+  if (name !== "id" && options.generateId) throw new SchemaError(`${model} has both a primaryKey and generateId`);
+  const field = resolveField(root, model, name, true);
+  const allowed = ["string", "enum", "isoDate", "number", "bigint"];
+  if (
+    field.steps.length > 1 ||
+    !allowed.includes(field.valueType) ||
+    field.nullable ||
+    (field.optional && name !== "id")
+  ) {
+    throw new SchemaError(
+      `${model}.${name} cannot be the id: that takes a required top-level string, number or bigint`,
+    );
+  }
+  return name;
+}
+
+function describeUnique(root: ObjectNode, model: string, option: UniqueOption): UniqueConstraint {
+  const { fields: paths, caseSensitive = true } =
+    typeof option === "string" ? { fields: [option] } : "fields" in option ? option : { fields: option };
+  if (paths.length === 0) throw new SchemaError(`A unique constraint of ${model} names no fields`);
+  const fields = paths.map((path) => {
+    const field = resolveField(root, model, path, true);
+    if (field.multiple || field.valueType === "geo")
+      throw new SchemaError(`${model}.${path} is not a single value, so it cannot be unique`);
+    return field.valueType === "string" || field.valueType === "enum" ? { ...field, caseSensitive } : field;
+  });
+  return { name: `${paths.map(encodeURIComponent).join(",")}${caseSensitive ? "" : "/i"}`, fields };
+}

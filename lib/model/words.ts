@@ -1,0 +1,43 @@
+import { createHash } from "node:crypto";
+
+/** Lower-cases text the same way on every server: Stack 7.4 folds ASCII only. */
+export function foldCase(text: string): string {
+  return text.toLowerCase().replaceAll("ς", "σ").replaceAll("ß", "ss");
+}
+
+// These scripts do not put spaces between words, so each character is indexed as a word and sought as a phrase.
+const UNSPACED = String.raw`\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}ー`;
+const LETTER = String.raw`(?![${UNSPACED}])[\p{L}\p{N}]`;
+const TERM = new RegExp(
+  String.raw`([${UNSPACED}]+)|${LETTER}(?:${LETTER}|\p{M})*(?:(?:\+\+|#)(?![\p{L}\p{N}]))?|\p{Extended_Pictographic}`,
+  "gu",
+);
+const SIMPLE_TEXT = /^[ -"$-*,-~]*$/;
+const SIMPLE_WORD = /[a-z0-9]+/g;
+const MAX_WORD_LENGTH = 60;
+
+/**
+ * Splits text into the terms that a person would search for. Each term is one word, or the characters of a run in an
+ * unspaced script. The server's own splitter misses line breaks and all non-ASCII punctuation, so it only gets these.
+ */
+export function splitTerms(text: string): string[][] {
+  return Array.from(foldCase(text.normalize("NFKC")).matchAll(TERM), ([term, unspaced]) =>
+    unspaced ? [...unspaced] : [toWord(term)],
+  );
+}
+
+export function splitWords(text: string): string[] {
+  return SIMPLE_TEXT.test(text) ? (text.toLowerCase().match(SIMPLE_WORD) ?? []).map(toWord) : splitTerms(text).flat();
+}
+
+function toWord(term: string): string {
+  // "C++" and "C#" are not "C". The server would split at the signs, and never splits at an underscore.
+  const word = term.endsWith("#") ? `${term.slice(0, -1)}_sharp` : term.replace("++", "_plus");
+  if (word.length <= MAX_WORD_LENGTH) return word;
+  // The server does not index very long words.
+  const start = [...word].slice(0, MAX_WORD_LENGTH).join("");
+  return start === word ? word : `${start}_${createHash("sha256").update(word).digest("hex").slice(0, 16)}`;
+}
+
+/** Stands between the texts of an array, so that no phrase runs from one into the next. No word is spelt like it. */
+export const TEXT_BOUNDARY = "_";
