@@ -1,0 +1,27 @@
+export type { EncryptionOptions } from "./codec/keyring.js";
+export { createDatabase, type Database, type DatabaseOptions } from "./database.js";
+export {
+  ConflictError,
+  ConnectionError,
+  DecryptionError,
+  IncompleteResultError,
+  MigrationError,
+  MissingIndexError,
+  NotFoundError,
+  QueryError,
+  RedisOmError,
+  SchemaError,
+  UniqueError,
+  UnsupportedServerError,
+  ValidationError,
+} from "./errors.js";
+export * from "./migrate/exports.js";
+export { type GeoPoint, geoPoint } from "./model/geo-point.js";
+export { type DocumentOf, HashModel, type InputOf, JsonModel, type Model } from "./model/model.js";
+export type { Patch } from "./model/patch-types.js";
+export { and, type Condition, not, or, raw } from "./query/condition.js";
+export type { FieldsOf, Filter } from "./query/field-types.js";
+export type { Query } from "./query/query.js";
+export type { Page } from "./query/state.js";
+export type { Repository } from "./repository/repository.js";
+export type { Transaction } from "./repository/transaction.js";

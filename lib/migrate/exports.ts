@@ -1,0 +1,2 @@
+export { Migrator } from "./migrator.js";
+export type { DataMigration, MigrateOptions } from "./types.js";

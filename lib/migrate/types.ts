@@ -1,0 +1,5 @@
+export type MigrateOptions = Record<never, never>;
+
+export interface DataMigration {
+  readonly name: string;
+}

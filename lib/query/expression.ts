@@ -1,0 +1,78 @@
+import { QueryError } from "../errors.js";
+import type { Term } from "../model/field.js";
+import type { GeoPoint } from "../model/geo-point.js";
+import type { IndexedField } from "../model/indexed-field.js";
+
+export interface Bound {
+  readonly value: number;
+  readonly inclusive: boolean;
+}
+
+export const ANY_TEXT: unique symbol = Symbol("*");
+export const ANY_CHARACTER: unique symbol = Symbol("?");
+export type PatternPart = string | typeof ANY_TEXT | typeof ANY_CHARACTER;
+
+export type Leaf =
+  /** The value, or some element, is one of the terms. */
+  | { readonly kind: "oneOf"; readonly field: IndexedField; readonly terms: readonly Term[] }
+  | { readonly kind: "range"; readonly field: IndexedField; readonly min?: Bound; readonly max?: Bound }
+  | { readonly kind: "pattern"; readonly field: IndexedField; readonly parts: readonly PatternPart[] }
+  | { readonly kind: "null"; readonly field: IndexedField }
+  | { readonly kind: "within"; readonly field: IndexedField; readonly center: GeoPoint; readonly meters: number }
+  /** `words` needs every word in any form and order; `phrase` needs them as given, side by side. */
+  | { readonly kind: "words" | "phrase"; readonly field: IndexedField; readonly words: readonly string[] }
+  | { readonly kind: "wordPrefix"; readonly field: IndexedField; readonly word: string }
+  | { readonly kind: "fuzzyWord"; readonly field: IndexedField; readonly word: string; readonly distance: number }
+  | { readonly kind: "raw"; readonly query: string; readonly params: Readonly<Record<string, string>> };
+
+export type Expression =
+  | Leaf
+  | { readonly kind: "and" | "or"; readonly operands: readonly Expression[] }
+  | { readonly kind: "not"; readonly operand: Expression };
+
+export const EVERYTHING: Expression = Object.freeze({ kind: "and", operands: [] });
+export const NOTHING: Expression = Object.freeze({ kind: "or", operands: [] });
+
+/** The server's parser has a fixed stack. */
+export const MAX_CONDITION_DEPTH = 32;
+export const MAX_CONDITION_TERMS = 100_000;
+
+const sizes = new WeakMap<Expression, { depth: number; terms: number }>();
+
+function sizeOf(expression: Expression): { depth: number; terms: number } {
+  const terms = "terms" in expression ? expression.terms : "words" in expression ? expression.words : [expression];
+  return sizes.get(expression) ?? { depth: 0, terms: terms.length };
+}
+
+/** Freezes a node, and refuses it at once if it makes the condition too large. */
+export function checked(expression: Expression): Expression {
+  const children = childrenOf(expression).map(sizeOf);
+  if (children.length > 0) {
+    const depth = children.reduce((deepest, child) => Math.max(deepest, child.depth), 0) + 1;
+    sizes.set(expression, { depth, terms: children.reduce((sum, child) => sum + child.terms, 0) });
+  }
+  const { depth, terms } = sizeOf(expression);
+  if (depth > MAX_CONDITION_DEPTH)
+    throw new QueryError(`A condition can nest at most ${MAX_CONDITION_DEPTH} levels deep`);
+  if (terms > MAX_CONDITION_TERMS) throw new QueryError(`A condition can hold at most ${MAX_CONDITION_TERMS} values`);
+  return Object.freeze(expression);
+}
+
+export function combine(kind: "and" | "or", expressions: readonly Expression[]): Expression {
+  const operands = expressions.flatMap((operand) => (operand.kind === kind ? operand.operands : operand));
+  return operands.length === 1 ? (operands[0] as Expression) : checked({ kind, operands });
+}
+
+export function negate(operand: Expression): Expression {
+  return operand.kind === "not" ? operand.operand : checked({ kind: "not", operand });
+}
+
+function childrenOf(expression: Expression): readonly Expression[] {
+  if (expression.kind === "not") return [expression.operand];
+  return "operands" in expression ? expression.operands : [];
+}
+
+export function leavesOf(expression: Expression): Leaf[] {
+  const isLeaf = expression.kind !== "not" && !("operands" in expression);
+  return isLeaf ? [expression as Leaf] : childrenOf(expression).flatMap(leavesOf);
+}

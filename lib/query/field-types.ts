@@ -1,0 +1,175 @@
+import type { GeoPoint } from "../model/geo-point.js";
+import type { DocumentOf, Model } from "../model/model.js";
+import type { Collection, ElementOf, ValueAt } from "../model/paths.js";
+import type { Condition } from "./condition.js";
+
+export interface EqualityOperators<Value> {
+  eq(value: Value): Condition;
+  /** Includes documents without the field. */
+  ne(value: Value): Condition;
+}
+
+export interface ListOperators<Value> extends EqualityOperators<Value> {
+  /** An empty list matches nothing. */
+  in(values: Collection<Value>): Condition;
+  /** Includes documents without the field. */
+  notIn(values: Collection<Value>): Condition;
+}
+
+export interface StringOperators<Value> extends ListOperators<Value> {
+  startsWith(text: string): Condition;
+  endsWith(text: string): Condition;
+  includes(text: string): Condition;
+  /** `*` stands for any text and `?` for one character. A backslash makes the next character literal. */
+  like(pattern: string): Condition;
+}
+
+export interface RangeOperators<Value> extends ListOperators<Value> {
+  gt(value: Value): Condition;
+  gte(value: Value): Condition;
+  lt(value: Value): Condition;
+  lte(value: Value): Condition;
+  /** Includes both ends. */
+  between(min: Value, max: Value): Condition;
+}
+
+export interface ArrayOperators<Element> {
+  contains(value: Element): Condition;
+  containsAny(values: Collection<Element>): Condition;
+  containsAll(values: Collection<Element>): Condition;
+}
+
+/** Each takes text as a person types it. Text without any word matches nothing. */
+export interface TextOperators {
+  /** All the words, in any order and any form: "run" finds "running". */
+  matches(text: string): Condition;
+  /** The words as given, side by side. */
+  matchesPhrase(text: string): Condition;
+  /** For each word given, a word that starts with it. */
+  matchesPrefix(text: string): Condition;
+  /** For each word given, a word at most `distance` edits from it. The default is 1. */
+  matchesFuzzy(text: string, distance?: 1 | 2 | 3): Condition;
+}
+
+export type DistanceUnit = "m" | "km" | "mi" | "ft";
+
+export interface GeoOperators {
+  within(center: GeoPoint, radius: number, unit: DistanceUnit): Condition;
+}
+
+export interface NullOperators {
+  /** Null or absent. */
+  isNull(): Condition;
+  isNotNull(): Condition;
+}
+
+type Given<M extends Model, Option extends string> = M["options"] extends { readonly [K in Option]: infer Value }
+  ? Value
+  : Record<never, never>;
+
+/** The index options of each indexed path. */
+export type IndexOf<M extends Model> = Given<M, "index"> & {
+  [Name in keyof Given<M, "computed">]: Given<M, "computed">[Name] extends { index: infer Options } ? Options : true;
+};
+
+export type IndexedPath<M extends Model> = keyof IndexOf<M> & string;
+
+type IsEncrypted<M extends Model, Path extends string> =
+  Given<M, "encrypted"> extends readonly (infer Name extends string)[]
+    ? Path extends Name | `${Name}.${string}`
+      ? true
+      : false
+    : false;
+
+/** The schema inside wrappers, pipes, arrays and unions. */
+type Core<Schema> = Schema extends { _zod: { def: infer Def } }
+  ? Def extends
+      | { innerType: infer Inner }
+      | { out: infer Inner }
+      | { element: infer Inner }
+      | { options: readonly (infer Inner)[] }
+    ? Core<Inner>
+    : Def
+  : never;
+
+type DefAt<Schema, Path extends string> =
+  Core<Schema> extends infer Def
+    ? Def extends { shape: infer Shape }
+      ? Path extends `${infer Head}.${infer Rest}`
+        ? DefAt<Shape[Head & keyof Shape], Rest>
+        : Core<Shape[Path & keyof Shape]>
+      : never
+    : never;
+
+// TypeScript sees an ISO date as any other string, so this asks the schema.
+type IsIsoDate<M extends Model, Path extends string> = [DefAt<M["schema"], Path>] extends [never]
+  ? false
+  : [DefAt<M["schema"], Path>] extends [{ format: "date" | "datetime" }]
+    ? true
+    : false;
+
+type ScalarOperators<Value, Iso> = [Value] extends [boolean]
+  ? EqualityOperators<boolean>
+  : [Value] extends [GeoPoint]
+    ? GeoOperators
+    : [Value] extends [number | Date]
+      ? RangeOperators<Value>
+      : Iso extends true
+        ? RangeOperators<string | Date>
+        : [Value] extends [string]
+          ? IsOpenString<Value> extends true
+            ? StringOperators<Value>
+            : ListOperators<Value>
+          : ListOperators<Value>;
+
+// A record over a finite set of strings has required keys; one over `string`, a brand or a template has none.
+type IsOpenString<Value extends string> = Record<never, never> extends Record<Value, true> ? true : false;
+
+type ExactOperators<M extends Model, Path extends string, Value> = [Value] extends [Collection<unknown>]
+  ? ArrayOperators<ElementOf<Value>>
+  : IsEncrypted<M, Path> extends true
+    ? [Value] extends [boolean]
+      ? EqualityOperators<boolean>
+      : ListOperators<Value>
+    : ScalarOperators<Value, IsIsoDate<M, Path>>;
+
+type IsExact<Options> = Options extends { text: true } ? (Options extends { exact: true } ? true : false) : true;
+
+type Operators<M extends Model, Path extends IndexedPath<M>, Value = ValueAt<DocumentOf<M>, Path>> = (IsExact<
+  IndexOf<M>[Path]
+> extends true
+  ? ExactOperators<M, Path, NonNullable<Value>>
+  : unknown) &
+  (IndexOf<M>[Path] extends { text: true } ? TextOperators : unknown) &
+  ([Extract<Value, null | undefined>] extends [never] ? unknown : NullOperators);
+
+type Head<Path extends string> = Path extends `${infer Name}.${string}` ? Name : Path;
+type Below<Path extends string, Prefix extends string> = Path extends `${Prefix}${infer Rest}` ? Rest : never;
+
+type FieldsBelow<M extends Model, Prefix extends string> = {
+  readonly [Name in Head<Below<IndexedPath<M>, Prefix>>]: `${Prefix}${Name}` extends IndexedPath<M>
+    ? Operators<M, `${Prefix}${Name}`>
+    : FieldsBelow<M, `${Prefix}${Name}.`>;
+};
+
+/** The indexed fields of a model, each with the operators that suit it. */
+export type FieldsOf<M extends Model> = FieldsBelow<M, "">;
+
+type ExampleValue<Ops> =
+  | (Ops extends { eq(value: infer Value): Condition } | { contains(value: infer Value): Condition } ? Value : never)
+  | (Ops extends NullOperators ? null : never);
+
+/** Paths with the values that they must equal. An array must contain the value, and `null` means `isNull`. */
+export type Example<M extends Model> = { readonly [Path in IndexedPath<M>]?: ExampleValue<Operators<M, Path>> };
+
+export type Filter<M extends Model> =
+  ((fields: FieldsOf<M>) => Condition) | Condition | ([IndexedPath<M>] extends [never] ? never : Example<M>);
+
+/** Indexed paths that hold one comparable value. */
+export type SortablePath<M extends Model> = {
+  [Path in IndexedPath<M>]: NonNullable<ValueAt<DocumentOf<M>, Path>> extends Collection<unknown> | GeoPoint
+    ? never
+    : IsEncrypted<M, Path> extends true
+      ? never
+      : Path;
+}[IndexedPath<M>];

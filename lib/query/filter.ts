@@ -1,0 +1,77 @@
+import { QueryError } from "../errors.js";
+import type { IndexedField } from "../model/indexed-field.js";
+import { isPlainObject, type PlainObject } from "../model/node.js";
+import type { ModelTable } from "../model/table.js";
+import { expressionOf, isCondition, toCondition } from "./condition.js";
+import { combine, type Expression, leavesOf } from "./expression.js";
+import { operatorsFor } from "./operators.js";
+
+export function indexedField(table: ModelTable, path: unknown): IndexedField {
+  const field = table.indexed.get(path as string);
+  if (field) return field;
+  const known = [...table.indexed.keys()].join(", ") || "none";
+  throw new QueryError(`${table.name}.${String(path)} is not an indexed field. The indexed fields are: ${known}`);
+}
+
+/** Turns any of the forms that `find` and `where` take into an expression over this model's fields. */
+export function toExpression(table: ModelTable, filter: unknown): Expression {
+  if (isPlainObject(filter) && !isCondition(filter)) return fromExample(table, filter);
+  const expression =
+    typeof filter === "function"
+      ? expressionOf(filter(fieldsOf(table)), "The result of a filter function")
+      : expressionOf(filter, "A filter");
+  for (const leaf of leavesOf(expression)) {
+    if (leaf.kind !== "raw" && table.indexed.get(leaf.field.path) !== leaf.field) {
+      throw new QueryError(`The condition on ${leaf.field.path} was made for another model than ${table.name}`);
+    }
+  }
+  return expression;
+}
+
+function fromExample(table: ModelTable, example: PlainObject): Expression {
+  const conditions = Object.entries(example).map(([path, value]) => {
+    const { eq, contains, isNull } = operatorsFor(indexedField(table, path));
+    const operator = (value === null && isNull) || eq || contains;
+    if (operator) return operator(value);
+    throw new QueryError(`${table.name}.${path} cannot be matched by example: use a filter function`);
+  });
+  return combine("and", conditions);
+}
+
+const fieldTrees = new WeakMap<ModelTable, object>();
+
+function fieldsOf(table: ModelTable): object {
+  let tree = fieldTrees.get(table);
+  if (!tree) {
+    tree = branch(table, "");
+    fieldTrees.set(table, tree);
+  }
+  return tree;
+}
+
+function branch(table: ModelTable, prefix: string): object {
+  const members: PlainObject = Object.create(null);
+  for (const [path, field] of table.indexed) {
+    if (!path.startsWith(prefix)) continue;
+    const name = path.slice(prefix.length).split(".")[0] as string;
+    members[name] ??= path === prefix + name ? reference(field) : branch(table, `${prefix}${name}.`);
+  }
+  return strict(members, (name) => indexedField(table, prefix + name));
+}
+
+function reference(field: IndexedField): object {
+  const members: PlainObject = Object.create(null);
+  for (const [name, operator] of Object.entries(operatorsFor(field))) {
+    members[name] = (...args: unknown[]) => toCondition(operator(...args));
+  }
+  return strict(members, (name) => {
+    throw new QueryError(`${field.path} has no operator "${name}". It has: ${Object.keys(members).join(", ")}`);
+  });
+}
+
+/** Gives JavaScript callers an error that names the mistake, in place of `undefined`. */
+function strict(members: PlainObject, onUnknown: (name: string) => unknown): object {
+  return new Proxy(Object.freeze(members), {
+    get: (target, name) => (typeof name === "symbol" ? undefined : (target[name] ?? onUnknown(name))),
+  });
+}

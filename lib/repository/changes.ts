@@ -1,0 +1,75 @@
+import { isDeepStrictEqual } from "node:util";
+import { ConflictError, NotFoundError } from "../errors.js";
+import { isPlainObject, type PlainObject } from "../model/node.js";
+import { refusal } from "../model/parse.js";
+import { applyPatch, diffOutputs } from "../model/patch.js";
+import { type Draft, schemaFields } from "./draft.js";
+import { modelExpiry } from "./expiry.js";
+import type { Slot } from "./slot.js";
+
+export function idTaken(key: string): ConflictError {
+  return new ConflictError(`A document already exists at ${key}`);
+}
+
+function checkVersion(key: string, expected: unknown, stored: unknown): void {
+  if (expected === stored) return;
+  if (stored === undefined)
+    throw new ConflictError(`The document at ${key} was deleted after version ${expected} was read`);
+  if (expected === undefined)
+    throw new ConflictError(`The document at ${key} is at version ${stored}: pass that version to replace it`);
+  throw new ConflictError(
+    `The document at ${key} is at version ${stored}, but this write is based on version ${expected}`,
+  );
+}
+
+/** Stages a whole document in its slot. */
+export async function stageSave(slot: Slot, draft: Draft): Promise<PlainObject> {
+  const { table, codec, claims } = slot.store;
+  await claims.ensureBuilt();
+  if (slot.exists && draft.mustCreate) throw idTaken(slot.key);
+  const document = { ...draft.document };
+  if (table.managed.size > 0) {
+    const stored = slot.exists ? codec.decodeManaged(slot.key, slot.entry) : {};
+    const now = new Date();
+    if (table.timestamps) Object.assign(document, { createdAt: stored.createdAt ?? now, updatedAt: now });
+    if (table.versioned && !draft.mustCreate) checkVersion(slot.key, draft.version, stored.version);
+    if (table.versioned) document.version = ((stored.version ?? 0) as number) + 1;
+  }
+  const body = codec.encode(slot.key, document, slot.exists && codec.secrets ? slot.entry : undefined);
+  const expiry = draft.expiry ?? (slot.exists ? undefined : modelExpiry(table, "ifNew"));
+  slot.put(body, claims.of(document));
+  slot.expire(expiry, draft.fieldTtls);
+  return document;
+}
+
+/** Stages a patch, or the result of a function of the current document. */
+export async function stageChange(slot: Slot, change: unknown): Promise<PlainObject> {
+  const { table, codec, claims } = slot.store;
+  await claims.ensureBuilt();
+  const current = slot.document();
+  if (!current) throw new NotFoundError(slot.key);
+  const given: unknown = typeof change === "function" ? await change(slot.document()) : change;
+  if (!isPlainObject(given)) {
+    throw refusal(
+      table.name,
+      [],
+      typeof change === "function" ? "an update function must return the document" : "a patch is an object",
+    );
+  }
+  if (given.id !== undefined && String(given.id) !== String(current.id))
+    throw refusal(table.name, ["id"], "cannot be changed");
+  if (table.versioned && given.version !== undefined) checkVersion(slot.key, given.version, current.version);
+
+  const fields = schemaFields(table, current);
+  const wanted = schemaFields(table, given);
+  const patch = typeof change === "function" ? diffOutputs(table.name, table.root, fields, wanted) : wanted;
+  const next = await applyPatch(table.name, table.root, fields, patch);
+  if (table.primaryKey !== undefined && !isDeepStrictEqual(next[table.primaryKey], fields[table.primaryKey])) {
+    throw refusal(table.name, [table.primaryKey], "is the primary key, so it cannot be changed");
+  }
+  if (table.timestamps) Object.assign(next, { createdAt: current.createdAt, updatedAt: new Date() });
+  if (table.versioned) next.version = (current.version as number) + 1;
+  const { body, document } = codec.encodeChange(slot.key, slot.entry, current, next);
+  slot.put(body, claims.of(document));
+  return document;
+}

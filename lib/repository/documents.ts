@@ -1,0 +1,142 @@
+import { NotFoundError } from "../errors.js";
+import { incrementEdit, pullEdit, pushEdit } from "../model/edits.js";
+import { valuesAt } from "../model/field.js";
+import type { DocumentOf, InputOf, Model } from "../model/model.js";
+import type { PlainObject } from "../model/node.js";
+import type { Change } from "../model/patch-types.js";
+import { stageChange } from "./changes.js";
+import { type Draft, readWriteOptions, toDraft, type WriteOptions } from "./draft.js";
+import { type Expiry, expiryAt, NEVER, toMilliseconds } from "./expiry.js";
+import type { Slot } from "./slot.js";
+import type { Store } from "./store.js";
+import type { CollectionPath, Id, ItemAt, NumberAt, NumberPath, SaveOptions } from "./types.js";
+
+/** How operations reach the documents: at once, or as part of a transaction. */
+export interface Access {
+  read(key: string): Promise<PlainObject | null>;
+  save(draft: () => Draft | Promise<Draft>): Promise<PlainObject>;
+  /** `runsUserCode` says that `work` may itself call the database, so it must not be made to wait for its turn. */
+  change<Result>(
+    key: () => string,
+    work: (slot: Slot) => Result | Promise<Result>,
+    runsUserCode?: boolean,
+  ): Promise<Result>;
+  delete(key: () => string): Promise<boolean>;
+  expire(key: () => string, expiry: () => Expiry): Promise<boolean>;
+}
+
+/** The operations on single documents. They are the same inside a transaction and outside. */
+export class Documents<M extends Model> {
+  readonly #store: Store;
+  readonly #access: Access;
+
+  /** @internal */
+  constructor(store: Store, access: Access) {
+    this.#store = store;
+    this.#access = access;
+  }
+
+  /**
+   * Validates and stores a document, replacing any with the same id. An existing expiry stays unless one is given.
+   *
+   * @example const ann = await db.customers.save({ name: "Ann" }, { ttl: 60 })
+   */
+  save(document: InputOf<M>, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
+    return this.#save(document, options, false);
+  }
+
+  /** Like `save`, but throws `ConflictError` if the id exists. */
+  create(document: InputOf<M>, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
+    return this.#save(document, options, true);
+  }
+
+  async get(id: Id<M>): Promise<DocumentOf<M> | null> {
+    return this.#access.read(this.#store.keyOf(id)) as Promise<DocumentOf<M> | null>;
+  }
+
+  /** Like `get`, but throws `NotFoundError` in place of returning null. */
+  async getOrThrow(id: Id<M>): Promise<DocumentOf<M>> {
+    const document = await this.get(id);
+    if (document) return document;
+    throw new NotFoundError(this.#store.keyOf(id));
+  }
+
+  /**
+   * Changes part of a document atomically and returns the result, which must satisfy the whole schema.
+   * Throws `NotFoundError` if there is no document.
+   *
+   * @example await db.customers.update(id, { address: { city: "York" }, bio: undefined })
+   * @example await db.customers.update(id, (customer) => ({ ...customer, name: customer.name.trim() }))
+   */
+  update(id: Id<M>, change: Change<M>, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
+    const work = async (slot: Slot): Promise<DocumentOf<M>> => {
+      const { expiry, fieldTtls } = readWriteOptions(this.#store.table, options as WriteOptions);
+      const document = await stageChange(slot, change);
+      slot.expire(expiry, fieldTtls);
+      return document as DocumentOf<M>;
+    };
+    return this.#access.change(() => this.#store.keyOf(id), work, typeof change === "function");
+  }
+
+  /** Adds to a number atomically, within the schema's bounds, and returns the new value. An absent one counts from 0. */
+  increment<Path extends NumberPath<M>>(
+    id: Id<M>,
+    path: Path,
+    by?: NumberAt<M, Path> | number,
+  ): Promise<NumberAt<M, Path>> {
+    const patch = { [path]: incrementEdit(this.#store.table.name, by === undefined ? 1 : by) };
+    const work = async (slot: Slot) =>
+      valuesAt(await stageChange(slot, patch), path.split("."))[0] as NumberAt<M, Path>;
+    return this.#access.change(() => this.#store.keyOf(id), work);
+  }
+
+  /** Appends to an array, or adds to a set, atomically. */
+  push<Path extends CollectionPath<M>>(id: Id<M>, path: Path, ...items: ItemAt<M, Path>[]): Promise<DocumentOf<M>> {
+    return this.update(id, { [path]: pushEdit(this.#store.table.name, items) } as Change<M>);
+  }
+
+  /** Removes every element that equals one of the items from an array or set, atomically. */
+  pull<Path extends CollectionPath<M>>(id: Id<M>, path: Path, ...items: ItemAt<M, Path>[]): Promise<DocumentOf<M>> {
+    return this.update(id, { [path]: pullEdit(this.#store.table.name, items) } as Change<M>);
+  }
+
+  /** Returns whether there was a document. */
+  delete(id: Id<M>): Promise<boolean> {
+    return this.#access.delete(() => this.#store.keyOf(id));
+  }
+
+  /** Reads and deletes a document in one step. Of many callers at once, exactly one gets it. */
+  take(id: Id<M>): Promise<DocumentOf<M> | null> {
+    const work = (slot: Slot): DocumentOf<M> | null => {
+      const document = slot.document();
+      if (document) slot.delete();
+      return document as DocumentOf<M> | null;
+    };
+    return this.#access.change(() => this.#store.keyOf(id), work);
+  }
+
+  /** Makes the document expire in `seconds`. Returns whether it exists. */
+  expire(id: Id<M>, seconds: number): Promise<boolean> {
+    return this.#expire(id, () => ({ mode: "in", ms: toMilliseconds(this.#store.table.name, seconds) }));
+  }
+
+  /** Makes the document expire at `date`, or at once if that has passed. Returns whether it existed. */
+  expireAt(id: Id<M>, date: Date): Promise<boolean> {
+    return this.#expire(id, () => expiryAt(this.#store.table.name, date));
+  }
+
+  /** Removes the document's expiry. Returns whether it exists. */
+  persist(id: Id<M>): Promise<boolean> {
+    return this.#expire(id, () => NEVER);
+  }
+
+  #expire(id: Id<M>, expiry: () => Expiry): Promise<boolean> {
+    return this.#access.expire(() => this.#store.keyOf(id), expiry);
+  }
+
+  #save(document: unknown, options: SaveOptions<M> | undefined, create: boolean): Promise<DocumentOf<M>> {
+    return this.#access.save(() => toDraft(this.#store, document, options as WriteOptions, create)) as Promise<
+      DocumentOf<M>
+    >;
+  }
+}

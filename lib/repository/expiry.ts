@@ -1,0 +1,68 @@
+import { refusal } from "../model/parse.js";
+import type { ModelTable } from "../model/table.js";
+
+/** How a write changes a key's expiry. No `Expiry` leaves it as it is. */
+export interface Expiry {
+  readonly mode: "in" | "at" | "never" | "ifNew" | "atLeast";
+  readonly ms: number;
+}
+
+export interface ExpiryOptions {
+  /** Seconds until the document expires, or `null` for never. */
+  readonly ttl?: number | null | undefined;
+  readonly expireAt?: Date | undefined;
+}
+
+export const NEVER: Expiry = { mode: "never", ms: 0 };
+
+// As far as a Date goes. The server would refuse much more only after the write.
+const MAX_SECONDS = 8.64e12;
+
+export function toMilliseconds(subject: string, seconds: unknown): number {
+  if (typeof seconds === "number" && seconds > 0 && seconds <= MAX_SECONDS)
+    return Math.max(1, Math.round(seconds * 1000));
+  throw refusal(subject, ["ttl"], `must be a positive number of seconds, but it is ${String(seconds)}`);
+}
+
+export function expiryAt(subject: string, date: unknown): Expiry {
+  if (date instanceof Date && !Number.isNaN(date.getTime())) return { mode: "at", ms: date.getTime() };
+  throw refusal(subject, ["expireAt"], "must be a valid Date");
+}
+
+export function expiryFrom(subject: string, { ttl, expireAt }: ExpiryOptions): Expiry | undefined {
+  if (ttl !== undefined && expireAt !== undefined)
+    throw refusal(subject, ["ttl"], "cannot be given together with expireAt");
+  if (expireAt !== undefined) return expiryAt(subject, expireAt);
+  if (ttl === undefined) return undefined;
+  return ttl === null ? NEVER : { mode: "in", ms: toMilliseconds(subject, ttl) };
+}
+
+export function modelExpiry({ name, ttl }: ModelTable, mode: "ifNew" | "atLeast"): Expiry | undefined {
+  return ttl === undefined ? undefined : { mode, ms: toMilliseconds(name, ttl) };
+}
+
+/** Milliseconds for each hash field, or `null` for never. */
+export type FieldTtls = ReadonlyMap<string, number | null>;
+
+export function fieldTtlsFrom(
+  table: ModelTable,
+  given: Readonly<Record<string, unknown>> | undefined,
+): FieldTtls | undefined {
+  if (given === undefined) return undefined;
+  return new Map(
+    Object.entries(given).map(([name, seconds]) => {
+      checkExpirable(table, name);
+      return [name, seconds === null ? null : toMilliseconds(table.name, seconds)];
+    }),
+  );
+}
+
+export function checkExpirable(table: ModelTable, name: string): void {
+  const watched = [...table.indexed.values(), ...table.unique.flatMap(({ fields }) => fields)];
+  const refuse = (reason: string): Error => refusal(table.name, [name], `cannot expire by itself: ${reason}`);
+  if (table.kind !== "hash") throw refuse("only the fields of a HashModel can");
+  if (!table.root.fields.get(name)?.optional) throw refuse("it is not an optional top-level field");
+  // Nothing tells an index, a claim or a search copy that a field has gone.
+  if (watched.some(({ property }) => property === name)) throw refuse("it is indexed or unique");
+  if (table.computed.size > 0) throw refuse("a computed field may depend on it");
+}

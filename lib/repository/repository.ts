@@ -1,0 +1,203 @@
+import { ConflictError, NotFoundError } from "../errors.js";
+import type { DocumentOf, InputOf, Model } from "../model/model.js";
+import { getOwn, type PlainObject } from "../model/node.js";
+import { refusal } from "../model/parse.js";
+import type { ValueAt } from "../model/paths.js";
+import { EVERYTHING } from "../query/expression.js";
+import type { Filter } from "../query/field-types.js";
+import type { Include, Included, NoLinks, OnlyKnownLinks } from "../query/link-types.js";
+import { Query } from "../query/query.js";
+import { mapInBatches } from "./batches.js";
+import { directAccess } from "./direct-access.js";
+import { type Access, Documents } from "./documents.js";
+import { readWriteOptions, toDraft, type WriteOptions } from "./draft.js";
+import { Executor } from "./executor.js";
+import { checkExpirable, fieldTtlsFrom } from "./expiry.js";
+import type { Relations } from "./relations.js";
+import { saveRows } from "./save-many.js";
+import type { Store } from "./store.js";
+import type { ExpirableField, Id, SaveManyOptions, SaveOptions, UniquePath, UniqueValues } from "./types.js";
+import { findByUnique } from "./unique-lookup.js";
+import { Writer } from "./writer.js";
+
+interface ReadOptions<Links, Wanted> {
+  /** The relations to load with the document. */
+  readonly include: Wanted & OnlyKnownLinks<Links, Wanted>;
+}
+
+type Loader<M extends Model> = (id: string) => InputOf<M> | null | undefined | Promise<InputOf<M> | null | undefined>;
+
+/** Reads, writes and queries the documents of one model. */
+export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
+  readonly #store: Store;
+  readonly #writer: Writer;
+  readonly #access: Access;
+  readonly #relations: Relations;
+  readonly #everything: Query<M, Links>;
+  readonly #loading = new Map<string, Promise<DocumentOf<M> | null>>();
+
+  /** @internal */
+  constructor(store: Store, relations: Relations) {
+    const writer = new Writer(store);
+    const access = directAccess(store, writer);
+    super(store, access);
+    this.#store = store;
+    this.#writer = writer;
+    this.#access = access;
+    this.#relations = relations;
+    this.#everything = new Query(new Executor(store, writer, relations), { where: EVERYTHING, sort: [] });
+  }
+
+  /**
+   * Starts a query, with a function of the indexed fields, an example, or no filter.
+   *
+   * @example await db.customers.find((c) => c.age.gte(18)).sortBy("age").page(0, 20)
+   * @example await db.customers.find({ "address.city": "Leeds" }).all()
+   */
+  find(filter?: Filter<M>): Query<M, Links> {
+    return filter === undefined ? this.#everything : this.#everything.where(filter);
+  }
+
+  /** The document, or null. */
+  override get(id: Id<M>): Promise<DocumentOf<M> | null>;
+  override get<const Wanted extends Include<Links>>(
+    id: Id<M>,
+    options: ReadOptions<Links, Wanted>,
+  ): Promise<Included<DocumentOf<M>, Links, Wanted> | null>;
+  override get(id: Id<M>, options?: { include?: unknown }): Promise<unknown> {
+    if (options?.include === undefined) return super.get(id);
+    return super.get(id).then(async (document) => {
+      await this.#relations.attach(this.#store, document ? [document] : [], options.include);
+      return document;
+    });
+  }
+
+  /** The document for each id, in the same order, with null for one that does not exist. */
+  async getMany(ids: Iterable<Id<M>>): Promise<(DocumentOf<M> | null)[]> {
+    return mapInBatches(this.#keysOf(ids), this.#access.read) as Promise<(DocumentOf<M> | null)[]>;
+  }
+
+  /**
+   * The document with a unique value, or null.
+   *
+   * @example await db.users.getBy("email", "ann@example.com")
+   * @example await db.members.getBy({ team: "red", number: 7 })
+   */
+  getBy<Path extends UniquePath<M>>(
+    path: Path,
+    value: NonNullable<ValueAt<DocumentOf<M>, Path>>,
+  ): Promise<DocumentOf<M> | null>;
+  getBy(values: UniqueValues<M>): Promise<DocumentOf<M> | null>;
+  getBy(pathOrValues: unknown, value?: unknown): Promise<unknown> {
+    return findByUnique(
+      this.#store,
+      typeof pathOrValues === "string" ? { [pathOrValues]: value } : pathOrValues,
+      this.#access.read,
+    );
+  }
+
+  /**
+   * Gets a document, or calls `loader` and stores what it returns. Concurrent misses in this process share one call.
+   * If the loader returns null or nothing, so does this, and nothing is stored.
+   */
+  async getOrLoad(id: Id<M>, loader: Loader<M>, options?: SaveOptions<M>): Promise<DocumentOf<M> | null> {
+    const key = this.#store.keyOf(id);
+    let loading = this.#loading.get(key);
+    if (!loading) {
+      loading = this.#getOrLoad(id, key, loader, options).finally(() => this.#loading.delete(key));
+      this.#loading.set(key, loading);
+    }
+    return loading;
+  }
+
+  async exists(id: Id<M>): Promise<boolean> {
+    const key = this.#store.keyOf(id);
+    return (await this.#store.connection.send(["EXISTS", key], { key })) === 1;
+  }
+
+  /** Yields the id of every document once, in no order. It needs no index. */
+  async *ids(): AsyncGenerator<string, void, undefined> {
+    const { table, codec, prefix } = this.#store;
+    for await (const keys of this.#store.keys()) {
+      if (!table.hashedIds) yield* keys.map((key) => key.slice(prefix.length));
+      else
+        yield* (await this.#store.entryReader([])(keys)).flatMap((entry, at) =>
+          entry ? codec.idOf(keys[at] as string, entry) : [],
+        );
+    }
+  }
+
+  /**
+   * Saves any number of rows, holding few at a time, and returns how many. It stops at the first failure, and the
+   * error's `progress` says which rows were written.
+   */
+  async saveMany(
+    rows: Iterable<InputOf<M>> | AsyncIterable<InputOf<M>>,
+    options: SaveManyOptions<M> = {},
+  ): Promise<number> {
+    readWriteOptions(this.#store.table, options as WriteOptions);
+    return saveRows(rows, {
+      toDraft: (row) => toDraft(this.#store, row, options as WriteOptions, false),
+      save: (draft) => this.#writer.save(draft),
+      onSaved: options.onSaved,
+    });
+  }
+
+  /** Returns how many of the documents existed. */
+  async deleteMany(ids: Iterable<Id<M>>): Promise<number> {
+    return (await mapInBatches(this.#keysOf(ids), (key) => this.#writer.delete(key))).filter(Boolean).length;
+  }
+
+  /** Seconds until the document expires, or null if it never does. Throws `NotFoundError` if there is no document. */
+  async ttl(id: Id<M>): Promise<number | null> {
+    const key = this.#store.keyOf(id);
+    const milliseconds = await this.#store.connection.send<number>(["PTTL", key], { key });
+    if (milliseconds === -2) throw new NotFoundError(key);
+    return toSeconds(milliseconds);
+  }
+
+  /** Makes one optional hash field expire in `seconds`, or never for `null`. Returns whether the field has a value. */
+  async expireField(id: Id<M>, field: ExpirableField<M>, seconds: number | null): Promise<boolean> {
+    const fieldTtls = fieldTtlsFrom(this.#store.table, { [field]: seconds });
+    return this.#writer.withSlotInTurn(this.#store.keyOf(id), (slot) => {
+      const hasValue = slot.exists && getOwn(slot.entry.wire, field) != null;
+      if (hasValue) slot.expire(undefined, fieldTtls);
+      return hasValue;
+    });
+  }
+
+  /** Seconds until a hash field expires, or null if it has no value or never does. */
+  async fieldTtl(id: Id<M>, field: ExpirableField<M>): Promise<number | null> {
+    checkExpirable(this.#store.table, field);
+    const key = this.#store.keyOf(id);
+    const reply = await this.#store.connection.send<number[] | null>(["HPTTL", key, "FIELDS", "1", field], { key });
+    return toSeconds(reply?.[0] ?? -1);
+  }
+
+  #keysOf(ids: Iterable<Id<M>>): string[] {
+    // A lone string is iterable too, and would stand for the ids of its letters.
+    if (typeof ids === "string" || !(Symbol.iterator in Object(ids)))
+      throw refusal(this.#store.table.name, [], "expected a list of ids");
+    return Array.from(ids, (id) => this.#store.keyOf(id));
+  }
+
+  async #getOrLoad(id: Id<M>, key: string, loader: Loader<M>, options?: SaveOptions<M>): Promise<DocumentOf<M> | null> {
+    const stored = await this.get(id);
+    if (stored) return stored;
+    const loaded = (await loader(String(id))) as PlainObject | null | undefined;
+    if (loaded == null) return null;
+    const draft = await toDraft(this.#store, { id, ...loaded }, options as WriteOptions, true);
+    if (draft.key !== key)
+      throw refusal(this.#store.table.name, ["id"], "the loader returned a document with another id");
+    try {
+      return (await this.#writer.save(draft)) as DocumentOf<M>;
+    } catch (error) {
+      // A write that landed while the loader ran is newer than what it loaded.
+      const newer = error instanceof ConflictError && (await this.get(id));
+      if (newer) return newer;
+      throw error;
+    }
+  }
+}
+
+const toSeconds = (milliseconds: number): number | null => (milliseconds < 0 ? null : Math.ceil(milliseconds / 1000));

@@ -1,0 +1,77 @@
+import { DocumentCodec } from "../codec/document-codec.js";
+import type { Body, Entry } from "../codec/format.js";
+import type { Keyring } from "../codec/keyring.js";
+import type { Connection } from "../connection/connection.js";
+import type { PlainObject } from "../model/node.js";
+import type { ModelTable } from "../model/table.js";
+import { SearchIndex } from "../search/search-index.js";
+import { toId } from "./ids.js";
+import { STORAGE, type Storage } from "./storage.js";
+import { UniqueClaims } from "./unique-claims.js";
+
+export interface StoreContext {
+  readonly connection: Connection;
+  readonly namespace: string | undefined;
+  readonly keyring: Keyring | undefined;
+  readonly queryTimeoutMs: number;
+}
+
+/** One model in one database: the parts that its reads, writes, queries and migrations share. */
+export class Store {
+  readonly table: ModelTable;
+  readonly connection: Connection;
+  readonly queryTimeoutMs: number;
+  readonly prefix: string;
+  readonly codec: DocumentCodec;
+  readonly storage: Storage;
+  readonly index: SearchIndex;
+  readonly claims: UniqueClaims;
+
+  constructor(table: ModelTable, { connection, namespace, keyring, queryTimeoutMs }: StoreContext) {
+    this.table = table;
+    this.connection = connection;
+    this.queryTimeoutMs = queryTimeoutMs;
+    this.prefix = namespace === undefined ? `${table.name}:` : `${namespace}:${table.name}:`;
+    this.codec = new DocumentCodec(table, this.prefix, keyring);
+    this.storage = STORAGE[table.kind];
+    this.index = new SearchIndex(connection, table.name, this.prefix);
+    this.claims = new UniqueClaims(this);
+  }
+
+  keyOf(id: unknown): string {
+    return this.codec.keyOf(toId(this.table.name, id));
+  }
+
+  /** A key for the library's own records of this model. No id can produce it, since it lies outside the prefix. */
+  ownKey(name: string): string {
+    return `${this.prefix.slice(0, -1)}#${name}`;
+  }
+
+  toDocument(key: string, body: Body): PlainObject {
+    return this.codec.decode(key, this.codec.parse(key, body));
+  }
+
+  async read(key: string): Promise<PlainObject | null> {
+    const body = await this.storage.read(this.connection, key);
+    return body && this.toDocument(key, body);
+  }
+
+  /** Makes a reader of the entries at some keys: of the given top-level properties, or else whole. */
+  entryReader(properties?: readonly string[]): (keys: readonly string[]) => Promise<(Entry | null)[]> {
+    const sources = properties && this.codec.sourcesOf(properties);
+    const read = sources ? this.storage.partReader(this.codec, sources) : this.storage.read;
+    return async (keys) => {
+      const bodies = await Promise.all(keys.map((key) => read(this.connection, key)));
+      return bodies.map((body, index) => body && this.codec.parse(keys[index] as string, body));
+    };
+  }
+
+  /** Yields the key of every document once, a batch at a time, without the index. */
+  async *keys(): AsyncGenerator<string[], void, undefined> {
+    const seen = new Set<string>();
+    for await (const batch of this.connection.scan(this.prefix, this.storage.redisType)) {
+      const fresh = batch.filter((key) => !seen.has(key) && seen.add(key));
+      if (fresh.length > 0) yield fresh;
+    }
+  }
+}

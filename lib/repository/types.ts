@@ -1,0 +1,53 @@
+import type { z } from "zod";
+import type { DocumentOf, Model } from "../model/model.js";
+import type { Collection, NamedKeys, PropertyPath, ValueAt } from "../model/paths.js";
+import type { ExpiryOptions } from "./expiry.js";
+
+type Output<M extends Model> = z.output<M["schema"]>;
+
+/** A string, or the value of the model's primary key. */
+export type Id<M extends Model> =
+  | string
+  | (M["options"] extends { primaryKey: infer Name extends keyof Output<M> } ? Output<M>[Name] : never)
+  | ("id" extends NamedKeys<Output<M>> ? NonNullable<Output<M>["id" & keyof Output<M>]> : never);
+
+/** The optional top-level fields of a HashModel. */
+export type ExpirableField<M extends Model> = M extends { kind: "hash" }
+  ? { [Name in keyof Output<M>]-?: undefined extends Output<M>[Name] ? Name : never }[keyof Output<M>] & string
+  : never;
+
+export interface SaveOptions<M extends Model> extends ExpiryOptions {
+  /** Seconds until single hash fields expire, or `null` for never. Needs Redis 7.4. */
+  readonly fieldTtl?: [ExpirableField<M>] extends [never]
+    ? never
+    : { readonly [Name in ExpirableField<M>]?: number | null };
+}
+
+export interface SaveManyOptions<M extends Model> extends SaveOptions<M> {
+  /** Called as each row is written, with its place in the input. */
+  readonly onSaved?: (document: DocumentOf<M>, index: number) => void;
+}
+
+export type NumberPath<M extends Model> = PropertyPath<Output<M>, number | bigint>;
+export type NumberAt<M extends Model, Path extends string> =
+  NonNullable<ValueAt<Output<M>, Path>> extends bigint ? bigint : number;
+
+export type CollectionPath<M extends Model> = PropertyPath<Output<M>, Collection<unknown>>;
+export type ItemAt<M extends Model, Path extends string> =
+  NonNullable<ValueAt<z.input<M["schema"]>, Path>> extends Collection<infer Item> ? Item : never;
+
+type UniqueGroups<M extends Model> = M["options"] extends { unique: readonly (infer Option)[] }
+  ? Option extends string
+    ? [Option]
+    : Option extends { fields: infer Paths }
+      ? Paths
+      : Option
+  : never;
+
+/** The paths that are unique by themselves. */
+export type UniquePath<M extends Model> = Extract<UniqueGroups<M>, readonly [string]>[0];
+
+/** A value for each path of one unique constraint. */
+export type UniqueValues<M extends Model, Group = UniqueGroups<M>> = Group extends readonly string[]
+  ? { readonly [Path in Group[number]]: NonNullable<ValueAt<Output<M>, Path>> }
+  : never;

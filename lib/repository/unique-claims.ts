@@ -1,0 +1,113 @@
+import type { Entry } from "../codec/format.js";
+import { digest } from "../codec/hash-tags.js";
+import { toMap } from "../connection/replies.js";
+import { DecryptionError, MigrationError, ValidationError } from "../errors.js";
+import { type Term, toTerm, valuesAt } from "../model/field.js";
+import type { PlainObject } from "../model/node.js";
+import type { UniqueConstraint } from "../model/table.js";
+import type { Store } from "./store.js";
+
+/** Claim keys, each with the constraint that it is for. */
+export type Claims = ReadonlyMap<string, UniqueConstraint>;
+
+/** Whether existing documents have been given their claims, and whether any of them clashed. */
+export type ConstraintState = "built" | "duplicates";
+
+const NO_CLAIMS: Claims = new Map();
+
+/** A unique value is held by a claim: a string key, named after the value, that holds its owner's key. */
+export class UniqueClaims {
+  readonly #store: Store;
+  readonly #properties: readonly string[];
+  #allBuilt = false;
+
+  constructor(store: Store) {
+    this.#store = store;
+    this.#properties = store.table.unique.flatMap(({ fields }) => fields.map(({ property }) => property));
+  }
+
+  /** A hash from the name of each constraint to its state. */
+  get recordKey(): string {
+    return this.#store.ownKey("constraints");
+  }
+
+  nameOf(constraint: UniqueConstraint): string {
+    return this.#isSecret(constraint) ? `${constraint.name}/secret` : constraint.name;
+  }
+
+  prefixOf(name: string): string {
+    return this.#store.ownKey(`unique:${name}:`);
+  }
+
+  keyFor(constraint: UniqueConstraint, terms: readonly Term[]): string {
+    const hashed = this.#isSecret(constraint)
+      ? this.#store.codec.secrets?.hash("unique", terms)
+      : digest(JSON.stringify(terms));
+    return this.prefixOf(this.nameOf(constraint)) + hashed;
+  }
+
+  /** A constraint does not apply where one of its fields is null or absent, as in SQL. */
+  of(document: PlainObject): Claims {
+    if (this.#properties.length === 0) return NO_CLAIMS;
+    const claims = new Map<string, UniqueConstraint>();
+    for (const constraint of this.#store.table.unique) {
+      const terms = constraint.fields.flatMap((field) =>
+        valuesAt(document, field.steps).map((value) => toTerm(field, value)),
+      );
+      if (terms.length === constraint.fields.length) claims.set(this.keyFor(constraint, terms), constraint);
+    }
+    return claims;
+  }
+
+  ofEntry(key: string, entry: Entry): Claims {
+    return this.#properties.length === 0
+      ? NO_CLAIMS
+      : this.of(this.#store.codec.decodePart(key, entry, this.#properties));
+  }
+
+  /** For a document about to be replaced or deleted, which must be possible even when it is unreadable. */
+  ofOutgoing(key: string, entry: Entry): Claims {
+    try {
+      return this.ofEntry(key, entry);
+    } catch (error) {
+      if (error instanceof ValidationError || error instanceof DecryptionError) return NO_CLAIMS;
+      throw error;
+    }
+  }
+
+  async states(): Promise<Map<string, ConstraintState>> {
+    const key = this.recordKey;
+    return toMap(await this.#store.connection.send(["HGETALL", key], { key })) as Map<string, ConstraintState>;
+  }
+
+  async record(name: string, state: ConstraintState): Promise<void> {
+    const key = this.recordKey;
+    await this.#store.connection.send(["HSET", key, name, state], { key });
+  }
+
+  /** Fails if documents exist that a constraint has not been applied to, since then claims prove nothing. */
+  async ensureBuilt(forLookup?: UniqueConstraint): Promise<void> {
+    if (this.#allBuilt || this.#properties.length === 0) return;
+    const { name: model, unique } = this.#store.table;
+    const names = unique.map((constraint) => this.nameOf(constraint));
+    let states = await this.states();
+    if (names.some((name) => !states.has(name))) {
+      const isEmpty = (await this.#store.keys().next()).done;
+      if (isEmpty) await Promise.all(names.map((name) => this.record(name, "built")));
+      states = await this.states();
+    }
+    const pending = names.find((name) => !states.has(name));
+    if (pending)
+      throw new MigrationError(
+        `The unique constraint on ${model}.${pending} is new to existing documents. Run db.migrate()`,
+      );
+    if (forLookup && states.get(this.nameOf(forLookup)) === "duplicates") {
+      throw new MigrationError(`${model}.${forLookup.name} still has duplicates. Mend them and run db.migrate()`);
+    }
+    this.#allBuilt = names.every((name) => states.get(name) === "built");
+  }
+
+  #isSecret({ fields }: UniqueConstraint): boolean {
+    return fields.some(({ property }) => this.#store.table.encrypted.has(property));
+  }
+}

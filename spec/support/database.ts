@@ -1,0 +1,69 @@
+import { randomUUID } from "node:crypto";
+import { createClient } from "redis";
+import { createDatabase, HashModel, JsonModel, type Model } from "redis-zod-om";
+import { afterAll, inject } from "vitest";
+
+/** Both model kinds, typed as one so that a suite can be written once. */
+export const KINDS = [
+  { kind: "hash", Model: HashModel as unknown as typeof JsonModel },
+  { kind: "json", Model: JsonModel },
+] as const;
+
+export const url = inject("redisUrl");
+
+const client = await createClient({ url, RESP: 2 }).connect();
+
+/** Sends a command as another program would, past the library. */
+export const redis = (...args: string[]): Promise<any> => client.sendCommand(args);
+
+export async function keysLike(pattern: string): Promise<string[]> {
+  const keys = new Set<string>();
+  for await (const batch of client.scanIterator({ MATCH: pattern, COUNT: 5000 }))
+    for (const key of batch) keys.add(key);
+  return [...keys].sort();
+}
+
+const root = `spec-${randomUUID().slice(0, 8)}`;
+const opened: { close(): Promise<void> }[] = [];
+
+export const newNamespace = () => `${root}-${randomUUID().slice(0, 8)}`;
+
+/** A database in a namespace of its own, unless one is given. It is closed and emptied after the file's tests. */
+export const open = ((options: any) => {
+  const db = createDatabase({ ...(options.client ? {} : { url }), namespace: newNamespace(), ...options });
+  opened.push(db);
+  return db;
+}) as typeof createDatabase;
+
+/** One migrated model: its repository, and what a test needs to reach it from elsewhere. */
+export async function setUp<M extends Model>(
+  model: M,
+  options: Omit<Parameters<typeof createDatabase>[0], "models" | "relations"> = {},
+) {
+  const namespace = options.namespace ?? newNamespace();
+  const another = () => open({ ...options, models: { docs: model }, namespace });
+  const db = another();
+  await db.migrate();
+  const keyOf = (id: string) => `${namespace}:${model.name}:${id}`;
+  return { db, docs: db.docs, namespace, keyOf, anotherClient: () => another().docs };
+}
+
+export const idsOf = (documents: readonly { id: string }[]) => documents.map(({ id }) => id);
+export const sortedIds = async (query: { all(): Promise<{ id: string }[]> }) => idsOf(await query.all()).sort();
+export const range = (length: number) => Array.from({ length }, (_, index) => index);
+
+export async function collect<Item>(items: AsyncIterable<Item>): Promise<Item[]> {
+  const collected: Item[] = [];
+  for await (const item of items) collected.push(item);
+  return collected;
+}
+
+// The server may be somebody's own, so only what this file made is removed.
+afterAll(async () => {
+  await Promise.all(opened.map((db) => db.close()));
+  for (const index of await redis("FT._LIST")) if (index.startsWith(root)) await redis("FT.DROPINDEX", index);
+  const keys = await keysLike(`${root}*`);
+  for (let start = 0; start < keys.length; start += 5000)
+    await Promise.all(keys.slice(start, start + 5000).map((key) => redis("UNLINK", key)));
+  await client.close();
+});
