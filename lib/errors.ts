@@ -8,16 +8,23 @@ export interface BulkProgress {
   readonly failures: readonly { readonly index: number; readonly error: unknown }[];
 }
 
+export interface FailureOptions extends ErrorOptions {
+  readonly outcomeUnknown?: boolean;
+}
+
 /** The base of every error that the library throws. `code` is stable; the message is not. */
 export class RedisOmError extends Error {
   override readonly name: string = "RedisOmError";
   readonly code: string;
+  /** A write was sent but not confirmed, so it may have been applied. Read before you repeat it. */
+  readonly outcomeUnknown: boolean;
   /** Set when the error stopped `saveMany`. */
   declare readonly progress?: BulkProgress;
 
-  constructor(code: string, message: string, options?: ErrorOptions) {
+  constructor(code: string, message: string, options?: FailureOptions) {
     super(message, options);
     this.code = code;
+    this.outcomeUnknown = options?.outcomeUnknown ?? false;
   }
 }
 
@@ -113,12 +120,21 @@ export class UnsupportedServerError extends RedisOmError {
   }
 }
 
-/** The server cannot be reached, refused the login, or went away. */
+/** The server cannot be reached, refused the login, went away, or did not answer in time. */
 export class ConnectionError extends RedisOmError {
   override readonly name: string = "ConnectionError";
 
-  constructor(message: string, options?: ErrorOptions) {
+  constructor(message: string, options?: FailureOptions) {
     super("CONNECTION", message, options);
+  }
+}
+
+/** The signal given to `db.withSignal` was aborted. `cause` is its reason. */
+export class AbortError extends RedisOmError {
+  override readonly name: string = "AbortError";
+
+  constructor(message: string, options?: FailureOptions) {
+    super("ABORTED", message, options);
   }
 }
 

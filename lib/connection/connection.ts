@@ -1,113 +1,127 @@
-import { createClient, RESP_TYPES } from "redis";
-import { ConnectionError, SchemaError } from "../errors.js";
-import { translateError } from "./translate-error.js";
+import { ClusterRouter } from "./cluster.js";
+import type { SendOptions } from "./command.js";
+import { commandChannel, publishWhenDone } from "./diagnostics.js";
+import { abortedError, closedError, Dispatcher } from "./dispatcher.js";
+import type { Link } from "./link.js";
+import type { ConnectionOptions } from "./options.js";
+import { type SendTo, scanCluster, scanNode } from "./scan.js";
 
-/** A client made by `createClient` of node-redis 5 or 6, with any modules, protocol or type mapping. */
-export interface RedisClient {
-  readonly isOpen: boolean;
-  connect(): Promise<unknown>;
-  sendCommand(...args: never[]): Promise<unknown>;
+export type { SendOptions } from "./command.js";
+export type { ConnectionOptions, RedisClient } from "./options.js";
+
+/** What sets one view of a connection apart from the others. */
+interface View {
+  /** Named in diagnostics. */
+  readonly model?: string | undefined;
+  readonly signal?: AbortSignal | undefined;
 }
 
-export interface ConnectionOptions {
-  /** The default is `REDIS_URL`, then `REDIS_OM_URL`, then `redis://localhost:6379`. */
-  readonly url?: string | undefined;
-  /** Your own client. It is connected if need be, and never closed. */
-  readonly client?: RedisClient | undefined;
-}
+const NO_OPTIONS: SendOptions = {};
 
-export interface SendOptions {
-  /** The key that the command is about, for routing and for error messages. */
-  readonly key?: string | undefined;
-}
-
-interface Client extends RedisClient {
-  sendCommand(args: readonly string[], options: object): Promise<unknown>;
-  close(): Promise<unknown>;
-}
-
-// With maps as flat arrays, replies have much the same shape in both protocols, whatever the caller's client prefers.
-const REPLY_SHAPE = { typeMapping: { [RESP_TYPES.MAP]: Array }, timeout: undefined };
-
-/** Sends commands. Connects on first use. */
+/** Sends commands to one server, a Sentinel primary or a cluster. Connects on first use, and again when it has to. */
 export class Connection {
-  readonly #options: ConnectionOptions;
-  #client: Client | undefined;
-  #connecting: Promise<Client> | undefined;
-  #closed = false;
+  readonly isCluster: boolean;
+  readonly signal: AbortSignal | undefined;
+  readonly #model: string | undefined;
+  readonly #dispatcher: Dispatcher;
 
-  constructor(options: ConnectionOptions) {
-    if (options.url !== undefined && options.client) throw new SchemaError("Pass either `url` or `client`, not both");
-    this.#options = options;
+  constructor(source: ConnectionOptions | Dispatcher, { model, signal }: View = {}) {
+    this.#dispatcher = source instanceof Dispatcher ? source : new Dispatcher(source);
+    this.isCluster = this.#dispatcher.deployment.isCluster;
+    this.signal = signal;
+    this.#model = model;
   }
 
-  send<Reply = unknown>(args: readonly string[], options: SendOptions = {}): Promise<Reply> {
-    if (this.#closed) return Promise.reject(new ConnectionError("The database has been closed"));
-    const reply = this.#client
-      ? this.#client.sendCommand(args, REPLY_SHAPE)
-      : this.#connect().then((client) => client.sendCommand(args, REPLY_SHAPE));
-    return reply.catch((error) => {
-      throw translateError(error, args[0] as string, options.key);
-    }) as Promise<Reply>;
+  /** The digests of the scripts that have been sent whole. */
+  get scripts(): Set<string> {
+    return this.#dispatcher.scripts;
   }
 
-  /** Yields the keys that start with `prefix`, a batch at a time. A key may come twice. */
+  send<Reply = unknown>(args: readonly string[], options: SendOptions = NO_OPTIONS): Promise<Reply> {
+    return this.#send(args, options, undefined);
+  }
+
+  /** Sends a command to every primary. */
+  async broadcast<Reply = unknown>(args: readonly string[]): Promise<Reply[]> {
+    return Promise.all((await this.#primaries()).map((link) => this.#send<Reply>(args, NO_OPTIONS, link)));
+  }
+
+  /** Yields the keys that start with `prefix`, from every shard, a batch at a time. A key may come twice. */
   async *scan(prefix: string, type: string): AsyncGenerator<string[], void, undefined> {
-    const pattern = `${prefix.replace(/[\\*?[\]]/g, "\\$&")}*`;
-    let cursor = "0";
-    do {
-      const [next, keys] = await this.send<[string, string[]]>([
-        "SCAN",
-        cursor,
-        "MATCH",
-        pattern,
-        "COUNT",
-        "1000",
-        "TYPE",
-        type,
-      ]);
-      cursor = next;
-      if (keys.length > 0) yield keys;
-    } while (cursor !== "0");
+    const filter = ["MATCH", `${prefix.replace(/[\\*?[\]]/g, "\\$&")}*`, "COUNT", "1000", "TYPE", type];
+    const send: SendTo = (link, args) => this.#send(args, NO_OPTIONS, link);
+    const links = await this.#primaries();
+    yield* this.isCluster ? scanCluster(send, links, filter) : scanNode(send, links[0] as Link, filter);
   }
 
-  async close(): Promise<void> {
-    if (this.#closed) return;
-    this.#closed = true;
-    const client = await this.#connecting?.catch(() => undefined);
-    if (client?.isOpen && !this.#options.client) await client.close();
+  /** The same sockets, with another model's name or a further signal. */
+  view({ model = this.#model, signal }: View): Connection {
+    const both = signal && this.signal ? AbortSignal.any([this.signal, signal]) : (signal ?? this.signal);
+    return new Connection(this.#dispatcher, { model, signal: both });
   }
 
-  #connect(): Promise<Client> {
-    this.#connecting ??= this.#open().then(
-      (client) => (this.#client = client),
-      (error) => {
-        this.#connecting = undefined;
-        throw error;
-      },
-    );
-    return this.#connecting;
+  /** Sockets of its own, for blocking commands. Its `close` does not wait for them, and `db.close()` calls it. */
+  dedicated(): Connection {
+    return new Connection(this.#dispatcher.dedicated(), { model: this.#model, signal: this.signal });
   }
 
-  async #open(): Promise<Client> {
-    const client = (this.#options.client ?? this.#createClient()) as Client;
-    if (!client.isOpen) await client.connect();
-    return client;
-  }
-
-  #createClient(): RedisClient {
-    const url = this.#options.url ?? (process.env.REDIS_URL || process.env.REDIS_OM_URL || "redis://localhost:6379");
-    // Node's own error for a bad URL would carry the password.
-    if (!URL.canParse(url))
-      throw new ConnectionError("The Redis URL is not valid. It looks like redis://user:password@host:port");
-    const client = createClient({
-      url,
-      RESP: 3,
-      disableOfflineQueue: true,
-      socket: { reconnectStrategy: (retries) => (this.#client ? Math.min(50 * 2 ** retries, 1000) : false) },
+  /**
+   * Listens to a channel, on a socket that all subscriptions share. Resolves once the server has confirmed, with a
+   * function that unsubscribes. `onGap` is called after each resubscription, since messages may have been missed.
+   */
+  async subscribe(
+    channel: string,
+    listener: (message: string) => void,
+    onGap?: () => void,
+  ): Promise<() => Promise<void>> {
+    if (this.#dispatcher.isClosed) throw closedError();
+    const subscribing = this.#dispatcher.subscriber.subscribe(channel, listener, onGap);
+    return this.abortable(subscribing).catch((error) => {
+      subscribing.then((unsubscribe) => unsubscribe()).catch(() => {});
+      throw error;
     });
-    // Each failure also reaches the calls that it affects. Unheard, the event would end the process.
-    client.on("error", () => {});
-    return client;
+  }
+
+  /** Stops waiting for work that other callers share, if this view's signal is aborted. The work goes on. */
+  abortable<Result>(work: Promise<Result>): Promise<Result> {
+    const { signal } = this;
+    if (!signal) return work;
+    return new Promise((resolve, reject) => {
+      const abort = (): void => reject(abortedError(signal));
+      if (signal.aborted) abort();
+      else signal.addEventListener("abort", abort);
+      work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+    });
+  }
+
+  /** Makes `close` wait for an operation that pauses between its commands. Each call needs one of `release`. */
+  hold(): void {
+    this.#dispatcher.holds++;
+  }
+
+  release(): void {
+    this.#dispatcher.holds--;
+  }
+
+  close(): Promise<void> {
+    return this.#dispatcher.close();
+  }
+
+  #send<Reply>(args: readonly string[], options: SendOptions, link: Link | undefined): Promise<Reply> {
+    const reply = this.#dispatcher.send<Reply>(args, options, this.signal, link);
+    if (commandChannel.hasSubscribers)
+      publishWhenDone(reply, this.#model, args, this.#dispatcher.options.publishValues);
+    return reply;
+  }
+
+  async #primaries(): Promise<readonly Link[]> {
+    const { router } = this.#dispatcher;
+    if (router instanceof ClusterRouter) {
+      // With no map yet, any command waits for one, or says why there is none.
+      if (router.primaries().length === 0) await this.send(["PING"]);
+      // An old map will do if there is no new one: the commands that follow fail where it is wrong.
+      else await this.abortable(router.refresh().catch(() => {}));
+    }
+    return router.primaries();
   }
 }

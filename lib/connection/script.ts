@@ -14,9 +14,11 @@ end
 export class Script {
   readonly #source: string;
   readonly #sha: string;
-  readonly #sentTo = new WeakSet<Connection>();
+  readonly #readOnly: boolean;
 
-  constructor(source: string) {
+  /** `readOnly` says that the script writes nothing, so losing its reply leaves no doubt. */
+  constructor(source: string, { readOnly = false }: { readOnly?: boolean } = {}) {
+    this.#readOnly = readOnly;
     this.#source = source;
     this.#sha = createHash("sha1").update(source).digest("hex");
   }
@@ -27,16 +29,19 @@ export class Script {
     args: readonly string[] = [],
   ): Promise<Reply> {
     const send = (command: string, script: string): Promise<Reply> =>
-      connection.send([command, script, String(keys.length), ...keys, ...args], { key: keys[0] });
+      connection.send([command, script, String(keys.length), ...keys, ...args], {
+        key: keys[0],
+        readOnly: this.#readOnly,
+      });
     try {
-      if (this.#sentTo.has(connection)) {
+      if (connection.scripts.has(this.#sha)) {
         try {
           return await send("EVALSHA", this.#sha);
         } catch (error) {
           if (!replyOf(error).startsWith("NOSCRIPT")) throw error;
         }
       }
-      this.#sentTo.add(connection);
+      connection.scripts.add(this.#sha);
       return await send("EVAL", this.#source);
     } catch (error) {
       const missing = /^UNSUPPORTED (\S+)/.exec(replyOf(error))?.[1];

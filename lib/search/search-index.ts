@@ -67,7 +67,7 @@ export class SearchIndex {
     const start = performance.now();
     let reply: unknown[];
     try {
-      reply = await this.#connection.send(args, { key: undefined });
+      reply = await this.#connection.send(args, { blockMs: timeoutMs });
     } catch (error) {
       if (!(error instanceof RedisOmError) || error.code !== "SERVER") throw error;
       const words = replyOf(error);
