@@ -3,11 +3,15 @@ import { defineConfig } from "vitest/config";
 
 const lib = fileURLToPath(new URL("lib", import.meta.url));
 
+const nodeRedis = process.env.REDIS_ZOD_OM_TEST_NODE_REDIS || "6";
+if (nodeRedis !== "5" && nodeRedis !== "6") throw new Error("REDIS_ZOD_OM_TEST_NODE_REDIS must be 5 or 6");
+
 export default defineConfig({
   resolve: {
     alias: [
       { find: /^redis-zod-om$/, replacement: `${lib}/index.ts` },
       { find: /^redis-zod-om\/(.+)$/, replacement: `${lib}/$1/index.ts` },
+      ...(nodeRedis === "5" ? [{ find: /^redis$/, replacement: "redis5" }] : []),
     ],
   },
   test: {

@@ -1,6 +1,8 @@
 import { type EncryptionOptions, Keyring } from "./codec/keyring.js";
 import { Connection, type ConnectionOptions } from "./connection/connection.js";
+import { checkHashTag, checkSharesSlot, type HashTag, inBraces } from "./connection/hash-tag.js";
 import { SchemaError } from "./errors.js";
+import { checkHealth, type Health } from "./health.js";
 import { INTERNALS, type Internals } from "./internals.js";
 import { checkPrefixes, Migrator } from "./migrate/migrator.js";
 import type { DataMigration, MigrateOptions } from "./migrate/types.js";
@@ -20,6 +22,11 @@ export interface DatabaseOptions<All extends Models, Relations = RelationOptions
   readonly models: All;
   /** Goes before every key: `<namespace>:<model>:<id>`. */
   readonly namespace?: string | undefined;
+  /**
+   * Keeps keys in one cluster slot, as unique fields and transactions need there. It is part of the key names:
+   * `"namespace"` gives `{shop}:customer:<id>`, and a list of models gives `{shop:customer}:<id>` for each of them.
+   */
+  readonly hashTag?: HashTag<NoInfer<keyof All & string>> | undefined;
   /** References between the models, for `include`. */
   readonly relations?: Relations;
   /** Steps that change stored documents. `migrate()` runs each once, in order. */
@@ -40,7 +47,15 @@ export interface DatabaseMethods<All extends Models> {
    * @example await db.transaction(async (tx) => { await tx.accounts.increment(id, "balance", -10); await tx.orders.save(order); })
    */
   transaction<Result>(work: (tx: Transaction<All>) => Result | Promise<Result>): Promise<Result>;
-  /** Waits for the commands under way, then disconnects. A client that was passed in stays open. */
+  /**
+   * The same database, with calls that throw `AbortError` once `signal` is aborted. It shares the connection.
+   *
+   * @example await db.withSignal(AbortSignal.timeout(200)).customers.get(id)
+   */
+  withSignal<Self>(this: Self, signal: AbortSignal): Self;
+  /** Checks the servers and the indexes. It reports a fault, and does not throw it. */
+  health(): Promise<Health>;
+  /** Waits for the operations under way, then disconnects. A client that was passed in stays open. */
   close(): Promise<void>;
 }
 
@@ -63,25 +78,40 @@ export function createDatabase<All extends Models, const Relations extends Relat
   if (!isPlainObject(options?.models))
     throw new SchemaError("createDatabase needs `models`, such as { customers: Customer }");
   if (options.namespace !== undefined) checkKeyPart("A namespace", options.namespace);
+  const { hashTag, namespace } = options;
+  checkHashTag(hashTag, namespace, Object.keys(options.models));
   const context: StoreContext = {
     connection: new Connection(options),
-    namespace: options.namespace,
+    namespace: hashTag === "namespace" ? inBraces(namespace as string) : namespace,
     keyring: options.encryption && new Keyring(options.encryption),
     queryTimeoutMs: checkTimeout(options.queryTimeoutMs ?? DEFAULT_QUERY_TIMEOUT_MS),
   };
   const stores = new Map<string, Store>();
   for (const [name, model] of Object.entries(options.models)) {
-    const store = new Store(tableOf(model, `models.${name}`), context);
-    for (const other of stores.values()) checkPrefixes(other.prefix, store.prefix);
-    stores.set(name, store);
+    const table = tableOf(model, `models.${name}`);
+    const stem = context.namespace === undefined ? table.name : `${context.namespace}:${table.name}`;
+    const prefix = `${typeof hashTag === "object" && hashTag.includes(name) ? inBraces(stem) : stem}:`;
+    if (context.connection.isCluster && table.unique.length > 0) checkSharesSlot(table.name, prefix);
+    for (const other of stores.values()) checkPrefixes(other.prefix, prefix);
+    stores.set(name, new Store(table, context, prefix));
   }
-  const relations = new Relations(stores, options.relations as never);
   const internals: Internals = { ...context, stores, migrations: options.migrations ?? [] };
+  return assemble(internals, internals, options.relations) as Database<All, Relations>;
+}
 
-  const methods: DatabaseMethods<All> = {
+/** `root` is the database that `internals` is a view of, or `internals` itself. */
+function assemble(internals: Internals, root: Internals, relationOptions: unknown): unknown {
+  const { connection, stores } = internals;
+  const relations = new Relations(stores, relationOptions as never);
+  const methods: DatabaseMethods<Models> = {
     migrate: (migrateOptions) => new Migrator({ [INTERNALS]: internals }).migrate(migrateOptions),
-    transaction: (work) => runTransaction(context.connection, stores, work),
-    close: () => context.connection.close(),
+    transaction: (work) => runTransaction(connection, stores, work),
+    withSignal(signal) {
+      if (!(signal instanceof AbortSignal)) throw new SchemaError("withSignal needs an AbortSignal");
+      return assemble(viewOf(root, connection.view({ signal })), root, relationOptions) as never;
+    },
+    health: () => checkHealth(internals),
+    close: () => connection.close(),
   };
   const repositories = [...stores].map(([name, store]) => {
     if (Object.hasOwn(methods, name) || name === "then")
@@ -89,4 +119,11 @@ export function createDatabase<All extends Models, const Relations extends Relat
     return [name, new Repository(store, relations)];
   });
   return Object.defineProperty({ ...methods, ...Object.fromEntries(repositories) }, INTERNALS, { value: internals });
+}
+
+function viewOf(root: Internals, connection: Connection): Internals {
+  const context = { ...root, connection };
+  const stores = new Map<string, Store>();
+  for (const [name, store] of root.stores) stores.set(name, new Store(store.table, context, store.prefix, store));
+  return { ...context, stores };
 }

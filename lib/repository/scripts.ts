@@ -52,11 +52,14 @@ end
 `;
 
 /** ARGV: kind. Returns a digest of the document, empty if there is none, and its body. */
-export const snapshotScript: Script = new Script(`${NEED}${SNAPSHOT}
+export const snapshotScript: Script = new Script(
+  `${NEED}${SNAPSHOT}
 local digest, body = snapshot(KEYS[1], ARGV[1])
 if digest == '' and ARGV[1] == 'json' then need('JSON.GET') end
 return { digest, body }
-`);
+`,
+  { readOnly: true },
+);
 
 /** ARGV: kind, "create" or "save", expiry mode, milliseconds, body…. Returns 0 if "create" found a document. */
 export const saveScript: Script = new Script(`${NEED}${PUT}

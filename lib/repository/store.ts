@@ -2,8 +2,9 @@ import { DocumentCodec } from "../codec/document-codec.js";
 import type { Body, Entry } from "../codec/format.js";
 import type { Keyring } from "../codec/keyring.js";
 import type { Connection } from "../connection/connection.js";
+import { defineIndex } from "../migrate/definition.js";
 import type { PlainObject } from "../model/node.js";
-import type { ModelTable } from "../model/table.js";
+import type { ModelTable, UniqueConstraint } from "../model/table.js";
 import { SearchIndex } from "../search/search-index.js";
 import { toId } from "./ids.js";
 import { STORAGE, type Storage } from "./storage.js";
@@ -11,6 +12,7 @@ import { UniqueClaims } from "./unique-claims.js";
 
 export interface StoreContext {
   readonly connection: Connection;
+  /** As it stands in keys: in braces with `hashTag: "namespace"`. */
   readonly namespace: string | undefined;
   readonly keyring: Keyring | undefined;
   readonly queryTimeoutMs: number;
@@ -26,16 +28,20 @@ export class Store {
   readonly storage: Storage;
   readonly index: SearchIndex;
   readonly claims: UniqueClaims;
+  readonly #indexName: string;
 
-  constructor(table: ModelTable, { connection, namespace, keyring, queryTimeoutMs }: StoreContext) {
+  /** With `original`, it is a view: it sends through another connection, and shares that store's caches. */
+  constructor(table: ModelTable, context: StoreContext, prefix: string, original?: Store) {
+    const connection = context.connection.view({ model: table.name });
     this.table = table;
     this.connection = connection;
-    this.queryTimeoutMs = queryTimeoutMs;
-    this.prefix = namespace === undefined ? `${table.name}:` : `${namespace}:${table.name}:`;
-    this.codec = new DocumentCodec(table, this.prefix, keyring);
+    this.queryTimeoutMs = context.queryTimeoutMs;
+    this.prefix = prefix;
+    this.codec = original?.codec ?? new DocumentCodec(table, prefix, context.keyring);
     this.storage = STORAGE[table.kind];
-    this.index = new SearchIndex(connection, table.name, this.prefix);
-    this.claims = new UniqueClaims(this);
+    this.#indexName = original ? original.#indexName : defineIndex(prefix, this.codec.layout).name;
+    this.index = new SearchIndex(connection, table.name, prefix, this.#indexName, original?.index);
+    this.claims = original ? new ClaimsView(this, original.claims) : new UniqueClaims(this);
   }
 
   keyOf(id: unknown): string {
@@ -73,5 +79,21 @@ export class Store {
       const fresh = batch.filter((key) => !seen.has(key) && seen.add(key));
       if (fresh.length > 0) yield fresh;
     }
+  }
+}
+
+/** Asks the original whether the constraints are built, since that remembers the answer. */
+class ClaimsView extends UniqueClaims {
+  readonly #connection: Connection;
+  readonly #original: UniqueClaims;
+
+  constructor(store: Store, original: UniqueClaims) {
+    super(store);
+    this.#connection = store.connection;
+    this.#original = original;
+  }
+
+  override ensureBuilt(forLookup?: UniqueConstraint): Promise<void> {
+    return this.#connection.abortable(this.#original.ensureBuilt(forLookup));
   }
 }

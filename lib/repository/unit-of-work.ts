@@ -31,12 +31,17 @@ export async function atomically<Result>(
   connection: Connection,
   work: (unit: UnitOfWork) => Promise<Result>,
 ): Promise<Result> {
-  for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
-    const unit = new UnitOfWork(connection);
-    const result = await work(unit);
-    if (await unit.commit()) return result;
-    // Random pauses spread out the writers that collided.
-    await sleep(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
+  connection.hold();
+  try {
+    for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
+      const unit = new UnitOfWork(connection);
+      const result = await work(unit);
+      if (await unit.commit()) return result;
+      // Random pauses spread out the writers that collided.
+      await sleep(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
+    }
+  } finally {
+    connection.release();
   }
   throw new ConflictError(
     `Nothing was written: other writers changed the same documents ${MAX_ATTEMPTS} times in a row`,
@@ -59,7 +64,7 @@ export class UnitOfWork {
       slot = assumeAbsent
         ? Promise.resolve(new Slot(store, key, "", null))
         : snapshotScript
-            .run<[string, string[]]>(this.#connection, [key], [store.table.kind])
+            .run<[string, string[]]>(store.connection, [key], [store.table.kind])
             .then(([digest, body]) => new Slot(store, key, digest, digest === "" ? null : body));
       this.#slots.set(key, slot);
     }

@@ -2,7 +2,7 @@ import { type Attribute, MARKER_ATTRIBUTE } from "../codec/layout.js";
 import type { Connection } from "../connection/connection.js";
 import { toMap } from "../connection/replies.js";
 import { replyOf } from "../connection/script.js";
-import { IncompleteResultError, MissingIndexError, QueryError, RedisOmError } from "../errors.js";
+import { ConnectionError, IncompleteResultError, MissingIndexError, QueryError, RedisOmError } from "../errors.js";
 import { aliasOf, type IndexInfo, readIndexInfo } from "./index-info.js";
 
 /** What one search needs of the index, and how long it may take. */
@@ -16,6 +16,14 @@ export interface ExpansionLimits {
   readonly minLength: number;
 }
 
+interface Knowledge {
+  /** Callers share these reads, so they go through a connection that no caller's signal can abort. */
+  readonly connection: Connection;
+  live?: IndexInfo | undefined;
+  refreshing?: Promise<IndexInfo> | undefined;
+  expansionLimits?: Promise<ExpansionLimits> | undefined;
+}
+
 const MAX_SWAPS = 5;
 
 /**
@@ -27,21 +35,24 @@ export class SearchIndex {
   readonly alias: string;
   readonly #connection: Connection;
   readonly #model: string;
-  #live: IndexInfo | undefined;
-  #refreshing: Promise<IndexInfo> | undefined;
-  #expansionLimits: Promise<ExpansionLimits> | undefined;
+  /** The name that an index of exactly this model has. A migration may keep one beside the aliased index. */
+  readonly #ownName: string;
+  readonly #known: Knowledge;
 
-  constructor(connection: Connection, model: string, prefix: string) {
+  /** With `original`, it is a view that sends through another connection and shares what that one has learnt. */
+  constructor(connection: Connection, model: string, prefix: string, ownName: string, original?: SearchIndex) {
     this.#connection = connection;
     this.#model = model;
+    this.#ownName = ownName;
+    this.#known = original ? original.#known : { connection };
     this.alias = aliasOf(prefix);
   }
 
   /** Runs `work` with the name of an index that has what it needs, and again if that index is replaced meanwhile. */
   async using<Result>({ attributes }: Demands, work: (index: string) => Promise<Result>): Promise<Result> {
     for (let swaps = 0; ; swaps++) {
-      const known = this.#live;
-      const live = known && !firstMissing(known, attributes) ? known : await this.refresh();
+      const known = this.#known.live;
+      const live = known && !firstMissing(known, attributes) ? known : await this.#find(attributes);
       const missing = firstMissing(live, attributes);
       if (missing) {
         throw new MissingIndexError(
@@ -52,7 +63,7 @@ export class SearchIndex {
         return await work(live.name);
       } catch (error) {
         if (!(error instanceof MissingIndexError) || swaps === MAX_SWAPS) throw error;
-        if (this.#live === live) this.#live = undefined;
+        if (this.#known.live === live) this.#known.live = undefined;
       }
     }
   }
@@ -72,6 +83,10 @@ export class SearchIndex {
       if (!(error instanceof RedisOmError) || error.code !== "SERVER") throw error;
       const words = replyOf(error);
       if (/timeout limit|timed out/i.test(words)) throw timedOut({ cause: error.cause });
+      if (/cursor not found/i.test(words)) {
+        const message = `The server dropped the cursor of a query on ${this.#model} before its end. Run the query again`;
+        throw new IncompleteResultError(message, { cause: error.cause });
+      }
       if (/^(NOPERM|LOADING|BUSY|OOM|MASTERDOWN|CLUSTERDOWN)/.test(words)) throw error;
       throw new QueryError(`Redis refused a query on ${this.#model}: ${words}`, { cause: error.cause });
     }
@@ -81,30 +96,57 @@ export class SearchIndex {
   }
 
   refresh(): Promise<IndexInfo> {
-    this.#refreshing ??= readIndexInfo(this.#connection, this.alias)
+    const known = this.#known;
+    known.refreshing ??= readIndexInfo(known.connection, this.alias)
       .then((info) => {
-        this.#live = info?.isScanning ? undefined : info;
+        known.live = info?.isScanning ? undefined : info;
         if (!info) throw new MissingIndexError(`${this.#model} has no index on this server. Run db.migrate() first`);
         if (info.isScanning)
           throw new IncompleteResultError(`The index of ${this.#model} is still being built. Await db.migrate()`);
         return info;
       })
       .finally(() => {
-        this.#refreshing = undefined;
+        known.refreshing = undefined;
       });
-    return this.#refreshing;
+    return this.#connection.abortable(known.refreshing);
   }
 
   expansionLimits(): Promise<ExpansionLimits> {
-    // Managed services refuse to show their settings, and run with the defaults.
-    const setting = async (name: string, standard: number): Promise<number> => {
-      const reply = await this.#connection.send<unknown[]>(["FT.CONFIG", "GET", name]).catch(() => []);
-      return Number(toMap(reply.flat()).get(name) ?? standard);
-    };
-    this.#expansionLimits ??= Promise.all([setting("MAXPREFIXEXPANSIONS", 200), setting("MINPREFIX", 2)]).then(
-      ([maxValues, minLength]) => ({ maxValues, minLength }),
+    const known = this.#known;
+    known.expansionLimits ??= Promise.all([
+      readSetting(known.connection, "MAXPREFIXEXPANSIONS", "search-max-prefix-expansions"),
+      readSetting(known.connection, "MINPREFIX", "search-min-prefix"),
+    ]).then(
+      // Managed services refuse to show their settings, and run with the defaults.
+      ([maxValues = 200, minLength = 2]) => ({ maxValues, minLength }),
+      (error) => {
+        known.expansionLimits = undefined;
+        throw error;
+      },
     );
-    return this.#expansionLimits;
+    return this.#connection.abortable(known.expansionLimits);
+  }
+
+  async #find(attributes: readonly Attribute[]): Promise<IndexInfo> {
+    const aliased = await this.refresh();
+    if (!firstMissing(aliased, attributes)) return aliased;
+    const own = await readIndexInfo(this.#connection, this.#ownName);
+    if (!own || own.isScanning) return aliased;
+    this.#known.live = own;
+    return own;
+  }
+}
+
+/** A cluster has no FT.CONFIG, and shows the module's settings among the server's. */
+async function readSetting(connection: Connection, name: string, serverName: string): Promise<number | undefined> {
+  const [command, wanted] = connection.isCluster ? ["CONFIG", serverName] : ["FT.CONFIG", name];
+  try {
+    const reply = await connection.send<unknown[]>([command, "GET", wanted], { readOnly: true });
+    const value = toMap(reply.flat()).get(wanted);
+    return value == null ? undefined : Number(value);
+  } catch (error) {
+    if (error instanceof ConnectionError) throw error;
+    return undefined;
   }
 }
 

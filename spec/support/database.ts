@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { createClient } from "redis";
 import { createDatabase, HashModel, JsonModel, type Model } from "redis-zod-om";
 import { afterAll, inject } from "vitest";
+import { tableOf } from "../../lib/model/model.js";
+import { connectRaw } from "./raw.js";
 
 /** Both model kinds, typed as one so that a suite can be written once. */
 export const KINDS = [
@@ -11,26 +12,35 @@ export const KINDS = [
 
 export const url = inject("redisUrl");
 
-const client = await createClient({ url, RESP: 2 }).connect();
+/** REDIS_ZOD_OM_TEST_CLUSTER_URL points the suite at a cluster. */
+export const isCluster = inject("isCluster");
+
+/** What `createDatabase` needs to reach the shared server. */
+export const connectionOptions = { url, cluster: isCluster };
+
+const raw = await connectRaw(url, isCluster);
 
 /** Sends a command as another program would, past the library. */
-export const redis = (...args: string[]): Promise<any> => client.sendCommand(args);
-
-export async function keysLike(pattern: string): Promise<string[]> {
-  const keys = new Set<string>();
-  for await (const batch of client.scanIterator({ MATCH: pattern, COUNT: 5000 }))
-    for (const key of batch) keys.add(key);
-  return [...keys].sort();
-}
+export const redis = raw.send;
+export const keysLike = raw.keysLike;
 
 const root = `spec-${randomUUID().slice(0, 8)}`;
 const opened: { close(): Promise<void> }[] = [];
 
 export const newNamespace = () => `${root}-${randomUUID().slice(0, 8)}`;
 
+/** For transactions, unique fields and other work on several keys. On a cluster its braces keep all keys in one slot. */
+export const oneSlotNamespace = () => (isCluster ? `${root}-{${randomUUID().slice(0, 8)}}` : newNamespace());
+
+const hasUnique = (model: unknown) => model instanceof Object && tableOf(model, "a model").unique.length > 0;
+const namespaceFor = (models: unknown[]) => (isCluster && models.some(hasUnique) ? oneSlotNamespace() : newNamespace());
+
 /** A database in a namespace of its own, unless one is given. It is closed and emptied after the file's tests. */
 export const open = ((options: any) => {
-  const db = createDatabase({ ...(options.client ? {} : { url }), namespace: newNamespace(), ...options });
+  const server = options.url || options.sentinel || Array.isArray(options.cluster) ? {} : connectionOptions;
+  // A client of the shared cluster serves as the pattern for one to each node.
+  const way = options.client ? { cluster: isCluster && options.client.options?.url === url } : server;
+  const db = createDatabase({ ...way, namespace: namespaceFor(Object.values(options.models ?? {})), ...options });
   opened.push(db);
   return db;
 }) as typeof createDatabase;
@@ -38,9 +48,9 @@ export const open = ((options: any) => {
 /** One migrated model: its repository, and what a test needs to reach it from elsewhere. */
 export async function setUp<M extends Model>(
   model: M,
-  options: Omit<Parameters<typeof createDatabase>[0], "models" | "relations"> = {},
+  options: Omit<Parameters<typeof createDatabase>[0], "models" | "relations" | "hashTag"> = {},
 ) {
-  const namespace = options.namespace ?? newNamespace();
+  const namespace = options.namespace ?? namespaceFor([model]);
   const another = () => open({ ...options, models: { docs: model }, namespace });
   const db = another();
   await db.migrate();
@@ -65,5 +75,5 @@ afterAll(async () => {
   const keys = await keysLike(`${root}*`);
   for (let start = 0; start < keys.length; start += 5000)
     await Promise.all(keys.slice(start, start + 5000).map((key) => redis("UNLINK", key)));
-  await client.close();
+  raw.close();
 });
