@@ -145,11 +145,11 @@ function comparable(path: string, value: any) {
   return path === "folded" ? value.toLowerCase() : value;
 }
 
-const valueOf = (source: any, path: string) => comparable(path, at(source, path));
+const comparableAt = (source: any, path: string) => comparable(path, at(source, path));
 
 function equality(path: string, value: fc.Arbitrary<any>, lists = true) {
   const isAmong = (source: any, values: any[]) =>
-    values.some((wanted) => comparable(path, wanted) === valueOf(source, path));
+    values.some((wanted) => comparable(path, wanted) === comparableAt(source, path));
   return [
     value.map((wanted) => leaf(path, "eq", [wanted], (source) => isAmong(source, [wanted]))),
     value.map((wanted) => leaf(path, "ne", [wanted], (source) => !isAmong(source, [wanted]))),
@@ -170,7 +170,7 @@ function ordering(path: string, value: fc.Arbitrary<any>) {
     .tuple(fc.constantFrom(...Object.keys(tests)), value, value)
     .map(([operator, low, high]) =>
       leaf(path, operator, operator === "between" ? [low, high] : [low], (source) =>
-        tests[operator]!(valueOf(source, path), comparable(path, low), comparable(path, high)),
+        tests[operator]!(comparableAt(source, path), comparable(path, low), comparable(path, high)),
       ),
     );
 }
@@ -179,7 +179,7 @@ function patterns(path: string) {
   const simple = fc
     .tuple(fc.constantFrom("startsWith", "endsWith", "includes"), text)
     .map(([operator, part]) =>
-      leaf(path, operator, [part], (source) => valueOf(source, path)?.[operator](comparable(path, part)) ?? false),
+      leaf(path, operator, [part], (source) => comparableAt(source, path)?.[operator](comparable(path, part)) ?? false),
     );
   const like = fc.array(fc.constantFrom(..."**?abé 😀", "\\*", "\\\\"), { maxLength: 4 }).map((tokens) => {
     const source = tokens.map((token) => ({ "*": ".*", "?": "." })[token] ?? token).join("");
@@ -188,7 +188,7 @@ function patterns(path: string) {
       path,
       "like",
       [tokens.join("")],
-      (found) => valueOf(found, path) !== undefined && expression.test(valueOf(found, path)),
+      (found) => comparableAt(found, path) !== undefined && expression.test(comparableAt(found, path)),
     );
   });
   return [simple, like];
@@ -334,7 +334,7 @@ export const sortKeys = fc.uniqueArray(fc.tuple(fc.constantFrom(...SORTABLE), fc
 export function compareBy(keys: readonly (readonly [string, string])[]) {
   return (first: any, second: any) => {
     for (const [path, direction] of keys) {
-      const [a, b] = [valueOf(first, path), valueOf(second, path)];
+      const [a, b] = [comparableAt(first, path), comparableAt(second, path)];
       if (a === b) continue;
       if (a === undefined || b === undefined) return a === undefined ? 1 : -1;
       const order = typeof a === "string" ? Buffer.compare(Buffer.from(a), Buffer.from(b)) : a < b ? -1 : 1;
