@@ -79,7 +79,8 @@ export class Pending {
           command.lose(`Redis could not be reached for ${name} in ${connectTimeoutMs} ms`, command.obstacle);
         continue;
       }
-      const limit = commandTimeoutMs + (options.blockMs ?? 0) + (replicas?.timeoutMs ?? 0);
+      // A write may wait behind one WAIT, and then for its own.
+      const limit = commandTimeoutMs + (options.blockMs ?? 0) + 2 * (replicas?.timeoutMs ?? 0);
       if (now - since < limit) {
         stillInTime.add(session);
         continue;

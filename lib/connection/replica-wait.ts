@@ -3,11 +3,16 @@ import type { Command } from "./command.js";
 import type { Limits } from "./options.js";
 import type { Session } from "./session.js";
 
+interface Written {
+  readonly command: Command;
+  readonly reply: unknown;
+}
+
 /** Holds back the replies to writes until replicas have them. One WAIT covers all earlier writes on its socket. */
 export class ReplicaWait {
   readonly #session: Session;
   readonly #wanted: NonNullable<Limits["replicas"]>;
-  #written: { command: Command; reply: unknown }[] = [];
+  readonly #written: Written[] = [];
   #isWaiting = false;
 
   constructor(session: Session, wanted: NonNullable<Limits["replicas"]>) {
@@ -17,16 +22,21 @@ export class ReplicaWait {
 
   add(command: Command, reply: unknown): void {
     this.#written.push({ command, reply });
-    if (!this.#isWaiting) void this.#confirm();
+    if (!this.#isWaiting) void this.#confirmAll();
   }
 
-  async #confirm(): Promise<void> {
-    const { count, timeoutMs } = this.#wanted;
+  async #confirmAll(): Promise<void> {
     this.#isWaiting = true;
     this.#session.acquire();
+    while (this.#written.length > 0) await this.#confirm(this.#written.splice(0));
+    this.#isWaiting = false;
+    this.#session.release();
+  }
+
+  async #confirm(written: readonly Written[]): Promise<void> {
+    const { count, timeoutMs } = this.#wanted;
     const answer = await this.#session.request("WAIT", String(count), String(timeoutMs)).catch((error: Error) => error);
-    // Replies come in order, so every write that has been answered by now ran before the WAIT.
-    for (const { command, reply } of this.#written.splice(0)) {
+    for (const { command, reply } of written) {
       if (typeof answer === "number" && answer >= count) command.succeed(reply);
       else {
         const why = answer instanceof Error ? answer.message : `${answer} of ${count} had it after ${timeoutMs} ms`;
@@ -34,7 +44,5 @@ export class ReplicaWait {
         command.fail(new RedisOmError("NOT_REPLICATED", message, { outcomeUnknown: true }));
       }
     }
-    this.#isWaiting = false;
-    this.#session.release();
   }
 }
