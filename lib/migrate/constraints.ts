@@ -1,53 +1,83 @@
+import type { Entry } from "../codec/format.js";
 import { MigrationError, UniqueError } from "../errors.js";
 import type { UniqueConstraint } from "../model/table.js";
 import { allFinished } from "../repository/batches.js";
 import type { Store } from "../repository/store.js";
 import { atomically } from "../repository/unit-of-work.js";
+import { blame } from "./bad-documents.js";
+import type { Run } from "./run.js";
+import type { Subject } from "./survey.js";
+import type { BadDocument } from "./types.js";
 
-/** Gives existing documents their claims for each new unique constraint, and removes the claims of dropped ones. */
-export async function migrateConstraints(store: Store): Promise<void> {
-  const { claims, table, connection } = store;
-  const states = await claims.states();
+const EXAMPLES = 5;
+
+/** A document's claim for one constraint, whatever state its other fields are in. */
+export function claimOf(store: Store, constraint: UniqueConstraint, key: string, entry: Entry): string | undefined {
+  const properties = constraint.fields.map(({ property }) => property);
+  const claims = store.claims.of(store.codec.decodePart(key, entry, properties));
+  return [...claims].find(([, owner]) => owner === constraint)?.[0];
+}
+
+/** Gives existing documents their claims, and fails if some share a value. */
+export async function buildConstraints(run: Run, subject: Subject, names: readonly string[]): Promise<void> {
+  const { claims, table } = subject.store;
   const duplicates: { fields: string[]; keys: string[] }[] = [];
   for (const constraint of table.unique) {
-    if (states.get(claims.nameOf(constraint)) === "built") continue;
-    const groups = await claimAll(store, constraint);
-    await claims.record(claims.nameOf(constraint), groups.length > 0 ? "duplicates" : "built");
+    const name = claims.nameOf(constraint);
+    if (!names.includes(name)) continue;
+    const groups = await claimAll(run, subject, constraint);
+    await run.lock.confirm();
+    await claims.record(name, groups.length > 0 ? "duplicates" : "built");
     for (const keys of groups) duplicates.push({ fields: constraint.fields.map(({ path }) => path), keys });
-  }
-  for (const name of states.keys()) {
-    if (table.unique.some((constraint) => claims.nameOf(constraint) === name)) continue;
-    for await (const keys of connection.scan(claims.prefixOf(name), "string")) {
-      await Promise.all(keys.map((key) => connection.send(["UNLINK", key], { key })));
-    }
-    await connection.send(["HDEL", claims.recordKey, name], { key: claims.recordKey });
   }
   if (duplicates.length === 0) return;
   const examples = duplicates
-    .slice(0, 5)
-    .map(({ fields, keys }) => `${fields.join(" and ")} of ${keys.slice(0, 5).join(", ")}`);
+    .slice(0, EXAMPLES)
+    .map(({ fields, keys }) => `${fields.join(" and ")} of ${keys.slice(0, EXAMPLES).join(", ")}`);
   const message = `${table.name} has ${duplicates.length} duplicated unique value(s). Mend them and migrate again: ${examples.join("; ")}`;
   throw new MigrationError(message, { duplicates });
 }
 
+export async function dropConstraint(run: Run, { model, store }: Subject, name: string): Promise<void> {
+  const { claims, connection } = store;
+  await run.reach({ phase: "cleanup", model, name, done: 0 });
+  await deleteStrings(run, store, claims.prefixOf(name));
+  await connection.send(["HDEL", claims.recordKey, name], { key: claims.recordKey });
+}
+
+/** Deletes the library's own string keys under a prefix. */
+export async function deleteStrings(run: Run, { connection }: Store, prefix: string): Promise<void> {
+  for await (const keys of connection.scan(prefix, "string")) {
+    await run.lock.confirm();
+    await allFinished(keys.map((key) => connection.send(["UNLINK", key], { key })));
+  }
+}
+
 /** Returns the groups of keys that share a value. */
-async function claimAll(store: Store, constraint: UniqueConstraint): Promise<string[][]> {
+async function claimAll(run: Run, { model, store }: Subject, constraint: UniqueConstraint): Promise<string[][]> {
   const losers = new Map<string, string[]>();
+  const unreadable: BadDocument[] = [];
   async function claim(key: string): Promise<void> {
     let wanted: string | undefined;
     try {
       await atomically(store.connection, async (unit) => {
         const slot = await unit.slot(store, key);
-        const held = slot.exists ? store.claims.ofEntry(key, slot.entry) : [];
-        slot.claims = new Map([...held].filter(([, owner]) => owner === constraint));
-        [wanted] = slot.claims.keys();
+        wanted = slot.exists ? claimOf(store, constraint, key, slot.entry) : undefined;
+        if (wanted !== undefined) slot.claims = new Map([[wanted, constraint]]);
       });
     } catch (error) {
-      if (!(error instanceof UniqueError) || wanted === undefined) throw error;
-      losers.set(wanted, [...(losers.get(wanted) ?? []), key]);
+      if (!(error instanceof UniqueError) || wanted === undefined) unreadable.push(blame(key, error));
+      else if (losers.has(wanted)) losers.get(wanted)?.push(key);
+      else losers.set(wanted, [key]);
     }
   }
-  for await (const keys of store.keys()) await allFinished(keys.map(claim));
+  let done = 0;
+  for await (const keys of store.keys()) {
+    await allFinished(keys.map(claim));
+    done += keys.length;
+    await run.reach({ phase: "constraint", model, name: constraint.name, done });
+  }
+  run.refuse(model, unreadable);
   const groups = [...losers].map(async ([key, others]) => {
     const owner = await store.connection.send<string | null>(["GET", key], { key });
     return [...(owner === null ? [] : [owner]), ...others].sort();

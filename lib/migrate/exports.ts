@@ -1,2 +1,14 @@
+export { BadDocumentsError } from "./bad-documents.js";
 export { Migrator } from "./migrator.js";
-export type { DataMigration, MigrateOptions } from "./types.js";
+export type {
+  BadDocument,
+  DataMigration,
+  MigrateOptions,
+  MigrationProgress,
+  MigrationResult,
+  MigrationStatus,
+  ModelPlan,
+  RollbackOptions,
+  RollbackResult,
+  StoredDocument,
+} from "./types.js";

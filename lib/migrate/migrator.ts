@@ -1,110 +1,200 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import type { Connection } from "../connection/connection.js";
-import { replyOf } from "../connection/script.js";
-import { HOW_TO_GET_MODULES, unsupportedCommand } from "../connection/translate-error.js";
-import { MigrationError, SchemaError, UnsupportedServerError } from "../errors.js";
-import { internalsOf } from "../internals.js";
-import { allFinished } from "../repository/batches.js";
-import { repair } from "../repository/repair.js";
+import { MigrationError, SchemaError } from "../errors.js";
+import { type Internals, internalsOf } from "../internals.js";
+import { rejectUnknownOptions } from "../model/indexed-field.js";
 import type { Store } from "../repository/store.js";
-import { type IndexInfo, readIndexInfo } from "../search/index-info.js";
-import { migrateConstraints } from "./constraints.js";
-import { defineIndex, prefixOfIndex } from "./definition.js";
-import type { MigrateOptions } from "./types.js";
+import { findUnindexed, prepareDocuments } from "./audit.js";
+import { buildConstraints, dropConstraint } from "./constraints.js";
+import { type Definition, modelField, RUNS, UNDOING } from "./history.js";
+import { buildIndex, dropIndex, makeLive, untilComplete } from "./indexes.js";
+import { Journal, type Records } from "./journal.js";
+import { rollBack } from "./rollback.js";
+import { Run } from "./run.js";
+import { checkModules, listIndexes } from "./server-check.js";
+import { StepRunner } from "./step-runner.js";
+import { readSteps, type Step } from "./steps.js";
+import { type Subject, type Survey, survey } from "./survey.js";
+import type {
+  MigrateOptions,
+  MigrationResult,
+  MigrationStatus,
+  ModelPlan,
+  ModelStatus,
+  RollbackOptions,
+  RollbackResult,
+} from "./types.js";
 
-export function checkPrefixes(first: string, second: string): void {
-  if (first.startsWith(second) || second.startsWith(first)) {
-    throw new SchemaError(
-      `The key prefixes "${first}" and "${second}" overlap, so one model would see the other's documents`,
+export { checkPrefixes } from "./server-check.js";
+
+const DEFAULT_LEASE_MS = 10_000;
+const COMMON_OPTIONS = ["onProgress", "skipBadDocuments", "lockLeaseMs"];
+
+interface Overview {
+  readonly records: Records;
+  readonly surveys: readonly Survey[];
+}
+
+/**
+ * Brings the server's documents, unique constraints and indexes in line with a database's models.
+ *
+ * @example const changes = await new Migrator(db).plan()
+ */
+export class Migrator {
+  readonly #database: Internals;
+  readonly #stores: readonly Store[];
+  readonly #steps: readonly Step[];
+  readonly #subjects: readonly Subject[];
+  readonly #journal: Journal;
+
+  constructor(database: object) {
+    this.#database = internalsOf(database);
+    const { connection, namespace, stores } = this.#database;
+    this.#stores = [...stores.values()];
+    this.#steps = readSteps(this.#database);
+    this.#subjects = [...stores].map(([model, store]) => ({
+      model,
+      store,
+      steps: this.#steps.filter((step) => step.model === model),
+    }));
+    this.#journal = new Journal(connection, namespace);
+  }
+
+  /** What `migrate()` would change, without changing it. Empty if there is nothing to do. */
+  async plan(options: Pick<MigrateOptions, "finalize"> = {}): Promise<ModelPlan[]> {
+    await checkModules(this.#database.connection, this.#stores);
+    return plansOf((await this.#overview(options.finalize)).surveys);
+  }
+
+  /** How the server differs from the models. It reads every key of a model if the server has failed to index any. */
+  async status(): Promise<MigrationStatus> {
+    await checkModules(this.#database.connection, this.#stores);
+    const { surveys, records } = await this.#overview();
+    const models = await Promise.all(surveys.map(statusOf));
+    const isSound = ({ state, index, unindexed }: ModelStatus): boolean =>
+      state === "current" && index?.complete !== false && unindexed.length === 0;
+    const inSync = models.every(isSound) && records.get(UNDOING) === undefined;
+    return { inSync, running: await this.#journal.isLocked(), models };
+  }
+
+  /** Runs pending data steps, then builds constraints and indexes. It resolves once every index answers completely. */
+  async migrate(options: MigrateOptions = {}): Promise<MigrationResult> {
+    checkOptions("migrate()", options, [...COMMON_OPTIONS, "finalize"]);
+    const { connection } = this.#database;
+    await checkModules(connection, this.#stores);
+    let { surveys, records } = await this.#overview(options.finalize);
+    let result: MigrationResult = { changes: [], skipped: [] };
+    const isSettled = ({ hasChanges, needsAudit, before, own }: Survey): boolean =>
+      !hasChanges && !needsAudit && before.latestCaller === own.id;
+    if (!surveys.every(isSettled) || records.get(UNDOING) !== undefined) {
+      result = await this.#locked(options, async (run) => {
+        ({ surveys, records } = await this.#overview(options.finalize));
+        await this.#apply(run, { surveys, records });
+        return { changes: plansOf(surveys), skipped: run.skipped };
+      });
+    }
+    for (const { model, store, live, plan } of surveys) {
+      if (!live && plan.index === "none") continue;
+      // A server that has just restarted may be rebuilding an index that needs no change.
+      if (live?.isScanning) {
+        await untilComplete(connection, store.index.alias, ({ name, documents }) =>
+          options.onProgress?.({ phase: "index", model, name, done: documents }),
+        );
+      }
+      await store.index.refresh();
+    }
+    return result;
+  }
+
+  /** Undoes the latest migration: its data steps, through their `down`, and its indexes. Call it from the newer code. */
+  async rollback(options: RollbackOptions = {}): Promise<RollbackResult> {
+    checkOptions("rollback()", options, COMMON_OPTIONS);
+    const { connection, keyring } = this.#database;
+    await checkModules(connection, this.#stores);
+    return this.#locked(options, async (run) => {
+      const [records, indexes] = await Promise.all([this.#journal.read(), listIndexes(connection, this.#stores)]);
+      return rollBack(run, { subjects: this.#subjects, steps: this.#steps, keyring, records, indexes });
+    });
+  }
+
+  async #overview(finalize = false): Promise<Overview> {
+    const records = await this.#journal.read();
+    const indexes = await listIndexes(this.#database.connection, this.#stores);
+    const surveys = await Promise.all(this.#subjects.map((subject) => survey(subject, records, indexes, finalize)));
+    return { records, surveys };
+  }
+
+  #locked<Result>(options: RollbackOptions, work: (run: Run) => Promise<Result>): Promise<Result> {
+    const onWait = (): void => options.onProgress?.({ phase: "waiting", done: 0 });
+    return this.#journal.locked(options.lockLeaseMs ?? DEFAULT_LEASE_MS, onWait, (lock) =>
+      work(new Run(lock, options)),
     );
+  }
+
+  async #apply(run: Run, { surveys, records }: Overview): Promise<void> {
+    if (records.get(UNDOING) !== undefined)
+      throw new MigrationError("A rollback was cut short. Run the rollback again, to finish it, before migrating");
+    const runNumber = (records.get<number>(RUNS) ?? 0) + 1;
+    const runners = new Map(
+      surveys.map((found) => [found.model, new StepRunner(run, found, this.#database.keyring, found.applied)]),
+    );
+    for (const step of this.#steps) {
+      const isPending = surveys.some(({ plan }) => plan.steps.includes(step.name));
+      if (isPending) await runners.get(step.model)?.up(step, runNumber);
+    }
+    // Every model is built before any is switched, so that bad documents in one leave all as they were.
+    for (const found of surveys) await build(run, found);
+    // The record comes first: whoever finds it, even older code, can finish the switch.
+    await run.lock.write({
+      ...Object.fromEntries(surveys.map(({ store, after }) => [modelField(store), after])),
+      [RUNS]: runNumber,
+    });
+    for (const found of surveys) await switchOver(run, found);
   }
 }
 
-/** Brings the server's indexes and unique constraints in line with the models. */
-export class Migrator {
-  readonly #connection: Connection;
-  readonly #stores: readonly Store[];
+const plansOf = (surveys: readonly Survey[]): ModelPlan[] =>
+  surveys.filter(({ hasChanges }) => hasChanges).map(({ plan }) => plan);
 
-  constructor(database: object) {
-    const { connection, stores } = internalsOf(database);
-    this.#connection = connection;
-    this.#stores = [...stores.values()];
-  }
+const currentOf = ({ after }: Survey): Definition => after.history.at(-1) as Definition;
 
-  async migrate(_options?: MigrateOptions): Promise<void> {
-    const existing = await this.#checkServer();
-    for (const { prefix } of this.#stores) {
-      for (const other of existing?.map(prefixOfIndex) ?? [])
-        if (other && other !== prefix) checkPrefixes(prefix, other);
-    }
-    for (const store of this.#stores) {
-      await migrateConstraints(store);
-      if (existing) await this.#migrateIndex(store);
-    }
+async function build(run: Run, found: Survey): Promise<void> {
+  const { model, store, plan, live, own, after } = found;
+  // What a dead process left half built goes first, so that it cannot be made live by a process that had only stalled.
+  for (const name of plan.dropIndexes) {
+    if (name !== live?.name && !found.before.kept.includes(name)) await dropIndex(run, found, name);
   }
+  await buildConstraints(run, found, plan.buildConstraints);
+  if (found.needsAudit)
+    run.refuse(model, await prepareDocuments(store, (done) => run.reach({ phase: "documents", model, done })));
+  if (plan.index === "none") return;
+  if (plan.index !== "beside") await buildIndex(run, found, currentOf(found).index);
+  if (after.kept.includes(own.index.name)) await buildIndex(run, found, own.index);
+}
 
-  /** Returns the server's indexes, or nothing if it has no search module and no model needs one. */
-  async #checkServer(): Promise<string[] | undefined> {
-    // Managed services may hide their modules. Then the commands themselves have to tell.
-    const modules = await this.#connection.send<string>(["INFO", "modules"]).then(String, () => "");
-    const version = Number(/^module:name=search,ver=(\d+)/m.exec(modules)?.[1]);
-    if (version < 21000) {
-      const found = `${Math.floor(version / 10000)}.${Math.floor(version / 100) % 100}`;
-      throw new UnsupportedServerError(
-        `This server has search ${found}, and 2.10 or later is needed. ${HOW_TO_GET_MODULES}`,
-      );
-    }
-    const json = this.#stores.find(({ table }) => table.kind === "json");
-    if (json) await this.#connection.send(["JSON.TYPE", json.ownKey("none")], { key: json.ownKey("none") });
-    try {
-      return await this.#connection.send<string[]>(["FT._LIST"]);
-    } catch (error) {
-      if (!(error instanceof UnsupportedServerError)) throw error;
-      if (this.#stores.some(({ table }) => table.indexed.size > 0)) throw unsupportedCommand("FT.CREATE");
-      return undefined;
-    }
+async function switchOver(run: Run, found: Survey): Promise<void> {
+  const { plan, live, before } = found;
+  if (plan.index !== "none" && plan.index !== "beside") await makeLive(run, found, currentOf(found).index.name);
+  for (const name of plan.dropIndexes) {
+    if (name === live?.name || before.kept.includes(name)) await dropIndex(run, found, name);
   }
+  for (const name of plan.dropConstraints) await dropConstraint(run, found, name);
+}
 
-  async #migrateIndex(store: Store): Promise<void> {
-    const { name, arguments: args } = defineIndex(store.prefix, store.codec.layout);
-    const live = await readIndexInfo(this.#connection, store.index.alias);
-    if (live?.name !== name) {
-      await this.#addSearchCopies(store);
-      await this.#connection.send(["FT.CREATE", name, ...args]).catch((error) => {
-        if (!/already exists/i.test(replyOf(error))) throw error;
-      });
-    }
-    const built = await this.#untilComplete(name);
-    if (live?.name !== name) {
-      if (built.failures > 0) {
-        await this.#connection.send(["FT.DROPINDEX", name]);
-        const { key, reason } = built.lastFailure;
-        throw new MigrationError(
-          `${built.failures} document(s) of ${store.table.name} could not be indexed, such as ${key}: ${reason}`,
-        );
-      }
-      await this.#connection.send(["FT.ALIASUPDATE", store.index.alias, name]);
-      if (live) await this.#connection.send(["FT.DROPINDEX", live.name]);
-    }
-    await store.index.refresh();
-  }
+async function statusOf(found: Survey): Promise<ModelStatus> {
+  const { model, store, plan, live, before, applied, hasChanges } = found;
+  return {
+    model,
+    state: found.isSuperseded ? "superseded" : hasChanges ? "pending" : "current",
+    plan: hasChanges ? plan : null,
+    index: live ? { name: live.name, documents: live.documents, complete: !live.isScanning } : null,
+    kept: [...before.kept, ...found.foreignConstraints.map((name) => `unique ${name}`)],
+    appliedSteps: applied.filter(({ underWay }) => !underWay).map(({ name }) => name),
+    unindexed: live && !live.isScanning ? await findUnindexed(store, live) : [],
+  };
+}
 
-  async #addSearchCopies(store: Store): Promise<void> {
-    if (!store.codec.layout.attributes.some(({ staleWithout }) => staleWithout)) return;
-    const read = store.entryReader();
-    for await (const keys of store.keys()) {
-      const entries = await read(keys);
-      const stale = keys.filter((_, index) => entries[index] && store.codec.isStale(entries[index]));
-      await allFinished(stale.map((key) => repair(store, key)));
-    }
-  }
-
-  async #untilComplete(name: string): Promise<IndexInfo> {
-    for (let pause = 1; ; pause = Math.min(pause * 2, 100)) {
-      const info = await readIndexInfo(this.#connection, name);
-      if (!info) throw new MigrationError(`The index ${name} was dropped while it was being built`);
-      if (!info.isScanning) return info;
-      await sleep(pause);
-    }
-  }
+function checkOptions(owner: string, options: RollbackOptions, known: readonly string[]): void {
+  rejectUnknownOptions(owner, options, known);
+  const { lockLeaseMs = DEFAULT_LEASE_MS } = options;
+  if (!Number.isInteger(lockLeaseMs) || lockLeaseMs < 100 || lockLeaseMs > 2 ** 31)
+    throw new SchemaError("lockLeaseMs must be a whole number of milliseconds, 100 or more");
 }

@@ -1,0 +1,91 @@
+import type { Entry } from "../codec/format.js";
+import { checkIndexable } from "../codec/search-copies.js";
+import { Misfit } from "../codec/wire.js";
+import { allFinished, inBatches } from "../repository/batches.js";
+import { repair } from "../repository/repair.js";
+import { STORAGE } from "../repository/storage.js";
+import type { Store } from "../repository/store.js";
+import type { IndexInfo } from "../search/index-info.js";
+import { blame, sortedByKey } from "./bad-documents.js";
+import type { BadDocument } from "./types.js";
+
+type Inspector = (key: string, entry: Entry) => unknown;
+
+/** Runs `inspect` on each of the documents that still exist, and returns those that it finds fault with. */
+async function inspectKeys(store: Store, keys: readonly string[], inspect: Inspector): Promise<BadDocument[]> {
+  const verdicts = keys.map(async (key) => {
+    try {
+      const body = await store.storage.read(store.connection, key);
+      if (body) await inspect(key, store.codec.parse(key, body));
+      return [];
+    } catch (error) {
+      return [blame(key, error instanceof Misfit ? error.toError(key) : error)];
+    }
+  });
+  return (await allFinished(verdicts)).flat();
+}
+
+async function* inspectAll(store: Store, inspect: Inspector): AsyncGenerator<{ count: number; bad: BadDocument[] }> {
+  for await (const keys of store.keys()) yield { count: keys.length, bad: await inspectKeys(store, keys, inspect) };
+  const { kind } = store.table;
+  for await (const keys of store.connection.scan(store.prefix, STORAGE[kind === "hash" ? "json" : "hash"].redisType)) {
+    const reason =
+      kind === "hash" ? "is JSON, but the model is a HashModel" : "is a hash, but the model is a JsonModel";
+    yield { count: keys.length, bad: keys.map((key) => ({ key, reason })) };
+  }
+}
+
+function indexedValuesCheck({ table, codec }: Store): Inspector {
+  const properties = [...table.indexed.values()].map(({ property }) => property);
+  return (key, entry) => checkIndexable(codec.layout, codec.decodePart(key, entry, properties));
+}
+
+/** Gives documents the search copies and indexed defaults that they lack. Returns those that cannot be indexed rightly. */
+export async function prepareDocuments(store: Store, onBatch: (done: number) => Promise<void>): Promise<BadDocument[]> {
+  const check = indexedValuesCheck(store);
+  const prepare: Inspector = (key, entry) => {
+    check(key, entry);
+    return store.codec.isStale(entry) && repair(store, key);
+  };
+  const found: BadDocument[] = [];
+  let done = 0;
+  for await (const { count, bad } of inspectAll(store, prepare)) {
+    found.push(...bad);
+    done += count;
+    await onBatch(done);
+  }
+  return found;
+}
+
+/** Reads every document against the whole schema, and changes nothing. */
+export function checkDocuments(store: Store): AsyncGenerator<{ count: number; bad: BadDocument[] }> {
+  return inspectAll(store, (key, entry) => checkIndexable(store.codec.layout, store.codec.decode(key, entry)));
+}
+
+/** The server counts failures for ever and names only the last, so this asks the index for every key. */
+export async function findUnindexed(store: Store, index: IndexInfo): Promise<BadDocument[]> {
+  if (index.failures === 0) return [];
+  const { connection } = store;
+  async function absent(keys: readonly string[]): Promise<string[]> {
+    if (keys.length === 0) return [];
+    const count = String(keys.length);
+    const search = ["FT.SEARCH", index.name, "*", "INKEYS", count, ...keys, "NOCONTENT", "LIMIT", "0", count];
+    // The two protocols nest the reply differently, and nothing else in it looks like a key.
+    const found = new Set((await connection.send<unknown[]>([...search, "TIMEOUT", "0"])).flat(4));
+    return keys.filter((key) => !found.has(key));
+  }
+  const check = indexedValuesCheck(store);
+  const unindexed: BadDocument[] = [];
+  for await (const scanned of store.keys()) {
+    for (const keys of inBatches(scanned)) {
+      // Asking twice rules out a document that was being rewritten.
+      const missing = await absent(await absent(keys));
+      const explained = await inspectKeys(store, missing, (key, entry) => {
+        check(key, entry);
+        throw new Misfit(key === index.lastFailure.key ? index.lastFailure.reason : "the server refused to index it");
+      });
+      unindexed.push(...explained);
+    }
+  }
+  return sortedByKey(unindexed);
+}

@@ -1,0 +1,98 @@
+import { digest } from "../codec/hash-tags.js";
+import type { Store } from "../repository/store.js";
+import { attributeArguments, defineIndex, type IndexDefinition } from "./definition.js";
+import type { Records } from "./journal.js";
+import type { FieldChange } from "./types.js";
+
+/** All that a version of the code asks of the server for one model. This is a stored format. */
+export interface Definition {
+  readonly id: string;
+  readonly index: IndexDefinition;
+  /** Each one's arguments are its source, `AS`, its name, its type, and its options. */
+  readonly attributes: readonly { readonly field: string; readonly arguments: readonly string[] }[];
+  readonly unique: readonly string[];
+  readonly steps: readonly string[];
+}
+
+export interface ModelRecord {
+  /** Oldest first. The last one is current. `run` groups what one migration did, for `rollback`. */
+  readonly history: readonly (Definition & { readonly run: number })[];
+  /** Indexes that stay beside the live one, for other versions of the code. */
+  readonly kept: readonly string[];
+  /** The definition of the code that migrated last, whose constraints are therefore being kept up. */
+  readonly latestCaller?: string | undefined;
+}
+
+export interface StepRecord {
+  readonly name: string;
+  readonly run: number;
+  /** Set until the step has been through its worklist. */
+  readonly underWay?: { readonly direction: "up" | "down"; readonly list: string; readonly total: number };
+}
+
+/** The journal's count of finished migrations. */
+export const RUNS = "runs";
+/** The run that a rollback has begun to undo. */
+export const UNDOING = "undoing";
+
+export const modelField = ({ table }: Store): string => `model:${table.name}`;
+export const stepsField = ({ table }: Store): string => `steps:${table.name}`;
+
+export function modelRecord(records: Records, store: Store): ModelRecord {
+  return records.get(modelField(store)) ?? { history: [], kept: [] };
+}
+
+export function stepRecords(records: Records, store: Store): readonly StepRecord[] {
+  return records.get(stepsField(store)) ?? [];
+}
+
+export function define({ prefix, codec: { layout }, table, claims }: Store, steps: readonly string[]): Definition {
+  const index = defineIndex(prefix, layout);
+  const unique = table.unique.map((constraint) => claims.nameOf(constraint)).sort();
+  const attributes = layout.attributes.map((attribute) => ({
+    field: attribute.field.path,
+    arguments: attributeArguments(attribute, layout),
+  }));
+  return { id: digest(JSON.stringify([index.name, unique, steps]), 16), index, attributes, unique, steps };
+}
+
+export function diffFields(before: Definition | undefined, after: Definition): FieldChange[] {
+  const [old, next] = [schemaByField(before), schemaByField(after)];
+  return [...new Set([...old.keys(), ...next.keys()])].sort().flatMap((field): FieldChange[] => {
+    const [from, to] = [old.get(field), next.get(field)];
+    if (from === undefined) return [{ field, change: "added", to }];
+    if (to === undefined) return [{ field, change: "removed", from }];
+    return from === to ? [] : [{ field, change: "changed", from, to }];
+  });
+}
+
+function schemaByField(definition: Definition | undefined): Map<string, string> {
+  const schemas = new Map<string, string>();
+  for (const { field, arguments: args } of definition?.attributes ?? []) {
+    const text = args.map((word) => (/^[!-~]+$/.test(word) ? word : JSON.stringify(word))).join(" ");
+    schemas.set(field, schemas.has(field) ? `${schemas.get(field)}, ${text}` : text);
+  }
+  return schemas;
+}
+
+/** Whether code with the definition `other` has queries that the index of `current` cannot answer. */
+export function needsOwnIndex(other: Definition, current: Definition): boolean {
+  const essence = (args: readonly string[]): string =>
+    JSON.stringify(args.filter((word, place) => place < 4 || !["SORTABLE", "UNF", "INDEXMISSING"].includes(word)));
+  return other.attributes.some(({ arguments: needed }) => {
+    const offered = current.attributes.find((attribute) => essence(attribute.arguments) === essence(needed));
+    return !offered || (needed.includes("INDEXMISSING") && !offered.arguments.includes("INDEXMISSING"));
+  });
+}
+
+/** Whether the documents have been reshaped since `other`. Its index would then miss them without a word. */
+export function isOutgrown(other: Definition, current: Definition): boolean {
+  const isRetyped = other.attributes.some(({ arguments: [source, , , type] }) =>
+    current.attributes.some(({ arguments: args }) => args[0] === source && args[3] !== type),
+  );
+  return isRetyped || hasNewSteps(other, current);
+}
+
+export function hasNewSteps(before: Definition, after: Definition): boolean {
+  return after.steps.some((name) => !before.steps.includes(name));
+}

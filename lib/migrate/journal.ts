@@ -1,0 +1,106 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Connection } from "../connection/connection.js";
+import { toMap } from "../connection/replies.js";
+import { Script } from "../connection/script.js";
+import { MigrationError } from "../errors.js";
+
+const NOW = `
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local holder, ends = unpack(redis.call('HMGET', KEYS[1], 'lock', 'lockUntil'))
+local is_held = holder and tonumber(ends) > now
+local function hold() redis.call('HSET', KEYS[1], 'lock', ARGV[1], 'lockUntil', string.format('%.0f', now + ARGV[2])) end
+`;
+
+const isHeldScript = new Script(`${NOW} return is_held and 1 or 0`);
+
+/** ARGV: token, lease. */
+const acquireScript = new Script(`${NOW}
+if is_held and holder ~= ARGV[1] then return 0 end
+hold()
+return 1
+`);
+
+/** ARGV: token, lease, then names and values in turn. An empty value removes its name. */
+const writeScript = new Script(`${NOW}
+if holder ~= ARGV[1] then return 0 end
+hold()
+for i = 3, #ARGV, 2 do
+  if ARGV[i + 1] == '' then redis.call('HDEL', KEYS[1], ARGV[i]) else redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1]) end
+end
+return 1
+`);
+
+const RENEWALS_PER_LEASE = 5;
+
+/** The journal's values at one moment. */
+export interface Records {
+  get<Value>(name: string): Value | undefined;
+}
+
+/** The right to migrate. Both methods fail once another process has taken it over. */
+export interface Lock {
+  /** Renews the lease. Call it before a change that is not made through `write`. */
+  confirm(): Promise<void>;
+  /** Stores values in the journal, all together. `undefined` removes one. */
+  write(values: Readonly<Record<string, unknown>>): Promise<void>;
+}
+
+/**
+ * What has been migrated in a namespace, and who is migrating it. The lock lives in the same hash as the records, so
+ * that one script can check it and write them, on a cluster too.
+ */
+export class Journal {
+  readonly #connection: Connection;
+  readonly #key: string;
+
+  constructor(connection: Connection, namespace: string | undefined) {
+    this.#connection = connection;
+    this.#key = namespace === undefined ? "#migrations" : `${namespace}:#migrations`;
+  }
+
+  async read(): Promise<Records> {
+    const key = this.#key;
+    const texts = toMap(await this.#connection.send(["HGETALL", key], { key }));
+    return {
+      get(name) {
+        try {
+          return texts.has(name) ? JSON.parse(String(texts.get(name))) : undefined;
+        } catch (cause) {
+          throw new MigrationError(`The field ${name} of ${key} is damaged`, { cause });
+        }
+      },
+    };
+  }
+
+  async isLocked(): Promise<boolean> {
+    return (await isHeldScript.run(this.#connection, [this.#key])) === 1;
+  }
+
+  /** Waits for the lock, and keeps it for as long as `work` takes. */
+  async locked<Result>(leaseMs: number, onWait: () => void, work: (lock: Lock) => Promise<Result>): Promise<Result> {
+    const claim = [randomUUID(), String(leaseMs)];
+    const run = async (script: Script, ...args: string[]): Promise<boolean> =>
+      (await script.run(this.#connection, [this.#key], [...claim, ...args])) === 1;
+    const write: Lock["write"] = async (values) => {
+      const pairs = Object.entries(values).flatMap(([name, value]) => [name, JSON.stringify(value) ?? ""]);
+      if (await run(writeScript, ...pairs)) return;
+      throw new MigrationError(
+        `This process stalled for over ${leaseMs} ms, and another took over the migration. Migrate again`,
+      );
+    };
+    while (!(await run(acquireScript))) {
+      onWait();
+      await sleep(20 + Math.random() * 80);
+    }
+    // A renewal that fails is of no consequence by itself: the next write finds out.
+    const heartbeat = setInterval(() => write({}).catch(() => {}), leaseMs / RENEWALS_PER_LEASE).unref();
+    try {
+      return await work({ write, confirm: () => write({}) });
+    } finally {
+      clearInterval(heartbeat);
+      await write({ lock: undefined, lockUntil: undefined }).catch(() => {});
+    }
+  }
+}

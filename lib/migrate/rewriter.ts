@@ -1,0 +1,181 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Body, Entry, Format } from "../codec/format.js";
+import { hashFormat } from "../codec/hash-format.js";
+import type { Keyring } from "../codec/keyring.js";
+import { Misfit, toJsonText, type Wire, type WireObject } from "../codec/wire.js";
+import { getOwn, isPlainObject, type ObjectNode, setOwn } from "../model/node.js";
+import { RESERVED, type UniqueConstraint } from "../model/table.js";
+import type { Slot } from "../repository/slot.js";
+import type { Store } from "../repository/store.js";
+import { blame } from "./bad-documents.js";
+import { claimOf } from "./constraints.js";
+import { readFieldTtls } from "./expiries.js";
+import type { Action } from "./steps.js";
+import { toStored } from "./stored-values.js";
+
+const isSealed = (value: unknown): value is string =>
+  typeof value === "string" && /^enc1:[\w-]+:[\w-]{38,}$/.test(value);
+const valueIn = (wire: WireObject, name: string): Wire | undefined => getOwn(wire, name) as Wire | undefined;
+
+/** Runs something that needs the document to fit today's schema, which between two steps it may not. */
+function ifItFits<Result>(key: string, work: () => Result): Result | undefined {
+  try {
+    return work();
+  } catch (error) {
+    blame(key, error);
+    return undefined;
+  }
+}
+
+/** One document on its way through a step. */
+interface Passage {
+  readonly key: string;
+  readonly stored: WireObject;
+  /** With encrypted values opened. */
+  readonly before: WireObject;
+  readonly after: WireObject;
+  /** The fields that were encrypted. */
+  readonly opened: ReadonlySet<string>;
+}
+
+/** Applies one direction of a step to stored documents, which need not fit the schema before or after. */
+export class Rewriter {
+  readonly #store: Store;
+  readonly #action: Action;
+  readonly #keyring: Keyring | undefined;
+  readonly #constraints: readonly UniqueConstraint[];
+  readonly #root: ObjectNode;
+  /** Reads a field by its own type even if it is now encrypted, as its stored value may not be yet. */
+  readonly #format: Format;
+
+  /** `constraints` are those in force. The others get their claims after the steps. */
+  constructor(store: Store, action: Action, keyring: Keyring | undefined, constraints: readonly UniqueConstraint[]) {
+    const { table, codec } = store;
+    this.#store = store;
+    this.#action = action;
+    this.#keyring = keyring;
+    this.#constraints = constraints;
+    this.#root = { ...table.root, fields: new Map([...table.root.fields, ...table.managed]) };
+    const hasSecretText = table.kind === "hash" && table.encrypted.size > 0;
+    this.#format = hasSecretText ? hashFormat({ ...table, encrypted: new Set() }) : codec.format;
+  }
+
+  /** Stages the changed document in its slot, if the step changes it. */
+  async stage(slot: Slot): Promise<void> {
+    const { key } = slot;
+    const { table, codec } = this.#store;
+    const entry = this.#format.read(slot.original as Body);
+    const passage = await this.#change(key, entry);
+    this.#typeMovedText(passage, slot.original as Body);
+    const { before, after } = passage;
+    // A client that holds the earlier document must not save it over this one.
+    if (table.versioned && !isDeepStrictEqual(before, after)) after.version = Number(before.version ?? 0) + 1;
+
+    const wire = this.#seal(passage);
+    const extras: WireObject = entry.extras.id === undefined ? {} : { id: entry.extras.id };
+    if (this.#action.reencrypt && table.hashedIds && !this.#keyring?.isCurrent(String(extras.id)))
+      extras.id = codec.secrets?.sealId(key, codec.idOf(key, entry)) as string;
+    if (isDeepStrictEqual(wire, entry.wire) && extras.id === entry.extras.id) return;
+
+    const next = { wire, extras };
+    slot.put(this.#format.write(this.#withSearchCopies(key, next)), this.#claimsOf(key, next));
+    for (const claim of this.#claimsOf(key, entry).keys()) if (!slot.claims.has(claim)) slot.released.add(claim);
+
+    // Writing a hash field clears its expiry.
+    const ttls = await readFieldTtls(this.#store, key);
+    for (const name of ttls.size > 0 ? Object.keys(wire) : []) {
+      const ms = ttls.get(this.#originOf(passage, name) ?? name);
+      if (ms !== undefined && !isDeepStrictEqual(wire[name], valueIn(entry.wire, name))) slot.fieldTtls.set(name, ms);
+    }
+  }
+
+  async #change(key: string, entry: Entry): Promise<Passage> {
+    const { table, codec } = this.#store;
+    const stored = entry.wire;
+    const before = { ...stored };
+    const opened = new Set<string>();
+    for (const [name, value] of Object.entries(stored)) {
+      if (!this.#keyring || !isSealed(value)) continue;
+      const open = (): Wire => JSON.parse((this.#keyring as Keyring).open(value, [key, name]));
+      // Plain text may merely look encrypted.
+      const mustOpen = table.encrypted.has(name) || this.#action.decrypt?.includes(name);
+      const plain = mustOpen ? open() : ifItFits(key, open);
+      if (plain === undefined) continue;
+      setOwn(before, name, plain);
+      opened.add(name);
+    }
+
+    const given = structuredClone(before);
+    const returned = await this.#action.change?.(given, { id: codec.idOf(key, entry) });
+    if (returned !== undefined && !isPlainObject(returned)) throw new Misfit("a step returns a document, or nothing");
+    const after = toStored(this.#root, returned ?? given) as WireObject;
+    for (const name of table.managed.keys()) if (name in before && !(name in after)) after[name] = before[name] as Wire;
+    const reserved = Object.keys(after).find((name) => name.startsWith(RESERVED));
+    if (reserved) throw new Misfit(`${reserved}: names starting with ${RESERVED} are reserved`);
+    const id = table.primaryKey === undefined ? undefined : valueIn(after, table.primaryKey);
+    if (id !== undefined && String(id) !== codec.idOf(key, entry))
+      throw new Misfit(`${table.primaryKey}: is the primary key, so it cannot be changed`);
+    return { key, stored, before, after, opened };
+  }
+
+  /** The field that a new field's value came from: the one that the step names, or one that went with that value. */
+  #originOf({ before, after }: Passage, name: string): string | undefined {
+    if (Object.hasOwn(before, name)) return undefined;
+    const isGone = (old: string): boolean => !Object.hasOwn(after, old);
+    return (
+      this.#action.origins?.get(name) ??
+      Object.keys(before).find((old) => isGone(old) && isDeepStrictEqual(before[old], after[name]))
+    );
+  }
+
+  /** A hash field that the schema does not know is read as text. Under its new name, it has a type again. */
+  #typeMovedText(passage: Passage, body: Body): void {
+    if (this.#store.table.kind !== "hash") return;
+    const { before, after, opened } = passage;
+    const flags = body.find((_, place) => place % 2 === 1 && body[place - 1] === RESERVED)?.split(",") ?? [];
+    const isUntyped = (old: string): boolean =>
+      !this.#root.fields.has(old) && !opened.has(old) && !flags.includes(`string_${encodeURIComponent(old)}`);
+    for (const [name, value] of Object.entries(after)) {
+      if (typeof value !== "string" || value === valueIn(before, name)) continue;
+      if (Object.keys(before).some((old) => before[old] === value && isUntyped(old)))
+        setOwn(after, name, valueIn(this.#format.read([name, value]).wire, name));
+    }
+  }
+
+  #seal(passage: Passage): WireObject {
+    const { key, stored, before, after, opened } = passage;
+    const keyring = this.#keyring;
+    const wire = { ...after };
+    if (!keyring) return wire;
+    const { encrypt, decrypt, reencrypt } = this.#action;
+    for (const [name, value] of Object.entries(after)) {
+      const isUnchanged = isDeepStrictEqual(value, valueIn(before, name));
+      // A secret stays one through a rename, even to a name that only a later step or an older schema knows.
+      const wasSecret =
+        opened.has(name) || (!this.#root.fields.has(name) && opened.has(this.#originOf(passage, name) ?? ""));
+      const becomesSecret = encrypt?.includes(name) || (this.#store.table.encrypted.has(name) && !isUnchanged);
+      if (decrypt?.includes(name) || !(wasSecret || becomesSecret)) continue;
+      const old = valueIn(stored, name) as string;
+      const isReusable = isUnchanged && opened.has(name) && (!reencrypt || keyring.isCurrent(old));
+      setOwn(wire, name, isReusable ? old : keyring.seal(toJsonText(value), [key, name]));
+    }
+    return wire;
+  }
+
+  /** Copies that would come with a default filled in are left for later, since the next step may supply the value. */
+  #withSearchCopies(key: string, entry: Entry): Entry {
+    const { codec } = this.#store;
+    if (!codec.layout.marker) return entry;
+    const repaired = ifItFits(key, () => codec.parse(key, codec.encodeRepair(key, entry)));
+    return repaired && isDeepStrictEqual(repaired.wire, entry.wire) ? repaired : entry;
+  }
+
+  #claimsOf(key: string, entry: Entry): Map<string, UniqueConstraint> {
+    const claims = new Map<string, UniqueConstraint>();
+    for (const constraint of this.#constraints) {
+      const claim = ifItFits(key, () => claimOf(this.#store, constraint, key, entry));
+      if (claim !== undefined) claims.set(claim, constraint);
+    }
+    return claims;
+  }
+}

@@ -1,0 +1,34 @@
+import { z } from "zod";
+import { RESERVED } from "../../model/table.js";
+import type { Store } from "../../repository/store.js";
+import { stepRecords } from "../history.js";
+import type { Records } from "../journal.js";
+
+export const FORMAT_VERSION = 1;
+
+const time = z.int().nonnegative();
+
+/** One line of an export. No document can have the first property, so it tells these lines from plain documents. */
+export const ExportedRow = z.strictObject({
+  [RESERVED]: z.literal(FORMAT_VERSION, "is from a newer version of redis-zod-om"),
+  model: z.string(),
+  id: z.string().optional(),
+  /** In place of `id`, where ids are secret. */
+  sealedId: z.string().optional(),
+  /** Present if values are still encrypted: the key that they are bound to. */
+  sealedFor: z.string().optional(),
+  /** The last data step that the document has been through. */
+  step: z.string().optional(),
+  expiresAt: time.optional(),
+  fieldsExpireAt: z.record(z.string(), time).optional(),
+  /** In its stored form. */
+  document: z.custom<Record<string, unknown>>((value) => typeof value === "object" && !!value, "must be an object"),
+});
+
+export type ExportedRow = z.infer<typeof ExportedRow>;
+
+/** The shape that a model's documents are in: the name of the last data step, or `null` while one is under way. */
+export function lastStep(records: Records, store: Store): string | undefined | null {
+  const last = stepRecords(records, store).at(-1);
+  return last?.underWay ? null : last?.name;
+}
