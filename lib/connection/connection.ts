@@ -37,6 +37,11 @@ export class Connection {
     return this.#dispatcher.scripts;
   }
 
+  /** True from the call of `close`, while operations under way may still send their commands. */
+  get isClosed(): boolean {
+    return this.#dispatcher.isClosed;
+  }
+
   send<Reply = unknown>(args: readonly string[], options: SendOptions = NO_OPTIONS): Promise<Reply> {
     return this.#send(args, options, undefined);
   }

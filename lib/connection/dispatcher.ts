@@ -24,13 +24,13 @@ export class Dispatcher {
   readonly scripts: Set<string> = new Set();
   /** How many operations are between two of their commands, and should be allowed to finish. */
   holds = 0;
-  isClosed = false;
   readonly #limits: Limits;
   readonly #pending: Pending;
   readonly #closing = new AbortController();
   readonly #parent: Dispatcher | undefined;
   readonly #dedicated = new Set<Dispatcher>();
   #closed: Promise<void> | undefined;
+  #isRefusing = false;
 
   constructor(options: ConnectionOptions, parent?: Dispatcher) {
     checkOptions(options);
@@ -50,9 +50,13 @@ export class Dispatcher {
     this.#parent = parent;
   }
 
+  get isClosed(): boolean {
+    return this.#closed !== undefined;
+  }
+
   /** With `link`, the command goes to that server whatever its key. */
   send<Reply>(args: readonly string[], options: SendOptions, signal?: AbortSignal, link?: Link): Promise<Reply> {
-    if (this.isClosed) return Promise.reject(closedError());
+    if (this.#isRefusing) return Promise.reject(closedError());
     if (signal?.aborted) return Promise.reject(abortedError(signal));
     return new Promise((resolve, reject) => {
       const command = new Command(args, options, signal, this.#pending, resolve, reject);
@@ -81,7 +85,7 @@ export class Dispatcher {
       for (const dedicated of this.#dedicated) void dedicated.close();
       await this.#drain();
     }
-    this.isClosed = true;
+    this.#isRefusing = true;
     this.#pending.loseAll();
     this.#closing.abort();
   }
@@ -92,8 +96,8 @@ export class Dispatcher {
     const { commandTimeoutMs } = this.#limits;
     const start = performance.now();
     for (let seen = -1; performance.now() - start < 2 * commandTimeoutMs; ) {
-      if (performance.now() - start >= commandTimeoutMs) this.isClosed = true;
-      const isIdle = pending.size === 0 && (this.holds === 0 || this.isClosed);
+      if (performance.now() - start >= commandTimeoutMs) this.#isRefusing = true;
+      const isIdle = pending.size === 0 && (this.holds === 0 || this.#isRefusing);
       if (isIdle && seen === pending.total) return;
       seen = isIdle ? pending.total : -1;
       await (isIdle ? nextTurn() : sleep(2));

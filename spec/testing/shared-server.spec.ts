@@ -1,7 +1,7 @@
-import { expect, inject, it } from "vitest";
-import { send } from "./helpers.js";
+import { expect, it } from "vitest";
+import { redis } from "../support/database.js";
 
 it("gives every spec a server with search and JSON", async () => {
-  expect(await send(inject("redisUrl"), "FT._LIST")).toBeInstanceOf(Array);
-  expect(await send(inject("redisUrl"), "JSON.GET", crypto.randomUUID())).toBeNull();
+  expect(await redis("FT._LIST")).toBeInstanceOf(Array);
+  expect(await redis("JSON.GET", crypto.randomUUID())).toBeNull();
 });
