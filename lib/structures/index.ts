@@ -1,0 +1,11 @@
+export { type BloomFilter, bloomFilter } from "./bloom-filter.js";
+export { type Channel, channel } from "./channel.js";
+export type { ConsumedEntry, ConsumeOptions } from "./consumer.js";
+export { type Counter, counter } from "./counter.js";
+export { type List, list } from "./list.js";
+export { map, type ValueMap } from "./map.js";
+export { set, type ValueSet } from "./set.js";
+export { type Scored, type SortedSet, sortedSet } from "./sorted-set.js";
+export { type Stream, stream } from "./stream.js";
+export type { DeadLetter, StreamEntry } from "./stream-entries.js";
+export { type Value, value } from "./value.js";

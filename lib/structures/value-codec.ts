@@ -1,0 +1,119 @@
+import { decodeValue } from "../codec/decode.js";
+import { encodeValue } from "../codec/encode.js";
+import type { Keyring } from "../codec/keyring.js";
+import { Misfit, toJsonText, type Wire, type WireObject } from "../codec/wire.js";
+import { SchemaError } from "../errors.js";
+import { describeSchema, isZodSchema } from "../model/describe.js";
+import { isPlainObject, type SchemaNode } from "../model/node.js";
+import { parserFor } from "../model/parse.js";
+import { canonical } from "./canonical.js";
+
+/** The key, then the field of a map. An encrypted value opens only in the place where it was written. */
+export type Place = readonly [key: string, ...field: string[]];
+
+/** Between one structure's values and the JSON text that Redis holds. Does no I/O. */
+export class ValueCodec {
+  readonly #subject: string;
+  readonly #node: SchemaNode;
+  readonly #keyring: Keyring | undefined;
+  readonly #encrypted: boolean | readonly string[];
+
+  constructor(subject: string, schema: unknown, keyring?: Keyring, encrypted: unknown = false) {
+    if (!isZodSchema(schema)) throw new SchemaError(`The ${subject} needs a Zod 4 schema for its values`);
+    this.#subject = subject;
+    this.#node = describeSchema(schema, subject);
+    this.#keyring = keyring;
+    this.#encrypted = checkEncrypted(subject, this.#node, encrypted);
+    if (this.#encrypted && !keyring)
+      throw new SchemaError(`The ${subject} is encrypted: pass \`encryption\` to createDatabase`);
+  }
+
+  /** Validates and encodes every input, then calls `send`. */
+  write<Reply>(inputs: readonly unknown[], places: (index: number) => Place, send: Send<Reply>): Promise<Reply> {
+    return this.#encode(inputs, send, (wire, index) => this.#seal(wire, places(index)));
+  }
+
+  /** Like `write`, in the form in which equal values have equal text. */
+  members<Reply>(inputs: readonly unknown[], send: Send<Reply>): Promise<Reply> {
+    return this.#encode(inputs, send, (wire) => toJsonText(canonical(this.#node, wire)));
+  }
+
+  read<Output>(text: string, place: Place, subject?: string): Output {
+    try {
+      return decodeValue(this.#node, this.#open(text, place)) as Output;
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      throw error.toError(`${subject ?? `The value at ${place.join(", field ")}`} does not fit the schema`, place[0]);
+    }
+  }
+
+  async #encode<Reply>(
+    inputs: readonly unknown[],
+    send: Send<Reply>,
+    toText: (wire: Wire, index: number) => string,
+  ): Promise<Reply> {
+    const parse = parserFor(this.#node);
+    let outputs = inputs.map((input) => {
+      try {
+        return parse(input, this.#subject);
+      } catch (error) {
+        // Thrown at once, it would leave the failures of earlier asynchronous parses unhandled.
+        return Promise.reject(error);
+      }
+    });
+    // Waiting only when the schema needs it keeps commands in the order of the calls.
+    if (outputs.some((output) => output instanceof Promise)) outputs = await Promise.all(outputs);
+    return send(outputs.map((output, index) => toText(this.#toWire(output), index)));
+  }
+
+  #toWire(output: unknown): Wire {
+    try {
+      if (output === undefined) throw new Misfit("undefined cannot be stored");
+      return encodeValue(this.#node, output);
+    } catch (error) {
+      throw error instanceof Misfit ? error.toError(`Invalid ${this.#subject}`) : error;
+    }
+  }
+
+  #seal(wire: Wire, place: Place): string {
+    const keyring = this.#keyring as Keyring;
+    if (this.#encrypted === true) return keyring.seal(toJsonText(wire), place);
+    return toJsonText(this.#mapSecrets(wire, (item, name) => keyring.seal(toJsonText(item), [...place, name])));
+  }
+
+  #open(text: string, place: Place): Wire {
+    const keyring = this.#keyring as Keyring;
+    if (this.#encrypted === true) return parseJson(keyring.open(text, place));
+    return this.#mapSecrets(parseJson(text), (item, name) => parseJson(keyring.open(item, [...place, name])));
+  }
+
+  #mapSecrets(wire: Wire, convert: (item: Wire, name: string) => Wire): Wire {
+    if (typeof this.#encrypted === "boolean" || !isPlainObject(wire)) return wire;
+    const result = { ...(wire as WireObject) };
+    for (const name of this.#encrypted)
+      if (Object.hasOwn(result, name)) result[name] = convert(result[name] as Wire, name);
+    return result;
+  }
+}
+
+type Send<Reply> = (texts: string[]) => Promise<Reply>;
+
+function parseJson(text: string): Wire {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new Misfit("is not JSON");
+  }
+}
+
+function checkEncrypted(subject: string, node: SchemaNode, encrypted: unknown): boolean | readonly string[] {
+  if (typeof encrypted === "boolean") return encrypted;
+  if (!Array.isArray(encrypted) || encrypted.length === 0)
+    throw new SchemaError(`\`encrypted\` of the ${subject} must be true, or a list of top-level fields`);
+  const shapes = node.type === "variants" ? [...node.options.values()] : [node];
+  for (const name of encrypted) {
+    if (!shapes.some((shape) => shape.type === "object" && shape.fields.has(name)))
+      throw new SchemaError(`The ${subject} has no top-level field "${String(name)}" to encrypt`);
+  }
+  return [...new Set<string>(encrypted)];
+}

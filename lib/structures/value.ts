@@ -1,0 +1,81 @@
+import type { z } from "zod";
+import { Script } from "../connection/script.js";
+import { ConflictError } from "../errors.js";
+import { toMilliseconds } from "../repository/expiry.js";
+import { onlyOptions } from "./arguments.js";
+import {
+  type AnyDatabase,
+  declare,
+  type EncryptedOption,
+  type Schema,
+  Structure,
+  type TtlOption,
+  withCodec,
+} from "./structure.js";
+
+const TAKE_ATTEMPTS = 100;
+
+const DELETE_IF_UNCHANGED = new Script(`
+if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
+return redis.call('DEL', KEYS[1])
+`);
+
+interface SetOptions {
+  /** Seconds, or `null` for never, in place of the declared TTL. With neither, an expiry that is running stays. */
+  readonly ttl?: number | null | undefined;
+}
+
+/** One typed value. */
+export class Value<S extends Schema> extends Structure {
+  /** The value, or `null` if there is none. */
+  async get(): Promise<z.output<S> | null> {
+    const text = await this.send<string | null>("GET");
+    return text === null ? null : this.settings.codec.read(text, [this.key]);
+  }
+
+  async set(input: z.input<S>, options: SetOptions = {}): Promise<void> {
+    await this.#set(input, options, []);
+  }
+
+  /** Returns whether this call stored the value. */
+  async setIfAbsent(input: z.input<S>, options: SetOptions = {}): Promise<boolean> {
+    return (await this.#set(input, options, ["NX"])) !== null;
+  }
+
+  /** Reads and deletes the value, so that one caller alone gets it. One that cannot be read throws, and stays. */
+  async take(): Promise<z.output<S> | null> {
+    for (let attempt = 0; attempt < TAKE_ATTEMPTS; attempt++) {
+      const text = await this.send<string | null>("GET");
+      if (text === null) return null;
+      const output = this.settings.codec.read<z.output<S>>(text, [this.key]);
+      if (await DELETE_IF_UNCHANGED.run(this.settings.connection, [this.key], [text])) return output;
+    }
+    throw new ConflictError(`${this.key} could not be taken, because other writers kept changing it`);
+  }
+
+  #set(input: unknown, options: SetOptions, condition: string[]): Promise<unknown> {
+    const { subject, codec, ttl: declared } = this.settings;
+    const { ttl } = onlyOptions(subject, options, ["ttl"]);
+    const ms = ttl == null ? declared : String(toMilliseconds(subject, ttl));
+    const expiry = ttl === null ? [] : ms === "" ? ["KEEPTTL"] : ["PX", ms];
+    return codec.write(
+      [input],
+      () => [this.key],
+      (texts) => this.send("SET", [...texts, ...condition, ...expiry]),
+    );
+  }
+}
+
+/**
+ * Declares a single value.
+ *
+ * @example await value(db, "reset-token", z.string(), { ttl: 900 }).of(userId).take()
+ */
+export function value<S extends Schema>(
+  db: AnyDatabase,
+  name: string,
+  schema: S,
+  options: TtlOption & EncryptedOption<S> = {},
+): Value<S> {
+  return new Value(withCodec(declare(db, "value", name, options, ["ttl", "encrypted"]), schema, options.encrypted));
+}
