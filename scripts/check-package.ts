@@ -6,9 +6,10 @@ import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFile
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { startServer } from "redis-zod-om/testing";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
-const { devDependencies, peerDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+const { devDependencies, peerDependencies, version } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
 const scratch = mkdtempSync(join(tmpdir(), "redis-zod-om-package-"));
 
 const PEERS = ["redis", "zod"];
@@ -43,7 +44,7 @@ function packAndLint(): string {
   return tarball;
 }
 
-function installAndRun(name: string, source: string, peers: string[]): void {
+async function installAndRun(name: string, source: string, peers: string[]): Promise<void> {
   console.log(`Installing from ${name}, with ${peers.join(" and ")}`);
   const project = mkdtempSync(join(scratch, "project-"));
   writeFileSync(join(project, "package.json"), JSON.stringify({ private: true }));
@@ -58,13 +59,38 @@ function installAndRun(name: string, source: string, peers: string[]): void {
     assert.match(run(project, process.execPath, "--no-experimental-require-module", program), /The main job ran/);
     console.log(`  ${program} ran the main job`);
   }
+  await runCommandLine(project);
+}
+
+async function runCommandLine(project: string): Promise<void> {
+  const bin = join(project, "node_modules", ".bin", "redis-zod-om");
+  const { url, stop } = await startServer({ args: [] });
+  try {
+    writeFileSync(
+      join(project, "db.ts"),
+      `import { createDatabase, JsonModel } from "redis-zod-om";
+import { z } from "zod";
+const url: string = "${url}";
+const people = new JsonModel("person", z.object({ name: z.string() }), { index: { name: true } });
+export const db = createDatabase({ url, models: { people } });`,
+    );
+    writeFileSync(join(project, "people.json"), JSON.stringify([{ name: "Ann" }]));
+    assert.equal(run(project, bin, "--version").trim(), version);
+    assert.match(run(project, bin, "migrate"), /Migrated 1 model/);
+    run(project, bin, "import", "people.json");
+    assert.match(run(project, bin, "status"), /current, 1 document indexed/);
+    assert.deepEqual(JSON.parse(run(project, bin, "export")).document, { name: "Ann" });
+    console.log("  the command line migrated, imported and exported");
+  } finally {
+    await stop();
+  }
 }
 
 try {
   const tarball = packAndLint();
-  installAndRun("the tarball", tarball, newestPeers);
-  installAndRun("the tarball", tarball, oldestPeers);
-  installAndRun("a git URL", `git+${pathToFileURL(root).href.replace(/\/$/, "")}`, newestPeers);
+  await installAndRun("the tarball", tarball, newestPeers);
+  await installAndRun("the tarball", tarball, oldestPeers);
+  await installAndRun("a git URL", `git+${pathToFileURL(root).href.replace(/\/$/, "")}`, newestPeers);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

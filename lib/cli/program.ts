@@ -60,7 +60,7 @@ export async function run(args: readonly string[]): Promise<number> {
     if (envFile) process.loadEnvFile(envFile);
     // What the user's module logs must not end up inside an export or a JSON result.
     globalThis.console = new Console(process.stderr);
-    const loaded = await loadDatabase(db ?? (process.env.REDIS_ZOD_OM_DB || undefined));
+    const loaded = await loadDatabase(db || process.env.REDIS_ZOD_OM_DB || undefined);
     try {
       exitCode = await command(loaded);
     } finally {

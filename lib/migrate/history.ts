@@ -35,8 +35,8 @@ export const RUNS = "runs";
 /** The run that a rollback has begun to undo. */
 export const UNDOING = "undoing";
 
-export const modelField = ({ table }: Store): string => `model:${table.name}`;
-export const stepsField = ({ table }: Store): string => `steps:${table.name}`;
+export const modelField = ({ prefix }: Store): string => `${prefix}model`;
+export const stepsField = ({ prefix }: Store): string => `${prefix}steps`;
 
 export function modelRecord(records: Records, store: Store): ModelRecord {
   return records.get(modelField(store)) ?? { history: [], kept: [] };

@@ -12,7 +12,7 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
 import { KINDS, keysLike, newNamespace, open, range, redis, sortedIds } from "../support/database.js";
-import { deployment, failureOf } from "./support.js";
+import { deployment, failureOf, oneSlotDeployment } from "./support.js";
 
 const schema = z.object({ name: z.string(), age: z.number() });
 const people = (length: number) => range(length).map((n) => ({ id: `p${n}`, name: `Name${n % 10}`, age: n }));
@@ -62,7 +62,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
   });
 
   it("plans field by field without changing anything", async () => {
-    const { start, namespace, indexes } = deployment();
+    const { start, namespace, indexes } = oneSlotDeployment();
     const wide = schema.extend({ city: z.string() });
     await start(new Model("item", wide, { index: { name: true, age: true } })).db.migrate();
     const snapshot = async () => [await indexes(), await redis("HGETALL", `${namespace}:#migrations`)];
@@ -156,7 +156,6 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     await old.db.migrate();
     await old.items.saveMany(people(10));
     const before = await indexes();
-    let spoiled: Promise<unknown> | undefined;
     const { db } = start(ByBoth);
     // On the migration's own connection, these land after its check of the documents and before FT.CREATE.
     const spoil = (id: string) =>
@@ -164,8 +163,8 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
         kind === "hash" ? ["HSET", keyOf(id), "age", "old"] : ["JSON.SET", keyOf(id), "$.age", '"old"'],
         { key: keyOf(id) },
       );
-    const onProgress = ({ done }: { done: number }) => {
-      if (done === 10) spoiled ??= Promise.all(["p1", "p2", "p3"].map(spoil));
+    const onProgress = ({ phase, done }: { phase: string; done: number }) => {
+      if (phase === "documents" && done === 10) for (const id of ["p1", "p2", "p3"]) spoil(id);
     };
     const error = await failureOf(db.migrate({ onProgress }));
     expect(error.documents.map(({ key }: { key: string }) => key)).toEqual(["p1", "p2", "p3"].map(keyOf));
@@ -188,7 +187,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
   });
 
   it("reports the duplicates in the way of a new constraint, and builds it once they are mended", async () => {
-    const { start, keyOf } = deployment();
+    const { start, keyOf } = oneSlotDeployment();
     const old = start(ByName);
     await old.db.migrate();
     const names = { a: "Ann", b: "ann", c: "ANN", d: "Bob", e: "Bob", f: "Cy" };

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HashModel } from "redis-zod-om";
 import { describe, expect, it, vi } from "vitest";
 import { z } from "zod";
-import { KINDS, keysLike, range, url } from "../support/database.js";
+import { connectionOptions, isCluster, KINDS, keysLike, range } from "../support/database.js";
 import { createProject } from "./project.js";
 import { deployment } from "./support.js";
 
@@ -19,13 +19,13 @@ import { writeSync } from "node:fs";
 import { createDatabase, HashModel, JsonModel, Migrator } from "redis-zod-om";
 import { z } from "zod";
 
-const { url, namespace, kind, withStep, rollback, stopAt, after = 0, signal, lockLeaseMs, waits } = JSON.parse(process.argv[2]);
+const { url, cluster, namespace, kind, withStep, rollback, stopAt, after = 0, signal, lockLeaseMs, waits } = JSON.parse(process.argv[2]);
 const schema = z.object({ group: z.number(), price: z.number(), name: z.string() });
 const index = { group: true, price: true, name: { caseSensitive: false } };
-const items = new (kind === "hash" ? HashModel : JsonModel)("item", schema, { index, unique: withStep ? ["name"] : [] });
+const items = new (kind === "hash" ? HashModel : JsonModel)("item", schema, { index, unique: withStep && !cluster ? ["name"] : [] });
 const scale = (factor) => (item) => ({ ...item, price: Math.round(item.price * factor) });
 const migrations = withStep ? [{ name: "cents", model: "items", up: scale(100), down: scale(0.01) }] : [];
-const db = createDatabase({ url, namespace, models: { items }, migrations });
+const db = createDatabase({ url, cluster, namespace, models: { items }, migrations });
 await db.items.exists("connect");
 if (waits) {
   console.error("ready");
@@ -58,7 +58,10 @@ async function seeded({ kind, Model }: (typeof KINDS)[number], size: number) {
   await old.db.migrate();
   await old.items.saveMany(range(size).map(row));
   const spawn = (options: object) =>
-    project.node(["migrate.mjs", JSON.stringify({ url, namespace: setting.namespace, kind, ...options })]);
+    project.node([
+      "migrate.mjs",
+      JSON.stringify({ ...connectionOptions, namespace: setting.namespace, kind, ...options }),
+    ]);
   async function finish(options: object) {
     const { code, stdout, stderr } = await spawn(options).ended;
     expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
@@ -119,7 +122,9 @@ describe.each(KINDS)("$kind", (kind) => {
   it("survives a kill in every phase, and applies the step once", { timeout: 180_000 }, async () => {
     const { old, spawn, finish, factors, indexes, namespace } = await seeded(kind, 2000);
     const options = { withStep: true, lockLeaseMs: 500 };
-    for (const stopAt of ["listing", "step", "step", "constraint", "documents", "index", "swap", "cleanup"]) {
+    // On a cluster the documents are spread over the shards, which rules out a unique field.
+    const constraint = isCluster ? [] : ["constraint"];
+    for (const stopAt of ["listing", "step", "step", ...constraint, "documents", "index", "swap", "cleanup"]) {
       const after = stopAt === "step" ? 300 : 0;
       expect(await spawn({ ...options, stopAt, after, signal: "SIGKILL" }).ended).toMatchObject({ signal: "SIGKILL" });
       expect(await old.items.find({ group: 3 }).count()).toBe(200);

@@ -2,7 +2,7 @@ import { MissingIndexError, UniqueError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { KINDS, keysLike, redis, sortedIds } from "../support/database.js";
-import { deployment } from "./support.js";
+import { deployment, oneSlotDeployment } from "./support.js";
 
 const schema = z.object({ name: z.string(), age: z.number() });
 
@@ -11,7 +11,7 @@ describe.each(KINDS)("$kind", ({ Model }) => {
   const Wide = new Model("item", schema, { index: { age: true, name: { caseSensitive: false } }, unique: ["name"] });
 
   async function deploy(...models: (typeof Narrow | typeof Wide)[]) {
-    const setting = deployment();
+    const setting = oneSlotDeployment();
     const instances = [];
     for (const model of models) {
       const instance = setting.start(model as typeof Wide);

@@ -13,7 +13,7 @@ import {
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { KINDS, keysLike, open, range, redis } from "../support/database.js";
-import { deployment, failureOf } from "./support.js";
+import { deployment, failureOf, oneSlotDeployment } from "./support.js";
 
 const [first, second, lookupKey] = [randomBytes(32), randomBytes(32), randomBytes(32)];
 const model = "items";
@@ -195,7 +195,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
   });
 
   it("moves unique claims with their values, and refuses a clash", async () => {
-    const { start, namespace } = deployment();
+    const { start, namespace } = oneSlotDeployment();
     const User = new Model("item", z.object({ email: z.string() }), { unique: ["email"] });
     const { db, items } = start(User);
     await db.migrate();
@@ -241,7 +241,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     const encryption = { keys: { first }, lookupKey };
 
     it("encrypts fields that were plain, with their search copies and claims, and rolls back", async () => {
-      const { start, keyOf, namespace } = deployment({ encryption });
+      const { start, keyOf, namespace } = oneSlotDeployment({ encryption });
       const options = { index: { ssn: { caseSensitive: false } }, unique: ["ssn"] } as const;
       const old = start(new Model("item", secret, options));
       await old.db.migrate();

@@ -1,9 +1,8 @@
 import { type DataMigration, Migrator, type Model } from "redis-zod-om";
-import { newNamespace, open, redis } from "../support/database.js";
+import { newNamespace, oneSlotNamespace, open, redis } from "../support/database.js";
 
 /** One namespace, which several versions of a model take turns in. */
-export function deployment(shared: object = {}) {
-  const namespace = newNamespace();
+export function deployment(shared: object = {}, namespace = newNamespace()) {
   return {
     namespace,
     keyOf: (id: string) => `${namespace}:item:${id}`,
@@ -17,6 +16,9 @@ export function deployment(shared: object = {}) {
     liveIndex: async (): Promise<string> => (await redis("FT.INFO", `${namespace}:item:idx`))[1],
   };
 }
+
+/** For models with unique fields, whose keys must share a slot on a cluster. */
+export const oneSlotDeployment = (shared: object = {}) => deployment(shared, oneSlotNamespace());
 
 export const failureOf = (work: Promise<unknown>): Promise<any> =>
   work.then(

@@ -8,7 +8,7 @@ import { internalsOf } from "../../lib/internals.js";
 import { exportLines } from "../../lib/migrate/transfer/export.js";
 import { Importer, type ImportOptions } from "../../lib/migrate/transfer/import.js";
 import { collect, KINDS, redis } from "../support/database.js";
-import { deployment } from "./support.js";
+import { deployment, oneSlotDeployment } from "./support.js";
 
 async function dump(db: object, decrypt = false): Promise<string> {
   const internals = internalsOf(db);
@@ -52,7 +52,7 @@ describe.each(KINDS)("$kind", ({ Model }) => {
   const Simple = new Model("item", simple, { ttl: 1000 });
 
   it("round-trips every value type, with ids, expiry, timestamps and versions", async () => {
-    const [from, to] = [deployment(), deployment()];
+    const [from, to] = [oneSlotDeployment(), oneSlotDeployment()];
     const [source, target] = [from.start(Rich), to.start(Rich)];
     const fields = {
       text: ' line\n"break" \u2028 🎉',
@@ -79,7 +79,8 @@ describe.each(KINDS)("$kind", ({ Model }) => {
     expect(await target.items.getMany(ids)).toEqual(await source.items.getMany(ids));
     for (const id of ids)
       expect(await redis("PEXPIRETIME", to.keyOf(id))).toBe(await redis("PEXPIRETIME", from.keyOf(id)));
-    expect(await dump(target.db)).toBe(exported);
+    const parsed = (text: string) => text.split("\n").map((line) => JSON.parse(line));
+    expect(parsed(await dump(target.db))).toEqual(parsed(exported));
     expect(await target.items.find((item) => item.text.matches("second")).count()).toBe(1);
     await expect(target.items.save(fields)).rejects.toThrow(UniqueError);
   });
@@ -97,13 +98,13 @@ describe.each(KINDS)("$kind", ({ Model }) => {
     const Secret = new Model("item", simple, { encrypted: ["name"], hashedIds: true, unique: ["name"] });
     const keys = () => ({ encryption: { keys: { one: randomBytes(32) }, lookupKey: randomBytes(32) } });
     const ours = keys();
-    const source = deployment(ours).start(Secret);
+    const source = oneSlotDeployment(ours).start(Secret);
     const saved = await source.items.save({ id: "secret-id", name: "secret-name" });
     const [sealed, plain] = [await dump(source.db), await dump(source.db, true)];
     expect(sealed).not.toContain("secret-");
-    const [sameKeys, otherKeys] = [deployment(ours).start(Secret), deployment(keys()).start(Secret)];
+    const [sameKeys, otherKeys] = [oneSlotDeployment(ours).start(Secret), oneSlotDeployment(keys()).start(Secret)];
     await expect(load(otherKeys.db, sealed)).rejects.toThrow(/^line 1: .*another key/);
-    await expect(load(deployment().start(Simple).db, sealed)).rejects.toThrow("--decrypt");
+    await expect(load(oneSlotDeployment().start(Simple).db, sealed)).rejects.toThrow("--decrypt");
     await load(sameKeys.db, sealed);
     await load(otherKeys.db, plain);
     for (const { items, db } of [sameKeys, otherKeys]) {
@@ -113,7 +114,7 @@ describe.each(KINDS)("$kind", ({ Model }) => {
   });
 
   it("reads plain documents as a person writes them", async () => {
-    const { db, items } = deployment().start(Rich);
+    const { db, items } = oneSlotDeployment().start(Rich);
     const at = { longitude: 1, latitude: 2 };
     const same = { text: "t", numbers: [1], at, either: 1, nothing: null };
     const written = { big: "12345678901234567890", when: "2024-05-31 14:30+02:00", bytes: "AP8=", set: ["2024-01-02"] };
