@@ -30,6 +30,9 @@ export const REPLY_SHAPE: object = { typeMapping: { [RESP_TYPES.MAP]: Array }, t
 const ONE_SOCKET = { disableOfflineQueue: true, maintNotifications: "disabled", clientSideCache: undefined } as const;
 const NO_RETRY = { reconnectStrategy: false, connectTimeout: 0 } as const;
 
+/** `createClient` spends tens of milliseconds building a class for each new URL. A copy of this one costs next to nothing. */
+let blank: Client | undefined;
+
 export const labelOf = ({ host, port }: Address): string => `${isIP(host) === 6 ? `[${host}]` : host}:${port}`;
 
 export function urlDialer(given: string, login: Pick<ConnectionOptions, "username" | "password" | "tls">): Dialer {
@@ -48,7 +51,8 @@ export function urlDialer(given: string, login: Pick<ConnectionOptions, "usernam
     const isName = !isIP(url.hostname.replace(/^\[|\]$/g, ""));
     const socket = { ...(isSecure && isName && { servername: url.hostname }), ...tls, ...NO_RETRY, signal };
     try {
-      return createClient({ url: url.href, RESP: 3, ...ONE_SOCKET, socket } as never) as unknown as Client;
+      blank ??= createClient({ RESP: 3 }) as unknown as Client;
+      return blank.duplicate({ url: url.href, ...ONE_SOCKET, socket });
     } catch {
       throw invalid();
     }

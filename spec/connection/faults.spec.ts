@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import { ConnectionError, UnsupportedServerError } from "redis-zod-om";
+import { startServer } from "redis-zod-om/testing";
 import { describe, expect, it } from "vitest";
 import { internalsOf } from "../../lib/internals.js";
 import { freePort } from "../../lib/testing/launch.js";
@@ -9,6 +10,7 @@ import {
   database,
   failureOf,
   Indexed,
+  later,
   Member,
   models,
   ownServer,
@@ -188,7 +190,8 @@ describe("a server that refuses", () => {
   });
 
   it("a server without HELLO, whose own error quotes the password, does not get it shown", async () => {
-    const { url } = await ownServer({ args: ["--rename-command", "HELLO", ""] });
+    const { url, stop } = await startServer({ args: ["--rename-command", "HELLO", ""] });
+    later(stop);
     const error = await failureOf(database({ models, url, password: "hunter2" }).notes.get("1"));
     expect(error).toBeInstanceOf(UnsupportedServerError);
     expect(inspect(error, { depth: 9 })).not.toContain("hunter2");
