@@ -121,12 +121,14 @@ export class Consumer<Output> {
       if (!(error instanceof ValidationError)) throw error;
       return this.#report(await this.#run(BURY_INVALID, [raw[0], error.message, ...raw[1]]));
     }
-    let isAcknowledged = false;
+    const acknowledge = (): Promise<number> => connection.send(["XACK", key, this.#group, entry.id], { key });
+    let isAcknowledged = this.#ack === "none";
+    // If this process stalled and another took the entry over, only the first to acknowledge it may see it.
+    if (isAcknowledged && (await acknowledge()) === 0) return undefined;
     const ack = async (): Promise<void> => {
-      if (!isAcknowledged) await connection.send(["XACK", key, this.#group, entry.id], { key });
+      if (!isAcknowledged) await acknowledge();
       isAcknowledged = true;
     };
-    if (this.#ack === "none") await ack();
     return { ...entry, deliveries, ack };
   }
 

@@ -1,4 +1,5 @@
 import type { Connection } from "../connection/connection.js";
+import { refusal } from "../model/parse.js";
 
 // Shorter than the idle limits of proxies, and it lets a dead connection show itself.
 const LONGEST_BLOCK_MS = 5000;
@@ -11,6 +12,8 @@ export class Waiter {
   #own: Connection | undefined;
 
   constructor(connection: Connection, key: string, signal: AbortSignal | undefined) {
+    if (signal !== undefined && !(signal instanceof AbortSignal))
+      throw refusal(`wait on ${key}`, ["signal"], "must be an AbortSignal");
     this.#connection = connection;
     this.#key = key;
     this.#signal = signal;

@@ -114,6 +114,16 @@ describe("consuming", () => {
     await next.stop();
   });
 
+  it("shows an entry at most once with ack none, even when consumers take each other's", async () => {
+    const numbers = await filled(200);
+    const options = { ack: "none", reclaimAfterMs: 1, maxDeliveries: 1000 } as const;
+    const consumers = range(16).map(() => run(numbers, options));
+    const seen = () => consumers.flatMap((consumer) => consumer.seen);
+    await eventually(() => new Set(seen()).size).toBe(200);
+    await Promise.all(consumers.map(({ stop }) => stop()));
+    expect(seen()).toHaveLength(200);
+  });
+
   it("finishes and acknowledges the entry in hand on an abort, and takes no other", async () => {
     const numbers = await filled(5);
     const consumer = run(numbers, {}, () => void consumer.stop());
@@ -190,7 +200,8 @@ describe("consuming", () => {
 
   it("refuses bad options at once", async () => {
     const numbers = await filled(0);
-    for (const bad of [{ group: undefined }, { group: "" }, { ack: "yes" }, { reclaimAfterMs: 0 }, { grop: "g" }])
+    const groups = [{ group: undefined }, { group: "" }, { grop: "g" }];
+    for (const bad of [...groups, { ack: "yes" }, { reclaimAfterMs: 0 }, { signal: new AbortController() }])
       expect(() => numbers.consume({ group: "g", ...bad } as never)).toThrow(Object.keys(bad)[0]);
   });
 });
