@@ -73,16 +73,30 @@ class Splitter {
     try {
       return { line: this.#rowLine, value: JSON.parse(text) };
     } catch (error) {
-      // The engine's message may quote the row, which may hold secrets.
-      const [, problem, position] = /^([^"]+) in JSON at position (\d+)/.exec((error as Error).message) ?? [];
-      const linesIn = text.slice(0, Number(position ?? 0)).split(/\r\n|\r|\n/).length - 1;
-      return this.#fail(`the row is not valid JSON${problem ? ` (${problem})` : ""}`, this.#rowLine + linesIn);
+      const { problem, position } = locateFault(text, error as Error);
+      const linesIn = text.slice(0, position).split(/\r\n|\r|\n/).length - 1;
+      return this.#fail(problem, this.#rowLine + linesIn);
     }
   }
 
   #fail(problem: string, line = this.line): never {
     throw new Error(`line ${line}: ${problem}`);
   }
+}
+
+/** The engine's message may quote the row, which may hold secrets, and for a bare word such as NaN it gives no place. */
+function locateFault(text: string, { message }: Error): { problem: string; position: number } {
+  const [, fault, position] = /^([^"]+) in JSON at position (\d+)/.exec(message) ?? [];
+  if (fault && !fault.includes("minus"))
+    return { problem: `the row is not valid JSON (${fault})`, position: Number(position) };
+  for (const { 1: field, 2: word, index } of text.matchAll(/"((?:[^"\\]|\\.)*)"(?:\s*:\s*(-?[A-Za-z']+))?/g)) {
+    if (word && !["true", "false", "null"].includes(word))
+      return {
+        problem: `${field}: is not a JSON value. Text goes in double quotes, and NaN and Infinity cannot be stored`,
+        position: index,
+      };
+  }
+  return { problem: "the row is not valid JSON", position: Number(position ?? 0) };
 }
 
 /** Streams the documents in a file, each with its line. */

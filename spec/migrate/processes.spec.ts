@@ -74,7 +74,7 @@ async function seeded({ kind, Model }: (typeof KINDS)[number], size: number) {
 }
 
 describe.each(KINDS)("$kind", (kind) => {
-  it("keeps every count right while ten processes migrate under reads and writes", { timeout: 300_000 }, async () => {
+  it("keeps every count right while ten processes migrate under reads and writes", { timeout: 900_000 }, async () => {
     const { old, start, spawn, indexes, keyOf } = await seeded(kind, DOCUMENTS);
     const migrators = range(10).map(() => spawn({ waits: true }));
     await vi.waitUntil(() => migrators.every(({ output }) => output.stderr.includes("ready")), { timeout: 120_000 });

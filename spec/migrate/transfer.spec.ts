@@ -117,8 +117,8 @@ describe.each(KINDS)("$kind", ({ Model }) => {
     const { db, items } = oneSlotDeployment().start(Rich);
     const at = { longitude: 1, latitude: 2 };
     const same = { text: "t", numbers: [1], at, either: 1, nothing: null };
-    const written = { big: "12345678901234567890", when: "2024-05-31 14:30+02:00", bytes: "AP8=", set: ["2024-01-02"] };
-    await load(db, [{ id: 7, ...same, ...written, map: { k: 5 }, doubled: 2, createdAt: "2020-01-01" }]);
+    const written = { big: "12345678901234567890", when: "2024-05-31 14:30+0200", bytes: "AP8=", set: ["2024-01-02"] };
+    await load(db, [{ id: 7, ...same, ...written, map: { k: 5 }, doubled: 2, createdAt: "2020-01-01T01:00:00+01:00" }]);
     expect(await items.get("7")).toEqual({
       id: "7",
       ...same,

@@ -5,9 +5,11 @@ import { isPlainObject, type SchemaNode } from "../../model/node.js";
 import { childNode } from "../stored-values.js";
 
 const DATE = z.union([z.iso.date(), z.iso.datetime({ offset: true })]);
-// RFC 3339 allows a space for the T, and ISO 8601 a time without seconds.
+// RFC 3339 allows a space for the T, and ISO 8601 a time without seconds and a zone without its colon.
 const normalDate = (text: string): string =>
-  text.replace(/^(.{10})[ T](\d\d:\d\d)(:\d\d)?/, (_, day, time, seconds = ":00") => `${day}T${time}${seconds}`);
+  text
+    .replace(/^(.{10})[ T](\d\d:\d\d)(:\d\d)?/, (_, day, time, seconds = ":00") => `${day}T${time}${seconds}`)
+    .replace(/(T.+[+-]\d\d)(\d\d)?$/, (_, start, minutes = "00") => `${start}:${minutes}`);
 
 /**
  * Turns JSON as a person writes it into the schema's input: dates from ISO 8601, bigints from digits, bytes from base64,
