@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { digest } from "../codec/hash-tags.js";
 import type { Store } from "../repository/store.js";
 import { attributeArguments, defineIndex, type IndexDefinition } from "./definition.js";
@@ -75,20 +76,39 @@ function schemaByField(definition: Definition | undefined): Map<string, string> 
   return schemas;
 }
 
+/** The options of the attribute that has the same source, name and type, if there is one. */
+function optionsIn({ attributes }: Definition, args: readonly string[]): readonly string[] | undefined {
+  const isSame = (other: readonly string[]): boolean => isDeepStrictEqual(other.slice(0, 4), args.slice(0, 4));
+  return attributes.find((attribute) => isSame(attribute.arguments))?.arguments.slice(4);
+}
+
 /** Whether code with the definition `other` has queries that the index of `current` cannot answer. */
 export function needsOwnIndex(other: Definition, current: Definition): boolean {
-  const essence = (args: readonly string[]): string =>
-    JSON.stringify(args.filter((word, place) => place < 4 || !["SORTABLE", "UNF", "INDEXMISSING"].includes(word)));
   return other.attributes.some(({ arguments: needed }) => {
-    const offered = current.attributes.find((attribute) => essence(attribute.arguments) === essence(needed));
-    return !offered || (needed.includes("INDEXMISSING") && !offered.arguments.includes("INDEXMISSING"));
+    const offered = optionsIn(current, needed);
+    return !offered || (needed.includes("INDEXMISSING") && !offered.includes("INDEXMISSING"));
   });
+}
+
+/** Whether the two indexes could give different answers to a query that both accept, as with another language. */
+export function answersDiffer(first: Definition, second: Definition): boolean {
+  const meaning = (words: readonly string[]): string =>
+    words.filter((word) => !["SORTABLE", "UNF", "INDEXMISSING", "MAXTEXTFIELDS"].includes(word)).join(" ");
+  const settings = ({ index }: Definition): string =>
+    meaning(index.arguments.slice(0, index.arguments.indexOf("SCHEMA")));
+  const hasOtherOptions = first.attributes.some(({ arguments: args }) => {
+    const options = optionsIn(second, args);
+    return options !== undefined && meaning(options) !== meaning(args.slice(4));
+  });
+  return hasOtherOptions || settings(first) !== settings(second);
 }
 
 /** Whether the documents have been reshaped since `other`. Its index would then miss them without a word. */
 export function isOutgrown(other: Definition, current: Definition): boolean {
-  const isRetyped = other.attributes.some(({ arguments: [source, , , type] }) =>
-    current.attributes.some(({ arguments: args }) => args[0] === source && args[3] !== type),
+  const indexed = ({ attributes }: Definition): (readonly string[])[] =>
+    attributes.map((attribute) => attribute.arguments).filter((args) => !args.includes("NOINDEX"));
+  const isRetyped = indexed(other).some(([source, , , type]) =>
+    indexed(current).some((args) => args[0] === source && args[3] !== type),
   );
   return isRetyped || hasNewSteps(other, current);
 }

@@ -78,7 +78,7 @@ export class Rewriter {
     if (isDeepStrictEqual(wire, entry.wire) && extras.id === entry.extras.id) return;
 
     const next = { wire, extras };
-    slot.put(this.#format.write(this.#withSearchCopies(key, next)), this.#claimsOf(key, next));
+    slot.put(this.#withSearchCopies(key, next) ?? this.#format.write(next), this.#claimsOf(key, next));
     for (const claim of this.#claimsOf(key, entry).keys()) if (!slot.claims.has(claim)) slot.released.add(claim);
 
     // Writing a hash field clears its expiry.
@@ -163,11 +163,10 @@ export class Rewriter {
   }
 
   /** Copies that would come with a default filled in are left for later, since the next step may supply the value. */
-  #withSearchCopies(key: string, entry: Entry): Entry {
+  #withSearchCopies(key: string, entry: Entry): Body | undefined {
     const { codec } = this.#store;
-    if (!codec.layout.marker) return entry;
-    const repaired = ifItFits(key, () => codec.parse(key, codec.encodeRepair(key, entry)));
-    return repaired && isDeepStrictEqual(repaired.wire, entry.wire) ? repaired : entry;
+    const repaired = codec.layout.marker && ifItFits(key, () => codec.encodeRepair(key, entry));
+    return repaired && isDeepStrictEqual(codec.parse(key, repaired).wire, entry.wire) ? repaired : undefined;
   }
 
   #claimsOf(key: string, entry: Entry): Map<string, UniqueConstraint> {

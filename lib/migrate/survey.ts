@@ -3,6 +3,7 @@ import type { Store } from "../repository/store.js";
 import { type IndexInfo, readIndexInfo } from "../search/index-info.js";
 import { prefixOfIndex } from "./definition.js";
 import {
+  answersDiffer,
   type Definition,
   define,
   diffFields,
@@ -80,8 +81,11 @@ export async function survey(
   const target = isSuperseded && current ? current : own;
   const deservesIndex = (other: Definition): boolean => needsOwnIndex(other, target) && !isOutgrown(other, target);
   const kept = new Set(isNew || finalize ? [] : before.kept);
-  for (const other of others)
-    if (deservesIndex(other) && existing.includes(other.index.name)) kept.add(other.index.name);
+  for (const other of others) {
+    // New code that was started before the migration goes on using the old index for as long as it exists.
+    const isHarmless = existing.includes(other.index.name) && !answersDiffer(other, own);
+    if (isHarmless && deservesIndex(other)) kept.add(other.index.name);
+  }
   const isBeside = isSuperseded && deservesIndex(own);
   if (isBeside) kept.add(own.index.name);
 

@@ -88,6 +88,19 @@ describe.each(KINDS)("$kind", ({ Model }) => {
     expect(await indexes()).toHaveLength(1);
   });
 
+  it("keeps no old index that would give new code other answers", async () => {
+    const { start, indexes } = deployment();
+    const old = start(new Model("item", schema, { index: { name: { text: true }, age: true } }));
+    await old.db.migrate();
+    await old.items.save({ name: "running", age: 1 });
+    const Unstemmed = new Model("item", schema, { index: { name: { text: true, stem: false } } });
+    const early = start(Unstemmed).items;
+    await early.find().count();
+    await start(Unstemmed).db.migrate();
+    expect(await indexes()).toHaveLength(1);
+    expect(await early.find((item) => item.name.matches("run")).count()).toBe(0);
+  });
+
   it("gives old code an error, not an empty answer, for a field that a step has renamed", async () => {
     const { start } = deployment();
     const old = start(Narrow);

@@ -9,6 +9,7 @@ import {
   Migrator,
   SchemaError,
   UniqueError,
+  vector,
 } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
@@ -223,6 +224,18 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     await start(Stamped, [{ name: "bare", model, up: () => ({ price: 2 }) }]).db.migrate();
     expect(await items.get(saved.id)).toEqual({ ...saved, price: 2, version: 2 });
     await expect(items.save(saved)).rejects.toThrow(ConflictError);
+  });
+
+  it("keeps vectors and arrays searchable", async () => {
+    const lists = priced.extend({ tags: z.array(z.string()), embedding: vector(2) });
+    const Listed = new Model("item", lists, { index: { tags: true, embedding: { algorithm: "flat", metric: "l2" } } });
+    const { start } = deployment();
+    const { db, items } = start(Listed);
+    await db.migrate();
+    await items.save({ id: "a", price: 1, tags: ["x", "y"], embedding: [0.1, -2] });
+    await start(Listed, [toCents]).db.migrate();
+    const nearest = await items.find((item) => item.tags.contains("y")).nearest("embedding", [0.1, -2], 1);
+    expect(nearest).toMatchObject([{ document: { price: 100 }, distance: 0 }]);
   });
 
   it("lets a later step see that a defaulted field is absent", async () => {
