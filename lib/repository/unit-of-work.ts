@@ -24,7 +24,10 @@ interface Step {
 }
 
 const MAX_ATTEMPTS = 250;
-const MAX_PAUSE_MS = 50;
+const USUAL_PAUSE_MS = 50;
+const MAX_PAUSE_MS = 1000;
+/** How many rivals a pause leaves room for. */
+const ATTEMPTS_PER_PAUSE = 50;
 
 /** Runs `work` and commits what it did, starting again whenever something that it read has changed meanwhile. */
 export async function atomically<Result>(
@@ -36,9 +39,12 @@ export async function atomically<Result>(
     for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
       const unit = new UnitOfWork(connection);
       const result = await work(unit);
+      const start = attempt > 1 ? performance.now() : undefined;
       if (await unit.commit()) return result;
-      // Random pauses spread out the writers that collided.
-      await sleep(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
+      // Random pauses spread out the writers that collided. The slower a round trip, the more room they need.
+      const room = start === undefined ? 0 : (performance.now() - start) * ATTEMPTS_PER_PAUSE;
+      const longest = Math.min(2 ** attempt, Math.max(USUAL_PAUSE_MS, room), MAX_PAUSE_MS);
+      await connection.abortable(sleep(Math.random() * longest));
     }
   } finally {
     connection.release();
