@@ -9,7 +9,7 @@ import type { DataMigration, MigrateOptions } from "./migrate/types.js";
 import { tableOf } from "./model/model.js";
 import { isPlainObject } from "./model/node.js";
 import { checkKeyPart } from "./model/table.js";
-import { checkTimeout } from "./query/query.js";
+import { checkTimeout } from "./query/arguments.js";
 import type { LinksOf, Models, RelationOptions } from "./repository/relation-types.js";
 import { Relations } from "./repository/relations.js";
 import { Repository } from "./repository/repository.js";
@@ -90,7 +90,8 @@ export function createDatabase<All extends Models, const Relations extends Relat
   for (const [name, model] of Object.entries(options.models)) {
     const table = tableOf(model, `models.${name}`);
     const stem = context.namespace === undefined ? table.name : `${context.namespace}:${table.name}`;
-    const prefix = `${typeof hashTag === "object" && hashTag.includes(name) ? inBraces(stem) : stem}:`;
+    const prefix =
+      table.compat?.prefix ?? `${typeof hashTag === "object" && hashTag.includes(name) ? inBraces(stem) : stem}:`;
     if (context.connection.isCluster && table.unique.length > 0) checkSharesSlot(table.name, prefix);
     for (const other of stores.values()) checkPrefixes(other.prefix, prefix);
     stores.set(name, new Store(table, context, prefix));

@@ -1,6 +1,8 @@
 export type { EncryptionOptions } from "./codec/keyring.js";
+export type { CommandEvent } from "./connection/diagnostics.js";
 export { createDatabase, type Database, type DatabaseOptions } from "./database.js";
 export {
+  AbortError,
   ConflictError,
   ConnectionError,
   DecryptionError,
@@ -15,13 +17,17 @@ export {
   UnsupportedServerError,
   ValidationError,
 } from "./errors.js";
+export type { Health } from "./health.js";
 export * from "./migrate/exports.js";
 export { type GeoPoint, geoPoint } from "./model/geo-point.js";
 export { type DocumentOf, HashModel, type InputOf, JsonModel, type Model } from "./model/model.js";
 export type { Patch } from "./model/patch-types.js";
+export { geoPolygon } from "./model/polygon.js";
+export { vector } from "./model/vector.js";
+export type { Aggregation } from "./query/aggregation.js";
 export { and, type Condition, not, or, raw } from "./query/condition.js";
 export type { FieldsOf, Filter } from "./query/field-types.js";
 export type { Query } from "./query/query.js";
-export type { Page } from "./query/state.js";
+export type { KeysetPage, Page } from "./query/state.js";
 export type { Repository } from "./repository/repository.js";
 export type { Transaction } from "./repository/transaction.js";

@@ -1,6 +1,8 @@
 import type { Term } from "../model/field.js";
 import { getOwn, type ObjectNode, type PlainObject } from "../model/node.js";
+import { pruned, storedSteps } from "../model/parts.js";
 import { type ModelTable, RESERVED } from "../model/table.js";
+import { compatFormat } from "./compat-format.js";
 import { addComputed } from "./computed.js";
 import { decodeFields } from "./decode.js";
 import { encodeObject } from "./encode.js";
@@ -14,6 +16,11 @@ import { checkIndexable, searchCopies } from "./search-copies.js";
 import { Secrets } from "./secrets.js";
 import { Misfit, type WireObject, within } from "./wire.js";
 
+function formatOf(table: ModelTable): Format {
+  if (table.compat) return compatFormat(table, table.compat);
+  return table.kind === "hash" ? hashFormat(table) : jsonFormat;
+}
+
 /** Converts between the documents of one model and what Redis holds. Built once; does no I/O. */
 export class DocumentCodec {
   readonly table: ModelTable;
@@ -24,12 +31,12 @@ export class DocumentCodec {
   readonly secrets: Secrets | undefined;
   /** The schema's fields and the managed ones. */
   readonly #stored: ObjectNode;
-  readonly #parts = new WeakMap<readonly string[], ObjectNode>();
+  readonly #parts = new WeakMap<readonly string[], ObjectNode | undefined>();
 
   constructor(table: ModelTable, prefix: string, keyring: Keyring | undefined) {
     this.table = table;
     this.prefix = prefix;
-    this.format = table.kind === "hash" ? hashFormat(table) : jsonFormat;
+    this.format = formatOf(table);
     this.layout = buildLayout(table, this.format);
     this.secrets = Secrets.of(table, prefix, keyring);
     this.#stored = { ...table.root, fields: new Map([...table.root.fields, ...table.managed]) };
@@ -49,6 +56,7 @@ export class DocumentCodec {
   encode(key: string, document: PlainObject, previous?: Entry): Body {
     return this.#writing(() => {
       const wire = this.#toWire(document);
+      if (this.table.compat?.storesPk) wire.pk = String(document.id);
       if (this.table.computed.size > 0) addComputed(this.table, document);
       return this.#toBody(key, document, wire, previous);
     });
@@ -78,7 +86,13 @@ export class DocumentCodec {
       const defaulted = [...this.table.indexed.values()].filter(
         (field) => field.defaulted && field.revision === undefined,
       );
-      const filled = encodeObject(this.#only(defaulted.map(({ property }) => property)), document);
+      const filled = encodeObject(
+        pruned(
+          this.#stored,
+          defaulted.map(({ property }) => [property]),
+        ),
+        document,
+      );
       const wire = mergeChange(this.#open(key, entry), filled, filled);
       const extras = { ...entry.extras, ...searchCopies(this.layout, this.format, document, this.blind) };
       return this.format.write({ wire: this.secrets?.seal(key, wire, entry.wire) ?? wire, extras });
@@ -93,17 +107,18 @@ export class DocumentCodec {
     return this.#reading(key, () => this.#toDocument(this.idOf(key, entry), this.#open(key, entry)));
   }
 
-  /** The stored properties that a read of `properties` needs, or nothing if it needs them all. */
-  sourcesOf(properties: readonly string[]): readonly string[] | undefined {
-    return properties.every((name) => this.#stored.fields.has(name)) ? properties : undefined;
+  /** The stored parts that a read of these paths needs, or nothing if it needs the whole document. */
+  sourcesOf(paths: readonly string[]): (readonly string[])[] | undefined {
+    const parts = paths.map((path) => storedSteps(this.#stored, path));
+    if (this.table.compat || !parts.every((steps) => steps !== undefined)) return undefined;
+    return parts.map((steps) => (this.table.encrypted.has(steps[0] as string) ? steps.slice(0, 1) : steps));
   }
 
-  /** Decodes some top-level properties and the id, leaving the rest unchecked. */
-  decodePart(key: string, entry: Entry, properties: readonly string[]): PlainObject {
-    if (!this.sourcesOf(properties)) return this.decode(key, entry);
-    return this.#reading(key, () =>
-      decodeFields(this.#only(properties), this.#open(key, entry), { id: this.idOf(key, entry) }),
-    );
+  /** Decodes the id and at least the given paths, leaving the rest unchecked. */
+  decodePart(key: string, entry: Entry, paths: readonly string[]): PlainObject {
+    const node = this.#only(paths);
+    if (!node) return this.decode(key, entry);
+    return this.#reading(key, () => decodeFields(node, this.#open(key, entry), { id: this.idOf(key, entry) }));
   }
 
   /** The timestamps and version alone, which stay readable when the rest does not. */
@@ -113,25 +128,23 @@ export class DocumentCodec {
     );
   }
 
-  /** Whether the index may see this document wrongly, as far as the given properties show. */
-  isStale({ wire, extras }: Entry, properties?: readonly string[]): boolean {
+  /** Whether the index may see this document wrongly, as far as the given paths show. */
+  isStale({ wire, extras }: Entry, paths?: readonly string[]): boolean {
     if (this.layout.marker && !(this.layout.marker.name in extras)) return true;
     return this.layout.attributes.some(({ field, staleWithout }) => {
-      if (staleWithout !== "itself" || (properties && !properties.includes(field.property))) return false;
+      if (staleWithout !== "itself" || (paths && !paths.includes(field.path))) return false;
       let value: unknown = wire;
       for (const step of field.steps) if (typeof step === "string") value = value && getOwn(value as PlainObject, step);
       return value === undefined;
     });
   }
 
-  #only(properties: readonly string[]): ObjectNode {
-    let node = this.#parts.get(properties);
-    if (!node) {
-      const fields = new Map([...this.#stored.fields].filter(([name]) => properties.includes(name)));
-      node = { ...this.#stored, fields, rest: undefined };
-      this.#parts.set(properties, node);
+  #only(paths: readonly string[]): ObjectNode | undefined {
+    if (!this.#parts.has(paths)) {
+      const sources = this.sourcesOf(paths);
+      this.#parts.set(paths, sources && pruned(this.#stored, sources));
     }
-    return node;
+    return this.#parts.get(paths);
   }
 
   #open(key: string, { wire }: Entry): WireObject {
@@ -165,10 +178,13 @@ export class DocumentCodec {
     checkIndexable(this.layout, document);
     const extras = searchCopies(this.layout, this.format, document, this.blind);
     if (this.table.hashedIds) extras.id = (this.secrets as Secrets).sealId(key, String(document.id));
-    const body = this.format.write({
-      wire: this.secrets ? this.secrets.seal(key, wire, previous?.wire) : wire,
-      extras,
-    });
+    const body = this.format.write(
+      {
+        wire: this.secrets ? this.secrets.seal(key, wire, previous?.wire) : wire,
+        extras,
+      },
+      previous,
+    );
     let length = 0;
     for (const part of body) length += part.length;
     if (

@@ -1,4 +1,5 @@
 import { getOwn, type PlainObject, setOwn } from "../model/node.js";
+import { numberText, type Wire } from "./wire.js";
 
 // RedisJSON reads a long decimal slightly wrong, and again each time it reloads its data. This is the room left for
 // that: 36 units in the last place or more, yet short of the 14th digit.
@@ -15,9 +16,26 @@ export function survivesJson(value: number): boolean {
   return size >= 1e-7 && size < 1e13 && Number(value.toPrecision(13)) === value;
 }
 
-/** The spelling for a number that does not survive. An exponent stops the server reading it as a 64-bit integer. */
-export function approximateText(value: number): string {
-  return Math.max(-GREATEST_STORED, Math.min(GREATEST_STORED, value)).toExponential();
+// An embedding is mostly 32-bit floats. Rounding to those brings them all back, so one note serves the whole array.
+const FLOAT32 = "float32";
+const isFloat32 = (value: Wire): boolean =>
+  typeof value === "number" && Math.fround(value) === value && !Object.is(value, -0);
+
+/** For a number or an array of floats that the server would alter: the text to send, and the note that restores it. */
+export function spellForServer(value: Wire): { text: string; exact: string } | undefined {
+  if (typeof value === "number") {
+    if (survivesJson(value)) return undefined;
+    // An exponent stops the server from reading it as a 64-bit integer.
+    return {
+      text: Math.max(-GREATEST_STORED, Math.min(GREATEST_STORED, value)).toExponential(),
+      exact: numberText(value),
+    };
+  }
+  if (!Array.isArray(value) || value.length < 16 || !value.every(isFloat32)) return undefined;
+  const floats = value as number[];
+  return floats.every(survivesJson)
+    ? undefined
+    : { text: `[${floats.map((float) => float.toExponential())}]`, exact: FLOAT32 };
 }
 
 /** The range in which the server's copy of a number lies. */
@@ -38,8 +56,16 @@ export function restoreExact(document: PlainObject, exact: PlainObject): void {
     let holder: unknown = document;
     for (const name of names) holder = holder && getOwn(holder as PlainObject, name);
     const stored = holder && getOwn(holder as PlainObject, last);
-    const value = Number(text);
-    const room = Math.max(Math.abs(value) * RELATIVE_DRIFT, LEAST_DRIFT) * 10;
-    if (typeof stored === "number" && Math.abs(stored - value) <= room) setOwn(holder as PlainObject, last, value);
+    if (text === FLOAT32 && Array.isArray(stored)) {
+      for (const [index, item] of stored.entries())
+        if (isNear(item, Math.fround(item))) stored[index] = Math.fround(item);
+    } else if (isNear(stored, Number(text))) setOwn(holder as PlainObject, last, Number(text));
   }
+}
+
+function isNear(stored: unknown, value: number): boolean {
+  return (
+    typeof stored === "number" &&
+    Math.abs(stored - value) <= Math.max(Math.abs(value) * RELATIVE_DRIFT, LEAST_DRIFT) * 10
+  );
 }

@@ -14,7 +14,8 @@ export interface Entry {
 
 /** The part of storing a document that differs between hashes and JSON. It does no I/O. */
 export interface Format {
-  write(entry: Entry): Body;
+  /** `previous` is what the entry is a change of. */
+  write(entry: Entry, previous?: Entry): Body;
   read(body: Body): Entry;
   /** Where the index can read a field's stored value, if that is enough to answer queries exactly. */
   directSource(field: IndexedField): string | undefined;

@@ -1,10 +1,12 @@
 import { getOwn, type SchemaNode, setOwn } from "../model/node.js";
 import { type ModelTable, RESERVED } from "../model/table.js";
+import { toFloat32Bytes } from "../model/vector.js";
 import type { Body, Entry, Format } from "./format.js";
 import { elementTag, isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
 import { toJsonText, type Wire, type WireObject } from "./wire.js";
 
 const EXTRA = `${RESERVED}:`;
+const NOT_A_TAG = /^(words|starts|floats)/;
 const NULL_FLAG = "null_";
 const STRING_FLAG = "string_";
 
@@ -54,8 +56,11 @@ export function hashFormat(table: ModelTable): Format {
     }
     for (const name in extras) {
       const value = extras[name];
-      if (Array.isArray(value)) body.push(EXTRA + name, value.join(TAG_SEPARATOR));
-      else if (name.startsWith("words_")) body.push(EXTRA + name, value as string);
+      // The index takes a vector as bytes. They are sent like any other argument, and never read back.
+      if (Array.isArray(value) && name.startsWith("floats"))
+        body.push(EXTRA + name, toFloat32Bytes(value as number[]) as never);
+      else if (Array.isArray(value)) body.push(EXTRA + name, value.join(TAG_SEPARATOR));
+      else if (NOT_A_TAG.test(name)) body.push(EXTRA + name, value as string);
       else addText(EXTRA + name, String(value));
     }
     // Redis has no empty hash.

@@ -1,10 +1,10 @@
-import { EACH, isNumeric } from "../model/field.js";
+import { EACH } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import { RESERVED } from "../model/table.js";
-import { approximateText, restoreExact, survivesJson } from "./doubles.js";
+import { restoreExact, spellForServer, survivesJson } from "./doubles.js";
 import type { Body, Entry, Format } from "./format.js";
-import { expected, numberText, someNumber, stringifyWith, type WireObject } from "./wire.js";
+import { expected, someNumber, stringifyWith, type WireObject } from "./wire.js";
 
 const NO_EXTRAS: WireObject = Object.freeze({});
 
@@ -20,13 +20,11 @@ function write({ wire, extras }: Entry): Body {
 
   const exact: WireObject = {};
   const fields = stringifyWith(wire, (value, pointer) => {
-    if (survivesJson(value)) return String(value);
-    exact[pointer] = numberText(value);
-    return approximateText(value);
+    const spelling = spellForServer(value);
+    if (spelling) exact[pointer] = spelling.exact;
+    return spelling?.text;
   });
-  const own = stringifyWith({ ...extras, exact }, (value) =>
-    survivesJson(value) ? String(value) : approximateText(value),
-  );
+  const own = stringifyWith({ ...extras, exact }, (value) => spellForServer(value)?.text);
   return [`${fields.slice(0, -1)}${fields === "{}" ? "" : ","}"${RESERVED}":${own}}`];
 }
 
@@ -43,8 +41,8 @@ function read([text]: Body): Entry {
 function directSource(field: IndexedField): string | undefined {
   const { steps, multiple } = field;
   if (!steps.every((step) => step === EACH || isPlainName(step))) return undefined;
-  // The server does not count null as missing. For one number, "not in any range" finds it instead.
-  if (field.nullable && (multiple || !isNumeric(field))) return undefined;
+  // The server does not count null as missing, and sorts it first. A search copy leaves it out.
+  if (field.nullable) return undefined;
   if (multiple && field.valueType === "boolean") return undefined;
   // With a wildcard an empty array counts as missing. A simple array can do without one.
   const isSimpleArray = multiple && steps.indexOf(EACH) === steps.length - 1;

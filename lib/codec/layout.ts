@@ -1,5 +1,8 @@
-import { isNumeric } from "../model/field.js";
+import { SchemaError } from "../errors.js";
+import type { Compat } from "../model/compat.js";
+import { isNumeric, isScalar } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
+import type { Language } from "../model/language.js";
 import { type ModelTable, RESERVED, type StorageKind } from "../model/table.js";
 import type { Format } from "./format.js";
 import { digest } from "./hash-tags.js";
@@ -7,7 +10,9 @@ import { digest } from "./hash-tags.js";
 /** One entry in the schema of a search index. */
 export interface Attribute {
   readonly name: string;
-  readonly type: "TAG" | "NUMERIC" | "TEXT" | "GEO";
+  /** `starts` serves autocomplete. `stored` is not indexed: it lets an aggregation load a hash field whose own name a search copy has taken. */
+  readonly role: "value" | "words" | "starts" | "stored";
+  readonly type: "TAG" | "NUMERIC" | "TEXT" | "GEO" | "VECTOR";
   /** The hash field or JSONPath that the server reads. */
   readonly source: string;
   readonly field: IndexedField;
@@ -27,6 +32,11 @@ export interface Layout {
   /** By path. */
   readonly exact: ReadonlyMap<string, Attribute>;
   readonly text: ReadonlyMap<string, Attribute>;
+  readonly starts: ReadonlyMap<string, Attribute>;
+  readonly stored: ReadonlyMap<string, Attribute>;
+  readonly language: Language;
+  /** Set when the documents are in the format of Redis OM, and so have no search copies. */
+  readonly compat: Compat | undefined;
   /** The extra that says "this document has every search copy of this layout". Unset when there are no copies. */
   readonly marker: { readonly name: string; readonly source: string } | undefined;
 }
@@ -35,54 +45,105 @@ export const MARKER_ATTRIBUTE = `${RESERVED}_layout`;
 export const FLAGS_ATTRIBUTE: string = RESERVED;
 
 export function buildLayout(table: ModelTable, format: Format): Layout {
-  const exact = new Map<string, Attribute>();
-  const text = new Map<string, Attribute>();
-  for (const field of table.indexed.values()) {
-    const name = attributeName(field.path);
-    const copied = (form: string): Pick<Attribute, "copy" | "source" | "staleWithout"> => {
-      const copy = `${form}${field.revision || ""}_${name}`;
-      return { copy, source: format.extraSource(copy), staleWithout: "marker" };
-    };
-    if (field.text) text.set(field.path, { name, type: "TEXT", field, ...copied("words") });
-    if (!field.exact && !field.sortable) continue;
-
-    const form = copyForm(field);
-    const source = form ? undefined : format.directSource(field);
-    const staleWithout = !field.defaulted ? undefined : field.optional ? "marker" : "itself";
-    exact.set(field.path, {
-      name: field.text ? `${name}__exact` : name,
-      type: typeOf(field, table.kind),
-      field,
-      ...(source === undefined ? copied(form ?? "value") : { source, copy: undefined, staleWithout }),
-    });
-  }
-  const attributes = [...exact.values(), ...text.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+  const attributes = [...table.indexed.values()]
+    .flatMap((field) =>
+      table.compat ? attributesInPlace(field, table, format) : attributesOf(field, table.kind, format),
+    )
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
+  const byPath = (role: Attribute["role"]): Map<string, Attribute> =>
+    new Map(
+      attributes.filter((attribute) => attribute.role === role).map((attribute) => [attribute.field.path, attribute]),
+    );
   const covered = attributes
     .filter(({ staleWithout }) => staleWithout === "marker")
     .map(({ source, type }) => [source, type]);
   const name = `layout_${digest(JSON.stringify(covered), 8)}`;
-  const marker = covered.length > 0 ? { name, source: format.extraSource(name) } : undefined;
-  return { kind: table.kind, attributes, exact, text, marker };
+  return {
+    kind: table.kind,
+    language: table.language,
+    compat: table.compat,
+    attributes,
+    exact: byPath("value"),
+    text: byPath("words"),
+    starts: byPath("starts"),
+    stored: byPath("stored"),
+    marker: covered.length > 0 ? { name, source: format.extraSource(name) } : undefined,
+  };
+}
+
+function attributesOf(field: IndexedField, kind: StorageKind, format: Format): Attribute[] {
+  const attributes: Attribute[] = [];
+  const name = attributeName(field.path);
+  const copied = (form: string): Pick<Attribute, "copy" | "source" | "staleWithout"> => {
+    const copy = `${form}${field.revision || ""}_${name}`;
+    return { copy, source: format.extraSource(copy), staleWithout: "marker" };
+  };
+  if (field.text) attributes.push({ name, role: "words", type: "TEXT", field, ...copied("words") });
+  if (field.autocomplete)
+    attributes.push({ name: `${name}___starts`, role: "starts", type: "TEXT", field, ...copied("starts") });
+  if (!field.exact && !field.sortable && !field.autocomplete) return attributes;
+
+  const form = copyForm(field, kind);
+  const source = form ? undefined : format.directSource(field);
+  const staleWithout = !field.defaulted ? undefined : field.optional ? "marker" : "itself";
+  attributes.push({
+    name: exactName(field),
+    role: "value",
+    type: typeOf(field, kind),
+    field,
+    ...(source === undefined ? copied(form ?? "value") : { source, copy: undefined, staleWithout }),
+  });
+
+  const canBeGrouped = isScalar({ ...field, multiple: false }) && !field.encrypted && field.revision === undefined;
+  if (kind === "hash" && source === undefined && name === field.property && canBeGrouped) {
+    const unindexed = { field: { ...field, optional: false }, copy: undefined, staleWithout: undefined };
+    attributes.push({ name: `${name}___stored`, role: "stored", type: "TAG", source: name, ...unindexed });
+  }
+  return attributes;
+}
+
+/** Indexes the stored values themselves, or refuses. */
+function attributesInPlace(field: IndexedField, { name: model, kind }: ModelTable, format: Format): Attribute[] {
+  const source = format.directSource(field);
+  if (source === undefined || field.autocomplete || (copyForm(field, kind) ?? "lower") !== "lower") {
+    throw new SchemaError(
+      `${model}.${field.path} cannot be indexed in a model shared with Redis OM: it needs a search copy`,
+    );
+  }
+  const common = { field, source, copy: undefined, staleWithout: undefined };
+  const words: Attribute[] = field.text
+    ? [{ name: attributeName(field.path), role: "words", type: "TEXT", ...common }]
+    : [];
+  return field.exact || field.sortable
+    ? [...words, { name: exactName(field), role: "value", type: typeOf(field, kind), ...common }]
+    : words;
+}
+
+function exactName({ path, vector, text }: IndexedField): string {
+  // With the metric in the name, no query can reach an index that measures in another way.
+  return attributeName(path) + (vector ? `___${vector.metric}${vector.dimensions}` : text ? "___exact" : "");
 }
 
 /** Readable where that is safe, and always a function of the path alone, so that it means the same in every version. */
 function attributeName(path: string): string {
   const readable = path.replaceAll(".", "__");
-  const isSimple = path
-    .split(".")
-    .every((name) => /^[A-Za-z][A-Za-z\d]*(_[A-Za-z\d]+)*$/.test(name) && name !== "exact");
-  return isSimple || path === "exact" ? readable : `_${readable.replace(/\W/g, "")}_${digest(path, 8)}`;
+  const isSimple = path.split(".").every((name) => /^[A-Za-z][A-Za-z\d]*(_[A-Za-z\d]+)*$/.test(name));
+  return isSimple ? readable : `_${readable.replace(/\W/g, "")}_${digest(path, 8)}`;
 }
 
-function copyForm(field: IndexedField): string | undefined {
+/** What is done to a value for the index, if it needs a search copy wherever it lies. */
+function copyForm(field: IndexedField, kind: StorageKind): string | undefined {
   if (field.encrypted) return field.caseSensitive ? "blind" : "blindlower";
   if (!field.caseSensitive) return "lower";
   if (field.valueType === "isoDate") return "time";
+  if (field.valueType === "polygon") return "cells";
+  if (field.vector && kind === "hash") return "floats";
   return field.revision === undefined ? undefined : "value";
 }
 
 function typeOf(field: IndexedField, kind: StorageKind): Attribute["type"] {
   if (field.valueType === "geo") return "GEO";
+  if (field.vector) return "VECTOR";
   // A hash field holds one number, but many tags.
   return isNumeric(field) && !field.encrypted && !(field.multiple && kind === "hash") ? "NUMERIC" : "TAG";
 }

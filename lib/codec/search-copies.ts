@@ -2,7 +2,9 @@ import { isNullAt, type Term, toTerm, valuesAt } from "../model/field.js";
 import { type GeoPoint, MAX_INDEXED_LATITUDE } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
-import { splitWords, TEXT_BOUNDARY } from "../model/words.js";
+import { cellsCovering } from "../model/polygon.js";
+import { whyNotMeasurable } from "../model/vector.js";
+import { splitWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } from "../model/words.js";
 import type { Format } from "./format.js";
 import { toGeoText } from "./geo-text.js";
 import type { Attribute, Layout } from "./layout.js";
@@ -11,13 +13,15 @@ import { Misfit, type Wire, type WireObject, within } from "./wire.js";
 /** The server's tag dictionary measures its keys in 16 bits. */
 export const MAX_INDEXED_BYTES = 32_768;
 
+const CAN_BE_UNINDEXABLE: ReadonlySet<string> = new Set(["string", "isoDate", "geo", "vector"]);
+
 /** Hides an encrypted field's value in a keyed hash. */
 export type Blinder = (path: string, term: Term) => string;
 
 /** Refuses values that would leave the document out of the index, or put it in under another value. */
 export function checkIndexable(layout: Layout, document: PlainObject): void {
-  for (const { field, type } of layout.exact.values()) {
-    if (field.encrypted || (type !== "GEO" && field.valueType !== "string" && field.valueType !== "isoDate")) continue;
+  for (const { field } of layout.exact.values()) {
+    if (field.encrypted || !CAN_BE_UNINDEXABLE.has(field.valueType)) continue;
     for (const value of valuesAt(document, field.steps)) {
       const problem = whyNotIndexable(field, value);
       if (problem) throw within(new Misfit(problem), ...field.path.split("."));
@@ -26,6 +30,7 @@ export function checkIndexable(layout: Layout, document: PlainObject): void {
 }
 
 function whyNotIndexable(field: IndexedField, value: unknown): string | undefined {
+  if (field.vector) return whyNotMeasurable(value as number[], field.vector);
   if (typeof value !== "string") {
     const isTooFar = Math.abs((value as GeoPoint).latitude) > MAX_INDEXED_LATITUDE;
     return isTooFar ? `an indexed latitude must be within ±${MAX_INDEXED_LATITUDE}` : undefined;
@@ -51,7 +56,17 @@ export function searchCopies(layout: Layout, format: Format, document: PlainObje
   return extras;
 }
 
-function copyOf({ field, type }: Attribute, format: Format, values: readonly unknown[], blind: Blinder): Wire {
+function copyOf({ field, role, type }: Attribute, format: Format, values: readonly unknown[], blind: Blinder): Wire {
+  if (role === "starts")
+    return [
+      ...new Set(
+        unaccentedWords(values[0] as string)
+          .flatMap(startsOf)
+          .map(toStartTerm),
+      ),
+    ].join(" ");
+  if (type === "VECTOR") return values[0] as number[];
+  if (field.valueType === "polygon") return format.joinTerms(cellsCovering(values[0] as GeoPoint[]));
   if (type === "TEXT") return values.map((text) => splitWords(text as string).join(" ")).join(` ${TEXT_BOUNDARY} `);
   if (type === "GEO") return toGeoText(values[0] as GeoPoint);
   const terms = values.map((value) =>

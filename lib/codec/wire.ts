@@ -80,9 +80,14 @@ export function someNumber(wire: Wire, test: (value: number) => boolean): boolea
   return false;
 }
 
-/** `JSON.stringify` with the spelling of numbers left to the caller, who is given each one's JSON Pointer. */
-export function stringifyWith(wire: Wire, spell: (value: number, pointer: string) => string, pointer = ""): string {
-  if (typeof wire === "number") return spell(wire, pointer);
+/** `JSON.stringify`, where `spell` may give the text of any value. It is told the value's JSON Pointer. */
+export function stringifyWith(
+  wire: Wire,
+  spell: (value: Wire, pointer: string) => string | undefined,
+  pointer = "",
+): string {
+  const spelt = spell(wire, pointer);
+  if (spelt !== undefined) return spelt;
   if (typeof wire !== "object" || wire === null) return JSON.stringify(wire);
   if (Array.isArray(wire)) return `[${wire.map((item, index) => stringifyWith(item, spell, `${pointer}/${index}`))}]`;
   const members = Object.entries(wire).map(([name, item]) => {
@@ -95,5 +100,7 @@ export function stringifyWith(wire: Wire, spell: (value: number, pointer: string
 /** JSON text that `JSON.parse` reads back exactly. */
 export function toJsonText(wire: Wire): string {
   if (typeof wire === "number") return numberText(wire);
-  return someNumber(wire, (value) => Object.is(value, -0)) ? stringifyWith(wire, numberText) : JSON.stringify(wire);
+  const isMinusZero = (value: Wire): boolean => Object.is(value, -0);
+  if (!someNumber(wire, isMinusZero)) return JSON.stringify(wire);
+  return stringifyWith(wire, (value) => (isMinusZero(value) ? "-0" : undefined));
 }

@@ -1,5 +1,6 @@
 import { digest, TAG_SEPARATOR } from "../codec/hash-tags.js";
 import { type Attribute, FLAGS_ATTRIBUTE, type Layout, MARKER_ATTRIBUTE } from "../codec/layout.js";
+import { languageArguments } from "../model/language.js";
 import { RESERVED } from "../model/table.js";
 import { aliasOf } from "../search/index-info.js";
 
@@ -16,7 +17,7 @@ export function defineIndex(prefix: string, layout: Layout): IndexDefinition {
   if (layout.kind === "hash") schema.push(RESERVED, "AS", FLAGS_ATTRIBUTE, "TAG", "SEPARATOR", ",", "CASESENSITIVE");
   // An index needs at least one attribute.
   else if (schema.length === 0) schema.push(`$.${RESERVED}.none`, "AS", FLAGS_ATTRIBUTE, "TAG");
-  const manyTexts = layout.text.size > 32 ? ["MAXTEXTFIELDS"] : [];
+  const manyTexts = layout.text.size + layout.starts.size > 32 ? ["MAXTEXTFIELDS"] : [];
   // With stop words the server could not find "to be or not to be".
   const args = [
     "ON",
@@ -24,6 +25,7 @@ export function defineIndex(prefix: string, layout: Layout): IndexDefinition {
     "PREFIX",
     "1",
     prefix,
+    ...languageArguments(layout.language),
     ...manyTexts,
     "STOPWORDS",
     "0",
@@ -39,16 +41,41 @@ export function prefixOfIndex(name: string): string | undefined {
 }
 
 export function attributeArguments(
-  { source, name, type, field, copy, staleWithout }: Attribute,
-  { kind }: Layout,
+  { source, name, role, type, field, staleWithout }: Attribute,
+  { kind, compat }: Layout,
 ): string[] {
   const args = [source, "AS", name, type];
-  if (type === "TAG" && kind === "hash") args.push("SEPARATOR", TAG_SEPARATOR);
+  if (role === "stored") return [...args, "NOINDEX"];
+  if (role === "starts") args.push("NOSTEM");
+  if (role === "words" && field.text) {
+    const { stem, weight, phonetic } = field.text;
+    args.push(
+      ...(stem ? [] : ["NOSTEM"]),
+      "WEIGHT",
+      String(weight),
+      ...(phonetic ? ["PHONETIC", `dm:${phonetic}`] : []),
+    );
+  }
+  if (field.vector) {
+    const { algorithm, dimensions, metric } = field.vector;
+    args.push(
+      algorithm.toUpperCase(),
+      "6",
+      "TYPE",
+      "FLOAT32",
+      "DIM",
+      String(dimensions),
+      "DISTANCE_METRIC",
+      metric.toUpperCase(),
+    );
+  }
+  if (type === "TAG" && kind === "hash")
+    args.push("SEPARATOR", compat && field.multiple ? compat.separator : TAG_SEPARATOR);
   // Case is folded in the search copy, where it is wanted. A hash array spells "" another way.
-  if (type === "TAG") args.push("CASESENSITIVE", ...(field.multiple && kind === "hash" ? [] : ["INDEXEMPTY"]));
-  if (field.optional || staleWithout === "itself") args.push("INDEXMISSING");
-  // A JSON null sorts as missing only from the index's own copy of the value.
-  const holdsNull = kind === "json" && field.nullable && copy === undefined;
-  if ((field.sortable || holdsNull) && type !== "TEXT") args.push("SORTABLE", ...(type === "TAG" ? ["UNF"] : []));
+  if (type === "TAG" && (field.caseSensitive || !compat)) args.push("CASESENSITIVE");
+  if (type === "TAG" && !(field.multiple && kind === "hash")) args.push("INDEXEMPTY");
+  if (field.optional || staleWithout === "itself" || (compat && field.defaulted)) args.push("INDEXMISSING");
+  if ((field.sortable || field.autocomplete) && role === "value")
+    args.push("SORTABLE", ...(type === "TAG" ? ["UNF"] : []));
   return args;
 }

@@ -3,6 +3,8 @@ import { SchemaError } from "../errors.js";
 import { outputCheck, ownChecks } from "./checks.js";
 import { isGeoPointShape } from "./geo-point.js";
 import type { Primitive, SchemaNode, Shape } from "./node.js";
+import { isCorner } from "./polygon.js";
+import { dimensionsOf } from "./vector.js";
 
 type Schema = z.core.$ZodType;
 type Def = z.core.$ZodTypes["_zod"]["def"];
@@ -101,6 +103,10 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
       wrappers.checks.push(z.regex((schema as z.core.$ZodTemplateLiteral)._zod.pattern) as z.core.$ZodCheck<unknown>);
       return { type: "string" };
     case "number":
+      return {
+        type: "number",
+        integer: ownChecks(schema).some(({ _zod }) => /int/.test((_zod.def as { format?: string }).format ?? "")),
+      };
     case "boolean":
     case "bigint":
     case "date":
@@ -114,7 +120,12 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
       return { type: "enum", values: values.filter((value) => value != null) as Primitive[] };
     }
     case "array":
-      return { type: "array", element: child(def.element) };
+      return {
+        type: "array",
+        element: child(def.element),
+        dimensions: dimensionsOf(def.element),
+        isPolygon: isCorner(def.element),
+      };
     case "set":
       return { type: "set", element: child(def.valueType) };
     case "tuple":

@@ -6,7 +6,8 @@ import { foldCase } from "./words.js";
 export const EACH: unique symbol = Symbol("each");
 export type Step = string | typeof EACH;
 
-export type ValueType = "string" | "enum" | "bigint" | "boolean" | "number" | "date" | "isoDate" | "geo";
+export type ValueType =
+  "string" | "enum" | "bigint" | "boolean" | "number" | "date" | "isoDate" | "geo" | "polygon" | "vector";
 
 /** A path that ends at values which can be compared. */
 export interface Field {
@@ -17,6 +18,9 @@ export interface Field {
   readonly valueType: ValueType;
   /** The values of a string enum. */
   readonly choices: readonly string[] | undefined;
+  /** A number that is always whole. */
+  readonly integer: boolean;
+  readonly dimensions: number | undefined;
   /** The path ends at an array, or goes through one. */
   readonly multiple: boolean;
   /** The value, or an object on the way to it, may be absent or null. */
@@ -46,7 +50,7 @@ export function resolveField(root: ObjectNode, model: string, path: string, case
       flags.optional ||= flags.nullable || nodes.some((node) => node.optional);
     }
     nodes = nodes.flatMap(alternatives);
-    if (!nodes.every((node) => node.type === "array" || node.type === "set")) return;
+    if (!nodes.every((node) => (node.type === "array" || node.type === "set") && !valueTypeOf(node))) return;
     steps.push(EACH);
     nodes = nodes.map((node) => (node as { element: SchemaNode }).element);
     arrive();
@@ -78,6 +82,8 @@ export function resolveField(root: ObjectNode, model: string, path: string, case
     property: steps[0] as string,
     valueType,
     choices,
+    integer: nodes.every((node) => node.type === "number" && node.integer),
+    dimensions: nodes[0]?.type === "array" ? nodes[0].dimensions : undefined,
     multiple: steps.includes(EACH),
     caseSensitive,
     ...flags,
@@ -99,6 +105,8 @@ function valueTypeOf(node: SchemaNode): ValueType | undefined {
     case "date":
     case "geo":
       return node.type;
+    case "array":
+      return node.dimensions ? "vector" : node.isPolygon ? "polygon" : undefined;
     case "enum": {
       const [type, ...others] = new Set(node.values.map((value) => typeof value));
       if (others.length > 0) return undefined;
@@ -115,6 +123,11 @@ function whyNotComparable(node: SchemaNode): string {
     return "has a transform of unknown type: add .pipe(z.string()) or its like";
   if (node.type === "dynamic" || node.type === "enum") return "has no single type, so it cannot be compared";
   return `cannot be compared: it is a ${node.type} value`;
+}
+
+/** One value for each document, that can be put in order. */
+export function isScalar({ valueType, multiple }: Field): boolean {
+  return !multiple && valueType !== "geo" && valueType !== "polygon" && valueType !== "vector";
 }
 
 export function isNumeric({ valueType }: Field): boolean {

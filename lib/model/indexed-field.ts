@@ -1,14 +1,23 @@
 import { SchemaError } from "../errors.js";
-import { type Field, resolveField } from "./field.js";
+import { type Field, isScalar, resolveField } from "./field.js";
 import { isPlainObject, type ObjectNode } from "./node.js";
-import type { StringIndexOptions } from "./options.js";
+import type { StringIndexOptions, VectorIndexOptions } from "./options.js";
+import type { VectorIndex } from "./vector.js";
+
+export interface TextIndex {
+  readonly weight: number;
+  readonly stem: boolean;
+  readonly phonetic: StringIndexOptions["phonetic"];
+}
 
 export interface IndexedField extends Field {
   /** Whole values can be compared. */
   readonly exact: boolean;
-  /** Words can be searched. */
-  readonly text: boolean;
+  /** Set when words can be searched. */
+  readonly text: TextIndex | undefined;
+  readonly vector: VectorIndex | undefined;
   readonly sortable: boolean;
+  readonly autocomplete: boolean;
   readonly encrypted: boolean;
   /** Set for a computed field. */
   readonly revision: number | undefined;
@@ -19,6 +28,12 @@ interface Origin {
   readonly revision: number | undefined;
 }
 
+type Fail = (reason: string) => never;
+
+const TEXT_OPTIONS = ["weight", "stem", "phonetic"] as const;
+const FLAGS = ["sortable", "caseSensitive", "text", "exact", "autocomplete", "stem"] as const;
+const OPTIONS = [...FLAGS, "weight", "phonetic"];
+
 export function describeIndex(
   root: ObjectNode,
   model: string,
@@ -26,25 +41,57 @@ export function describeIndex(
   given: unknown,
   origin: Origin,
 ): IndexedField {
-  const fail = (reason: string): never => {
+  const fail: Fail = (reason) => {
     throw new SchemaError(`${model}.${path} ${reason}`);
   };
   if (given !== true && !isPlainObject(given)) fail("needs `true` or an object of index options");
-  const options: StringIndexOptions = given === true ? {} : (given as StringIndexOptions);
-  rejectUnknownOptions(`The index of ${model}.${path}`, options, ["sortable", "caseSensitive", "text", "exact"]);
-
+  const options = (given === true ? {} : given) as StringIndexOptions & Partial<VectorIndexOptions>;
   const field = resolveField(root, model, path, options.caseSensitive ?? true);
-  const { text = false, sortable = false, exact = !text } = options;
-  if (text && field.valueType !== "string" && field.valueType !== "enum") fail("is not a string, so it is not text");
+  const isVector = field.valueType === "vector";
+  rejectUnknownOptions(`The index of ${model}.${path}`, options, isVector ? ["metric", "algorithm"] : OPTIONS);
+
+  const { text = false, sortable = false, autocomplete = false, exact = !text } = options;
+  const notBoolean = FLAGS.find((name) => !["boolean", "undefined"].includes(typeof options[name]));
+  if (notBoolean) fail(`needs true or false for ${notBoolean}`);
+  const isString = field.valueType === "string" || field.valueType === "enum";
+  const isSpatial = !isScalar({ ...field, multiple: false });
+  if ((text || autocomplete) && !isString) fail("is not a string, so it has no words");
   if (!text && !exact) fail("is neither exact nor text, so nothing would be indexed");
-  if (sortable && (field.multiple || field.valueType === "geo"))
-    fail("is not a single value, so it cannot be sortable");
-  if (field.multiple && field.valueType === "geo")
-    fail("cannot be indexed: a document has one point for each geo field");
-  if (origin.encrypted && (text || sortable || field.valueType === "geo")) {
+  if ((sortable || autocomplete) && !isScalar(field))
+    fail(`is not a single value, so it cannot ${sortable ? "be sortable" : "autocomplete"}`);
+  if (field.multiple && isSpatial)
+    fail(`cannot be indexed: a ${field.valueType} field holds one value in each document`);
+  if (origin.encrypted && (text || sortable || autocomplete || isSpatial))
     fail("is encrypted, so it can be indexed for equality only");
-  }
-  return Object.freeze({ ...field, exact, text, sortable, ...origin });
+  const stray = TEXT_OPTIONS.find((name) => !text && options[name] !== undefined);
+  if (stray) fail(`has the option ${stray}, which needs text: true`);
+  return Object.freeze({
+    ...field,
+    ...origin,
+    exact,
+    sortable,
+    autocomplete,
+    text: text ? describeText(options, fail) : undefined,
+    vector: isVector ? describeVector(field, options, fail) : undefined,
+  });
+}
+
+function describeText({ weight = 1, stem = true, phonetic }: StringIndexOptions, fail: Fail): TextIndex {
+  if (!(Number.isFinite(weight) && weight > 0)) fail("needs a positive weight");
+  if (phonetic !== undefined && !["en", "es", "fr", "pt"].includes(phonetic))
+    fail('can be phonetic in "en", "es", "fr" or "pt"');
+  return { weight, stem, phonetic };
+}
+
+function describeVector(
+  field: Field,
+  { metric, algorithm = "flat" }: Partial<VectorIndexOptions>,
+  fail: Fail,
+): VectorIndex {
+  if (metric !== "cosine" && metric !== "l2" && metric !== "ip")
+    fail('is a vector, so it needs a metric: "cosine", "l2" or "ip"');
+  if (algorithm !== "flat" && algorithm !== "hnsw") fail('needs the algorithm "flat" or "hnsw"');
+  return { dimensions: field.dimensions as number, metric, algorithm };
 }
 
 export function rejectUnknownOptions(owner: string, options: object, known: readonly string[]): void {

@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import { SchemaError } from "../errors.js";
-import type { ModelOptions, NoUnknownOptions } from "./options.js";
+import type { CheckedOptions, ModelOptions } from "./options.js";
 import type { NamedKeys, Simplify } from "./paths.js";
 import { buildTable, type ModelTable, type StorageKind } from "./table.js";
 
@@ -34,7 +34,7 @@ export class HashModel<
 > extends Model<Schema, Options> {
   readonly kind = "hash";
 
-  constructor(name: string, schema: Schema, options?: Options & NoInfer<NoUnknownOptions<z.output<Schema>, Options>>) {
+  constructor(name: string, schema: Schema, options?: CheckedOptions<z.output<Schema>, Options>) {
     super("hash", name, schema, options);
   }
 }
@@ -50,7 +50,7 @@ export class JsonModel<
 > extends Model<Schema, Options> {
   readonly kind = "json";
 
-  constructor(name: string, schema: Schema, options?: Options & NoInfer<NoUnknownOptions<z.output<Schema>, Options>>) {
+  constructor(name: string, schema: Schema, options?: CheckedOptions<z.output<Schema>, Options>) {
     super("json", name, schema, options);
   }
 }

@@ -6,10 +6,18 @@ export type PlainObject = Record<string, unknown>;
 /** What kind of value a schema puts out. */
 export type Shape =
   | { readonly type: "string"; readonly isoDate?: boolean }
-  | { readonly type: "number" | "boolean" | "bigint" | "date" | "geo" }
+  | { readonly type: "number"; readonly integer?: boolean }
+  | { readonly type: "boolean" | "bigint" | "date" | "geo" }
   | { readonly type: "bytes"; readonly asBuffer: boolean }
   | { readonly type: "enum"; readonly values: readonly Primitive[] }
-  | { readonly type: "array" | "set"; readonly element: SchemaNode }
+  /** `dimensions` marks a vector. */
+  | {
+      readonly type: "array";
+      readonly element: SchemaNode;
+      readonly dimensions?: number | undefined;
+      readonly isPolygon?: boolean;
+    }
+  | { readonly type: "set"; readonly element: SchemaNode }
   | { readonly type: "tuple"; readonly items: readonly SchemaNode[]; readonly rest: SchemaNode | undefined }
   | { readonly type: "map" | "record"; readonly key: SchemaNode; readonly value: SchemaNode }
   | { readonly type: "object"; readonly fields: ReadonlyMap<string, SchemaNode>; readonly rest: SchemaNode | undefined }

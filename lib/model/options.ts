@@ -1,5 +1,7 @@
 import type { z } from "zod";
+import type { Language } from "./language.js";
 import type { Comparable, ElementOf, IndexablePath, NamedKeys, PropertyPath, ValueAt } from "./paths.js";
+import type { VectorMetric } from "./vector.js";
 
 export interface IndexOptions {
   /** Keeps the value in the index as well, which makes `sortBy` faster. Any indexed scalar can be sorted without it. */
@@ -13,9 +15,35 @@ export interface StringIndexOptions extends IndexOptions {
   readonly text?: boolean;
   /** With `text`, indexes the whole value as well. */
   readonly exact?: boolean;
+  /** With `text`, how much a match here counts towards the score. The default is 1. */
+  readonly weight?: number;
+  /** With `text`, `false` stops "run" from finding "running". */
+  readonly stem?: boolean;
+  /** With `text`, `matches` also finds words that sound alike in this language. */
+  readonly phonetic?: "en" | "es" | "fr" | "pt";
+  /** Indexes the starts of the words, for `suggest`. */
+  readonly autocomplete?: boolean;
 }
 
-type IndexOptionsFor<Value> = true | ([ElementOf<Value>] extends [string] ? StringIndexOptions : IndexOptions);
+export interface VectorIndexOptions {
+  readonly metric: VectorMetric;
+  /** `flat`, the default, is exact. `hnsw` is much faster on many vectors, and may miss a neighbour. */
+  readonly algorithm?: "flat" | "hnsw";
+}
+
+type IndexOptionsFor<Value> =
+  | true
+  | ([ElementOf<Value>] extends [string] ? StringIndexOptions : IndexOptions)
+  | ([NonNullable<Value>] extends [readonly number[]] ? VectorIndexOptions : never);
+
+export interface EmbedOption<Path extends string = string> {
+  /** The field that holds the text. */
+  readonly from: Path;
+  /** Gives one vector for each text, in order. */
+  readonly using: (texts: string[]) => Promise<readonly ArrayLike<number>[]> | readonly ArrayLike<number>[];
+  /** The most texts in one call. The default is 100. */
+  readonly batchSize?: number;
+}
 
 export type UniqueOption<Path extends string = string> =
   Path | readonly Path[] | { readonly fields: readonly Path[]; readonly caseSensitive?: boolean };
@@ -28,6 +56,17 @@ export interface ComputedOption<Output = never> {
   readonly index?: true | StringIndexOptions;
   /** Change this whenever `value` changes, so that `migrate()` indexes the new results. */
   readonly revision?: number;
+}
+
+export interface CompatOptions<Name extends string = string> {
+  /** Redis OM for Node 0.4, or for Python 1.x. */
+  readonly with: "node" | "python";
+  /** What the keys start with, in place of `<namespace>:<model>:`. */
+  readonly prefix?: string;
+  /** The stored name of each top-level field that has another. */
+  readonly fields?: { readonly [Field in Name]?: string };
+  /** What joins the elements of an array in a hash. The default is `|`. */
+  readonly separator?: string;
 }
 
 export interface ModelOptions<Output> {
@@ -51,14 +90,26 @@ export interface ModelOptions<Output> {
   /** Reading a document by id or unique value renews its `ttl`. */
   readonly slidingTtl?: boolean;
   readonly computed?: { readonly [name: string]: ComputedOption<Output> };
+  /** Vector fields that every write fills in from a text field. */
+  readonly embed?: { readonly [Name in NamedKeys<Output>]?: EmbedOption<IndexablePath<Output>> };
+  /** The language of the text fields, for stemming. The default is English. */
+  readonly language?: Language;
+  /** Words that `matches` ignores, unless the search has no others. There are none by default. */
+  readonly stopWords?: readonly string[];
   /** Top-level or computed fields that are encrypted before they reach Redis. */
   readonly encrypted?: readonly (NamedKeys<Output> | (string & {}))[];
+  /** Keeps the documents in the format of a Redis OM library, so that both can use them. */
+  readonly compat?: CompatOptions<NamedKeys<Output>>;
   /** Keys hold a keyed hash of the id, for ids that are secrets. */
   readonly hashedIds?: boolean;
 }
 
+/** The options as a constructor takes them. The second part gives callbacks their parameter types. */
+export type CheckedOptions<Output, Options> = Options &
+  NoInfer<Pick<ModelOptions<Output>, "generateId" | "computed" | "embed"> & NoUnknownOptions<Output, Options>>;
+
 /** Inference lets unknown keys through, so this turns a misspelt option or path into a compile error. */
-export type NoUnknownOptions<Output, Options> = {
+type NoUnknownOptions<Output, Options> = {
   readonly [Key in keyof Options]: Key extends "index"
     ? { readonly [Path in keyof Options[Key]]: KnownIndexOptions<Output, Path, Options[Key][Path]> }
     : Key extends keyof ModelOptions<Output>
@@ -72,4 +123,5 @@ type KnownIndexOptions<Output, Path, Given> = Path extends keyof NonNullable<Mod
     : unknown
   : never;
 
-type AllowedKeys<Value> = keyof Exclude<IndexOptionsFor<Value>, true>;
+type KeysOfEach<Options> = Options extends object ? keyof Options : never;
+type AllowedKeys<Value> = KeysOfEach<IndexOptionsFor<Value>>;

@@ -1,10 +1,14 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
+import { type Compat, describeCompat } from "./compat.js";
 import { describeSchema, isZodSchema } from "./describe.js";
-import { type Field, resolveField } from "./field.js";
+import { describeEmbedding, type Embedding } from "./embedding.js";
+import { type Field, isScalar, resolveField } from "./field.js";
 import { describeIndex, type IndexedField, rejectUnknownOptions } from "./indexed-field.js";
+import { LANGUAGES, type Language } from "./language.js";
 import type { ObjectNode, PlainObject, SchemaNode } from "./node.js";
-import type { ComputedOption, ModelOptions, UniqueOption } from "./options.js";
+import type { CompatOptions, ComputedOption, EmbedOption, ModelOptions, UniqueOption } from "./options.js";
+import { splitWords } from "./words.js";
 
 export type StorageKind = "hash" | "json";
 
@@ -33,6 +37,10 @@ export interface ModelTable {
   readonly computed: ReadonlyMap<string, ComputedField>;
   readonly indexed: ReadonlyMap<string, IndexedField>;
   readonly unique: readonly UniqueConstraint[];
+  readonly embeddings: readonly Embedding[];
+  readonly compat: Compat | undefined;
+  readonly language: Language;
+  readonly stopWords: ReadonlySet<string>;
   readonly encrypted: ReadonlySet<string>;
   readonly primaryKey: string | undefined;
   readonly generateId: ((document: PlainObject) => string) | undefined;
@@ -43,7 +51,9 @@ export interface ModelTable {
   readonly slidingTtl: boolean;
 }
 
-type Options = Omit<ModelOptions<PlainObject>, "index" | "unique" | "primaryKey"> & {
+type Options = Omit<ModelOptions<PlainObject>, "index" | "unique" | "primaryKey" | "embed" | "compat"> & {
+  readonly compat?: CompatOptions;
+  readonly embed?: Readonly<Record<string, EmbedOption>>;
   readonly index?: PlainObject;
   readonly unique?: readonly UniqueOption[];
   readonly primaryKey?: string;
@@ -61,6 +71,10 @@ const OPTIONS: readonly (keyof Options)[] = [
   "computed",
   "encrypted",
   "hashedIds",
+  "embed",
+  "compat",
+  "language",
+  "stopWords",
 ];
 
 /** Checks a model name or namespace. `#` marks the library's own keys, which must never fall under a model's prefix. */
@@ -83,6 +97,9 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     throw new SchemaError(`The ttl of ${name} must be a positive number of seconds`);
   }
   if (slidingTtl && ttl === undefined) throw new SchemaError(`${name} has slidingTtl but no ttl`);
+  const { language = "english", stopWords = [] } = options;
+  if (!LANGUAGES.includes(language))
+    throw new SchemaError(`The language of ${name} must be one of ${LANGUAGES.join(", ")}`);
 
   const managed = new Map<string, SchemaNode>();
   // Documents from before the option was turned on read as version 0, made at the start of 1970.
@@ -133,6 +150,12 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     computed,
     indexed,
     unique: (options.unique ?? []).map((option) => describeUnique(root, name, option)),
+    embeddings: Object.entries(options.embed ?? {}).map(([field, option]) =>
+      describeEmbedding(root, name, field, option, encrypted),
+    ),
+    compat: describeCompat(name, kind, root, options),
+    language,
+    stopWords: new Set(stopWords.flatMap(splitWords)),
     encrypted,
     primaryKey,
     generateId: options.generateId,
@@ -196,8 +219,7 @@ function describeUnique(root: ObjectNode, model: string, option: UniqueOption): 
   if (paths.length === 0) throw new SchemaError(`A unique constraint of ${model} names no fields`);
   const fields = paths.map((path) => {
     const field = resolveField(root, model, path, true);
-    if (field.multiple || field.valueType === "geo")
-      throw new SchemaError(`${model}.${path} is not a single value, so it cannot be unique`);
+    if (!isScalar(field)) throw new SchemaError(`${model}.${path} is not a single value, so it cannot be unique`);
     return field.valueType === "string" || field.valueType === "enum" ? { ...field, caseSensitive } : field;
   });
   return { name: `${paths.map(encodeURIComponent).join(",")}${caseSensitive ? "" : "/i"}`, fields };

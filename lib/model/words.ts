@@ -41,3 +41,41 @@ function toWord(term: string): string {
 
 /** Stands between the texts of an array, so that no phrase runs from one into the next. No word is spelt like it. */
 export const TEXT_BOUNDARY = "_";
+
+export interface WordSpan {
+  readonly word: string;
+  readonly start: number;
+  readonly end: number;
+}
+
+/** The words of a text, each with its place in the original. */
+export function locateWords(text: string): WordSpan[] {
+  const spans: WordSpan[] = [];
+  for (const { 0: term, 1: unspaced, index } of text.matchAll(TERM)) {
+    let start = index;
+    for (const piece of unspaced ? [...unspaced] : [term]) {
+      for (const word of splitWords(piece)) spans.push({ word, start, end: start + piece.length });
+      start += piece.length;
+    }
+  }
+  return spans;
+}
+
+/** An indexed word as a person would write it. */
+export const toDisplayWord = (word: string): string => word.replace(/_plus$/, "++").replace(/_sharp$/, "#");
+
+/** Longer starts are not indexed: a search takes their first letters to the index and checks the rest. */
+export const MAX_START_LENGTH = 12;
+
+/** The words for autocomplete, where "sao" should find "São". */
+export function unaccentedWords(text: string): string[] {
+  return splitWords(text.normalize("NFKD").replace(/[\u0300-\u036f]/g, ""));
+}
+
+/** How a word's start is indexed. The underscore keeps it apart from whole words. */
+export const toStartTerm = (start: string): string => `_${[...start].slice(0, MAX_START_LENGTH).join("")}`;
+
+export function startsOf(word: string): string[] {
+  const letters = [...word];
+  return letters.map((_, last) => letters.slice(0, last + 1).join(""));
+}

@@ -1,15 +1,18 @@
 import { QueryError } from "../errors.js";
 import { checked, combine, type Expression, negate } from "./expression.js";
+import { printExpression } from "./print.js";
 
 const EXPRESSION: unique symbol = Symbol("expression");
 
 /** A condition on documents. Field operators make one, and `and`, `or` and `not` combine them. */
 export interface Condition {
   readonly [EXPRESSION]: unknown;
+  /** The condition in words, for logs. */
+  toString(): string;
 }
 
 export function toCondition(expression: Expression): Condition {
-  return Object.freeze({ [EXPRESSION]: expression });
+  return Object.freeze({ [EXPRESSION]: expression, toString: () => printExpression(expression) });
 }
 
 export function isCondition(value: unknown): value is Condition {

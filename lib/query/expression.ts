@@ -19,8 +19,14 @@ export type Leaf =
   | { readonly kind: "pattern"; readonly field: IndexedField; readonly parts: readonly PatternPart[] }
   | { readonly kind: "null"; readonly field: IndexedField }
   | { readonly kind: "within"; readonly field: IndexedField; readonly center: GeoPoint; readonly meters: number }
-  /** `words` needs every word in any form and order; `phrase` needs them as given, side by side. */
-  | { readonly kind: "words" | "phrase"; readonly field: IndexedField; readonly words: readonly string[] }
+  | { readonly kind: "inPolygon"; readonly field: IndexedField; readonly corners: readonly GeoPoint[] }
+  | { readonly kind: "covers"; readonly field: IndexedField; readonly point: GeoPoint }
+  /** Every word, in any form and order. */
+  | { readonly kind: "words"; readonly field: IndexedField; readonly words: readonly string[] }
+  /** The words as given and in order, with at most `slop` others among them. */
+  | { readonly kind: "phrase"; readonly field: IndexedField; readonly words: readonly string[]; readonly slop: number }
+  /** For autocomplete: some word starts with this, give or take `distance` edits. */
+  | { readonly kind: "start"; readonly field: IndexedField; readonly word: string; readonly distance: number }
   | { readonly kind: "wordPrefix"; readonly field: IndexedField; readonly word: string }
   | { readonly kind: "fuzzyWord"; readonly field: IndexedField; readonly word: string; readonly distance: number }
   | { readonly kind: "raw"; readonly query: string; readonly params: Readonly<Record<string, string>> };
@@ -71,6 +77,15 @@ function childrenOf(expression: Expression): readonly Expression[] {
   if (expression.kind === "not") return [expression.operand];
   return "operands" in expression ? expression.operands : [];
 }
+
+/** The leaves that a match satisfies, as opposed to those that it must fail. */
+export function positiveLeavesOf(expression: Expression, isPositive = true): Leaf[] {
+  if (expression.kind === "not") return positiveLeavesOf(expression.operand, !isPositive);
+  if ("operands" in expression) return expression.operands.flatMap((operand) => positiveLeavesOf(operand, isPositive));
+  return isPositive ? [expression] : [];
+}
+
+export const isAboutWords = (leaf: Leaf): boolean => "words" in leaf || "word" in leaf;
 
 export function leavesOf(expression: Expression): Leaf[] {
   const isLeaf = expression.kind !== "not" && !("operands" in expression);

@@ -1,6 +1,6 @@
 import type { GeoPoint } from "../model/geo-point.js";
 import type { DocumentOf, Model } from "../model/model.js";
-import type { Collection, ElementOf, ValueAt } from "../model/paths.js";
+import type { Collection, Comparable, ElementOf, ValueAt } from "../model/paths.js";
 import type { Condition } from "./condition.js";
 
 export interface EqualityOperators<Value> {
@@ -43,8 +43,8 @@ export interface ArrayOperators<Element> {
 export interface TextOperators {
   /** All the words, in any order and any form: "run" finds "running". */
   matches(text: string): Condition;
-  /** The words as given, side by side. */
-  matchesPhrase(text: string): Condition;
+  /** The words as given, in order, with at most `slop` other words among them. The default is 0. */
+  matchesPhrase(text: string, options?: { slop?: number }): Condition;
   /** For each word given, a word that starts with it. */
   matchesPrefix(text: string): Condition;
   /** For each word given, a word at most `distance` edits from it. The default is 1. */
@@ -55,6 +55,12 @@ export type DistanceUnit = "m" | "km" | "mi" | "ft";
 
 export interface GeoOperators {
   within(center: GeoPoint, radius: number, unit: DistanceUnit): Condition;
+  /** Edges are straight lines in longitude and latitude, and count as inside. */
+  withinPolygon(corners: readonly GeoPoint[]): Condition;
+}
+
+export interface PolygonOperators {
+  containsPoint(point: GeoPoint): Condition;
 }
 
 export interface NullOperators {
@@ -125,8 +131,14 @@ type ScalarOperators<Value, Iso> = [Value] extends [boolean]
 // A record over a finite set of strings has required keys; one over `string`, a brand or a template has none.
 type IsOpenString<Value extends string> = Record<never, never> extends Record<Value, true> ? true : false;
 
-type ExactOperators<M extends Model, Path extends string, Value> = [Value] extends [Collection<unknown>]
-  ? ArrayOperators<ElementOf<Value>>
+type CollectionOperators<Element, Options> = Options extends { metric: string }
+  ? unknown
+  : [Element] extends [GeoPoint]
+    ? PolygonOperators
+    : ArrayOperators<Element>;
+
+type ExactOperators<M extends Model, Path extends IndexedPath<M>, Value> = [Value] extends [Collection<unknown>]
+  ? CollectionOperators<ElementOf<Value>, IndexOf<M>[Path]>
   : IsEncrypted<M, Path> extends true
     ? [Value] extends [boolean]
       ? EqualityOperators<boolean>
@@ -152,8 +164,23 @@ type FieldsBelow<M extends Model, Prefix extends string> = {
     : FieldsBelow<M, `${Prefix}${Name}.`>;
 };
 
-/** The indexed fields of a model, each with the operators that suit it. */
-export type FieldsOf<M extends Model> = FieldsBelow<M, "">;
+/** The indexed fields of a model, each with the operators that suit it. `$text` stands for all text fields. */
+export type FieldsOf<M extends Model> = FieldsBelow<M, ""> &
+  ([PathWith<M, { text: true }>] extends [never] ? unknown : { readonly $text: TextOperators });
+
+/** The indexed paths that have these index options. */
+export type PathWith<M extends Model, Options> = {
+  [Path in IndexedPath<M>]: IndexOf<M>[Path] extends Options ? Path : never;
+}[IndexedPath<M>];
+
+/** The indexed paths, other than encrypted ones, whose value is a `Wanted`. */
+export type PathTo<M extends Model, Wanted> = {
+  [Path in IndexedPath<M>]: NonNullable<ValueAt<DocumentOf<M>, Path>> extends Wanted
+    ? IsEncrypted<M, Path> extends true
+      ? never
+      : Path
+    : never;
+}[IndexedPath<M>];
 
 type ExampleValue<Ops> =
   | (Ops extends { eq(value: infer Value): Condition } | { contains(value: infer Value): Condition } ? Value : never)
@@ -166,10 +193,4 @@ export type Filter<M extends Model> =
   ((fields: FieldsOf<M>) => Condition) | Condition | ([IndexedPath<M>] extends [never] ? never : Example<M>);
 
 /** Indexed paths that hold one comparable value. */
-export type SortablePath<M extends Model> = {
-  [Path in IndexedPath<M>]: NonNullable<ValueAt<DocumentOf<M>, Path>> extends Collection<unknown> | GeoPoint
-    ? never
-    : IsEncrypted<M, Path> extends true
-      ? never
-      : Path;
-}[IndexedPath<M>];
+export type SortablePath<M extends Model> = PathTo<M, Comparable>;

@@ -1,16 +1,26 @@
 import { QueryError } from "../errors.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
+import { hasPath } from "../model/parts.js";
 import type { ModelTable } from "../model/table.js";
+import type { Operators } from "./arguments.js";
 import { expressionOf, isCondition, toCondition } from "./condition.js";
 import { combine, type Expression, leavesOf } from "./expression.js";
 import { operatorsFor } from "./operators.js";
+import { textOperators } from "./text-operators.js";
 
 export function indexedField(table: ModelTable, path: unknown): IndexedField {
   const field = table.indexed.get(path as string);
   if (field) return field;
   const known = [...table.indexed.keys()].join(", ") || "none";
   throw new QueryError(`${table.name}.${String(path)} is not an indexed field. The indexed fields are: ${known}`);
+}
+
+export function checkSelectable({ name, root, managed, computed }: ModelTable, path: unknown): void {
+  const isTopLevel = path === "id" || [root.fields, managed, computed].some((fields) => fields.has(path as string));
+  if (!isTopLevel && !(typeof path === "string" && hasPath(root, path.split(".")))) {
+    throw new QueryError(`${name}.${String(path)} cannot be selected: it is not a field, or lies inside an array`);
+  }
 }
 
 /** Turns any of the forms that `find` and `where` take into an expression over this model's fields. */
@@ -30,7 +40,7 @@ export function toExpression(table: ModelTable, filter: unknown): Expression {
 
 function fromExample(table: ModelTable, example: PlainObject): Expression {
   const conditions = Object.entries(example).map(([path, value]) => {
-    const { eq, contains, isNull } = operatorsFor(indexedField(table, path));
+    const { eq, contains, isNull } = operatorsFor(table, indexedField(table, path));
     const operator = (value === null && isNull) || eq || contains;
     if (operator) return operator(value);
     throw new QueryError(`${table.name}.${path} cannot be matched by example: use a filter function`);
@@ -54,18 +64,21 @@ function branch(table: ModelTable, prefix: string): object {
   for (const [path, field] of table.indexed) {
     if (!path.startsWith(prefix)) continue;
     const name = path.slice(prefix.length).split(".")[0] as string;
-    members[name] ??= path === prefix + name ? reference(field) : branch(table, `${prefix}${name}.`);
+    members[name] ??=
+      path === prefix + name ? reference(path, operatorsFor(table, field)) : branch(table, `${prefix}${name}.`);
   }
+  const texts = [...table.indexed.values()].filter((field) => field.text);
+  if (prefix === "" && texts.length > 0) members.$text ??= reference("$text", textOperators(table, texts));
   return strict(members, (name) => indexedField(table, prefix + name));
 }
 
-function reference(field: IndexedField): object {
+function reference(path: string, operators: Operators): object {
   const members: PlainObject = Object.create(null);
-  for (const [name, operator] of Object.entries(operatorsFor(field))) {
+  for (const [name, operator] of Object.entries(operators)) {
     members[name] = (...args: unknown[]) => toCondition(operator(...args));
   }
   return strict(members, (name) => {
-    throw new QueryError(`${field.path} has no operator "${name}". It has: ${Object.keys(members).join(", ")}`);
+    throw new QueryError(`${path} has no operator "${name}". It has: ${Object.keys(members).join(", ")}`);
   });
 }
 

@@ -1,25 +1,47 @@
 import { QueryError } from "../errors.js";
+import { isScalar } from "../model/field.js";
+import type { GeoPoint } from "../model/geo-point.js";
+import type { IndexedField } from "../model/indexed-field.js";
 import type { DocumentOf, Model } from "../model/model.js";
 import type { PlainObject } from "../model/node.js";
 import type { Change } from "../model/patch-types.js";
+import type { PropertyPath } from "../model/paths.js";
+import {
+  Aggregation,
+  type GroupBy,
+  type Grouped,
+  type GroupKeys,
+  groupableField,
+  type Reducer,
+  type Reducers,
+  type Results,
+  toGrouping,
+  toGroupKey,
+} from "./aggregation.js";
+import { checkCount, checkTimeout, isDescending } from "./arguments.js";
 import { combine } from "./expression.js";
-import type { Filter, SortablePath } from "./field-types.js";
-import { indexedField, toExpression } from "./filter.js";
+import type { DistanceUnit, Filter, PathWith, SortablePath } from "./field-types.js";
+import { checkSelectable, indexedField, toExpression } from "./filter.js";
+import { checkPoint, metersPer } from "./geo-operators.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "./link-types.js";
-import type { Page, QueryExecutor, QueryState } from "./state.js";
-
-export function checkCount(name: string, value: unknown): number {
-  if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
-  throw new QueryError(`${name} must be a whole number, 0 or more, but it is ${String(value)}`);
-}
-
-export function checkTimeout(milliseconds: unknown): number {
-  if (checkCount("A time-out", milliseconds) > 0 && (milliseconds as number) < 2 ** 30) return milliseconds as number;
-  throw new QueryError("A time-out must be at least 1 millisecond and under 12 days");
-}
+import { checkNearest } from "./nearest.js";
+import { printQuery } from "./print.js";
+import type { DistanceOf, Facets, GroupPath, HighlightOf, NoExtras, PointPath, RowOf, Selected } from "./row-types.js";
+import type {
+  Explanation,
+  HighlightOptions,
+  KeysetPage,
+  NearestOptions,
+  Page,
+  QueryExecutor,
+  QueryState,
+  SortKey,
+  SuggestOptions,
+} from "./state.js";
+import { suggestValues } from "./suggest.js";
 
 /** An immutable query: each call that refines it returns a new one, and nothing runs until a result is asked for. */
-export class Query<M extends Model, Links = NoLinks, Row = DocumentOf<M>> implements AsyncIterable<Row> {
+export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, Extras = NoExtras> {
   readonly #executor: QueryExecutor;
   readonly #state: QueryState;
 
@@ -30,31 +52,50 @@ export class Query<M extends Model, Links = NoLinks, Row = DocumentOf<M>> implem
   }
 
   /** Adds a condition that must hold as well. */
-  where(filter: Filter<M>): Query<M, Links, Row> {
+  where(filter: Filter<M>): Query<M, Links, Document, Extras> {
     return this.#with({ where: combine("and", [this.#state.where, toExpression(this.#executor.table, filter)]) });
   }
 
   /** Sorts by an indexed field. Call it again to break ties. Null and absent values come last in both directions. */
-  sortBy(path: SortablePath<M>, direction: "asc" | "desc" = "asc"): Query<M, Links, Row> {
-    const field = indexedField(this.#executor.table, path);
-    if (field.multiple || field.valueType === "geo" || field.encrypted) {
-      throw new QueryError(
-        `${field.path} cannot be sorted: it is ${field.encrypted ? "encrypted" : "not a single value"}`,
-      );
-    }
-    if (direction !== "asc" && direction !== "desc") throw new QueryError('A sort direction is "asc" or "desc"');
-    if (this.#state.sort.some((key) => key.field === field)) return this;
-    return this.#with({ sort: [...this.#state.sort, { field, descending: direction === "desc" }] });
+  sortBy(path: SortablePath<M>, direction: "asc" | "desc" = "asc"): Query<M, Links, Document, Extras> {
+    const field = this.#field(
+      path,
+      (found) => isScalar(found) && !found.encrypted,
+      "cannot be sorted: it is encrypted, or not a single value",
+    );
+    return this.#sorted({ field, descending: isDescending(direction) });
   }
 
-  /** Keeps the first `count` matches. Pages, counts, updates and deletes all see only those. */
-  limit(count: number): Query<M, Links, Row> {
+  /** Sorts by the distance of a point from `origin`, nearest first. */
+  sortByDistance(
+    path: PointPath<M>,
+    origin: GeoPoint,
+    direction: "asc" | "desc" = "asc",
+  ): Query<M, Links, Document, Extras> {
+    const field = this.#pointField(path);
+    return this.#sorted({ field, descending: isDescending(direction), origin: checkPoint(field, origin) });
+  }
+
+  /** Keeps the first `count` matches. Pages, counts, aggregations, updates and deletes all see only those. */
+  limit(count: number): Query<M, Links, Document, Extras> {
     return this.#with({ limit: checkCount("A limit", count) });
   }
 
   /** How long the server may take over each search of this query before it fails with `IncompleteResultError`. */
-  timeout(milliseconds: number): Query<M, Links, Row> {
+  timeout(milliseconds: number): Query<M, Links, Document, Extras> {
     return this.#with({ timeoutMs: checkTimeout(milliseconds) });
+  }
+
+  /**
+   * Fetches only the id and these fields, which need not be indexed.
+   *
+   * @example await query.select("name", "address.city").all() // [{ id, name, address: { city } }]
+   */
+  select<Path extends PropertyPath<DocumentOf<M>> = never>(
+    ...paths: Path[]
+  ): Query<M, Links, Selected<Document, Path | "id" | (keyof Links & string)>, Extras> {
+    for (const path of paths) checkSelectable(this.#executor.table, path);
+    return this.#with({ select: paths });
   }
 
   /**
@@ -64,12 +105,40 @@ export class Query<M extends Model, Links = NoLinks, Row = DocumentOf<M>> implem
    */
   include<const Wanted extends Include<Links>>(
     wanted: Wanted & OnlyKnownLinks<Links, Wanted>,
-  ): Query<M, Links, Included<Row, Links, Wanted>> {
+  ): Query<M, Links, Included<Document, Links, Wanted>, Extras> {
     return this.#with({ include: { ...this.#state.include, ...(wanted as PlainObject) } });
   }
 
+  /** Makes each result `{ document, score }`, where a higher score is a better match for the text conditions. */
+  withScore(): Query<M, Links, Document, Extras & { score: number }> {
+    return this.#with({ withScore: true });
+  }
+
+  /** Makes each result `{ document, highlights }`, with the field as escaped HTML and the matched words in `<mark>`. */
+  withHighlight<Path extends PathWith<M, { text: true }>>(
+    path: Path,
+    options: HighlightOptions = {},
+  ): Query<M, Links, Document, Extras & { highlights: { [P in Path]: HighlightOf<M, P> } }> {
+    const field = this.#field(path, (found) => !!found.text, "is not a text field");
+    if (checkCount("The length of a snippet", options.words ?? 1) === 0)
+      throw new QueryError("A snippet has at least one word");
+    return this.#with({ highlights: new Map(this.#state.highlights).set(field, { ...options }) });
+  }
+
+  /** Makes each result `{ document, distance }`, measured from `origin`. */
+  withDistance<Path extends PointPath<M>>(
+    path: Path,
+    origin: GeoPoint,
+    unit: DistanceUnit,
+  ): Query<M, Links, Document, Extras & { distance: DistanceOf<M, Path> }> {
+    const field = this.#pointField(path);
+    return this.#with({
+      distance: { field, origin: checkPoint(field, origin), metersPerUnit: metersPer(field, unit) },
+    });
+  }
+
   /** Skips `offset` matches and returns the next `limit`, with the total. */
-  async page(offset: number, limit: number): Promise<Page<Row>> {
+  async page(offset: number, limit: number): Promise<Page<RowOf<Document, Extras>>> {
     const cap = this.#state.limit ?? Number.MAX_SAFE_INTEGER;
     const size = Math.min(
       checkCount("A page's limit", limit),
@@ -77,17 +146,34 @@ export class Query<M extends Model, Links = NoLinks, Row = DocumentOf<M>> implem
     );
     const found = await this.#executor.page(this.#state, offset, size);
     const total = Math.min(found.total, cap);
-    return { items: found.items as Row[], total, hasMore: offset + found.items.length < total };
+    return { items: found.items as never[], total, hasMore: offset + found.items.length < total };
+  }
+
+  /**
+   * The page after the one that gave `token`, or the first for no token. Unlike offsets, tokens neither repeat nor skip
+   * when documents are inserted or deleted meanwhile. Ties, and unsorted queries, go by id.
+   */
+  async pageAfter(token: string | undefined, size: number): Promise<KeysetPage<RowOf<Document, Extras>>> {
+    if (checkCount("A page's size", size) === 0) throw new QueryError("A page has at least one item");
+    if (this.#state.limit !== undefined) throw new QueryError("pageAfter cannot be combined with limit");
+    return this.#executor.pageAfter(this.#state, token, size) as Promise<KeysetPage<never>>;
   }
 
   /** Every match, however many. Iterate instead to hold one batch at a time. */
-  async all(): Promise<Row[]> {
+  async all(): Promise<RowOf<Document, Extras>[]> {
     const batches: PlainObject[][] = [];
     for await (const batch of this.#executor.batches(this.#state)) batches.push(batch);
-    return batches.flat() as Row[];
+    return batches.flat() as never[];
   }
 
-  async first(): Promise<Row | null> {
+  /** The id of every match. */
+  async ids(): Promise<(DocumentOf<M> & { id: unknown })["id"][]> {
+    const { include, withScore, highlights, distance, ...matching } = this.#state;
+    const rows = (await new Query(this.#executor, { ...matching, select: [] }).all()) as PlainObject[];
+    return rows.map(({ id }) => id as never);
+  }
+
+  async first(): Promise<RowOf<Document, Extras> | null> {
     return (await this.page(0, 1)).items[0] ?? null;
   }
 
@@ -100,8 +186,75 @@ export class Query<M extends Model, Links = NoLinks, Row = DocumentOf<M>> implem
   }
 
   /** Yields each document that matches throughout the loop exactly once, whatever is written meanwhile. */
-  async *[Symbol.asyncIterator](): AsyncGenerator<Row, void, undefined> {
-    for await (const batch of this.#executor.batches(this.#state)) yield* batch as Row[];
+  async *[Symbol.asyncIterator](): AsyncGenerator<RowOf<Document, Extras>, void, undefined> {
+    for await (const batch of this.#executor.batches(this.#state)) yield* batch as never[];
+  }
+
+  /**
+   * The matches whose vectors are closest to `vector`, closest first: `k` of them, or all within `maxDistance`.
+   *
+   * @example await db.products.find({ inStock: true }).nearest("embedding", numbers, 5)
+   */
+  async nearest(
+    path: PathWith<M, { metric: string }>,
+    vector: ArrayLike<number>,
+    k: number | NearestOptions,
+  ): Promise<RowOf<Document, Extras & { distance: number }>[]> {
+    const field = this.#field(path, (found) => !!found.vector, "is not a vector");
+    const options = typeof k === "object" ? k : { k };
+    return this.#executor.nearest(
+      this.#state,
+      field,
+      checkNearest(this.#state, field, vector, options),
+      options,
+    ) as Promise<never[]>;
+  }
+
+  /** Distinct values of a field that complete what was typed, from the matches, in the query's order or else by value. */
+  async suggest(
+    path: PathWith<M, { autocomplete: true }>,
+    text: string,
+    options: SuggestOptions = {},
+  ): Promise<string[]> {
+    return suggestValues(this.#executor, this.#state, indexedField(this.#executor.table, path), text, options);
+  }
+
+  /** For each field, its values among the matches and how many have each, commonest first. */
+  async facets<Path extends GroupPath<M>>(...paths: Path[]): Promise<Facets<M, Path>> {
+    const fields = paths.map((path) => groupableField(this.#executor.table, path));
+    const facets = fields.map(async (field) => {
+      // No path is empty, so this name cannot clash with one.
+      const rows = await this.#executor.aggregate(this.#state, {
+        keys: [{ field }],
+        measures: { "": { kind: "count" } },
+      });
+      const counts = rows.map((row) => ({ value: row[field.path], count: row[""] as number }));
+      return [field.path, counts.filter(({ value }) => value !== null).sort((a, b) => b.count - a.count)];
+    });
+    return Object.fromEntries(await Promise.all(facets));
+  }
+
+  /**
+   * Puts the matches in groups. A document is in one group for each distinct element of an array.
+   *
+   * @example await query.groupBy("address.city").aggregate((a) => ({ people: a.count(), meanAge: a.avg("age") })).all()
+   */
+  groupBy<const Keys extends readonly GroupBy<M>[]>(...keys: Keys): Grouped<M, GroupKeys<M, Keys[number]>> {
+    const { table } = this.#executor;
+    const groupKeys = keys.map((key) => toGroupKey(table, key));
+    return {
+      aggregate: (choose) => {
+        const grouping = toGrouping(table, groupKeys, choose);
+        return new Aggregation(() => this.#executor.aggregate(this.#state, grouping), grouping.names);
+      },
+    };
+  }
+
+  /** Works out measures over all the matches. There is always exactly one row. */
+  aggregate<Wanted extends Record<string, Reducer<unknown>>>(
+    choose: (reducers: Reducers<M>) => Wanted,
+  ): Aggregation<Results<Wanted>> {
+    return this.groupBy().aggregate(choose) as never;
   }
 
   /** Changes every match, each one atomically, and returns how many. A document that has stopped matching is left alone. */
@@ -119,7 +272,32 @@ export class Query<M extends Model, Links = NoLinks, Row = DocumentOf<M>> implem
     return this.#executor.toCommand(this.#state);
   }
 
-  #with<NewRow>(change: Partial<QueryState>): Query<M, Links, NewRow> {
+  /** Says how the query would be answered now, and why. */
+  explain(): Promise<Explanation> {
+    return this.#executor.explain(this.#state);
+  }
+
+  /** The query in words, for logs. */
+  toString(): string {
+    return printQuery(this.#executor.table.name, this.#state);
+  }
+
+  #field(path: unknown, suits: (field: IndexedField) => boolean, otherwise: string): IndexedField {
+    const field = indexedField(this.#executor.table, path);
+    if (suits(field)) return field;
+    throw new QueryError(`${field.path} ${otherwise}`);
+  }
+
+  #pointField(path: unknown): IndexedField {
+    return this.#field(path, (field) => field.valueType === "geo", "is not a point");
+  }
+
+  #sorted(key: SortKey): Query<M, Links, Document, Extras> {
+    const isDecided = !key.origin && this.#state.sort.some(({ field }) => field === key.field);
+    return isDecided ? this : this.#with({ sort: [...this.#state.sort, key] });
+  }
+
+  #with<NewDocument, NewExtras>(change: Partial<QueryState>): Query<M, Links, NewDocument, NewExtras> {
     return new Query(this.#executor, { ...this.#state, ...change });
   }
 }

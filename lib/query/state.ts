@@ -1,3 +1,4 @@
+import type { GeoPoint } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
@@ -6,6 +7,13 @@ import type { Expression } from "./expression.js";
 export interface SortKey {
   readonly field: IndexedField;
   readonly descending: boolean;
+  /** Sorts a point by its distance from here. */
+  readonly origin?: GeoPoint;
+}
+
+export interface HighlightOptions {
+  /** Keeps only this many words, around the matches. */
+  readonly words?: number;
 }
 
 /** Everything that a query asks for. */
@@ -15,6 +23,10 @@ export interface QueryState {
   readonly limit?: number;
   readonly timeoutMs?: number;
   readonly include?: PlainObject;
+  readonly select?: readonly string[];
+  readonly withScore?: boolean;
+  readonly highlights?: ReadonlyMap<IndexedField, HighlightOptions>;
+  readonly distance?: { readonly field: IndexedField; readonly origin: GeoPoint; readonly metersPerUnit: number };
 }
 
 export interface Page<Item> {
@@ -24,13 +36,72 @@ export interface Page<Item> {
   hasMore: boolean;
 }
 
+export interface KeysetPage<Item> {
+  items: Item[];
+  /** The token for the next page, or null after the last. */
+  next: string | null;
+}
+
+export interface NearestOptions {
+  /** How many documents at most. */
+  readonly k?: number;
+  /** Leaves out documents further away than this. */
+  readonly maxDistance?: number;
+  /** How many candidates an HNSW search keeps. More is slower and misses fewer. The default is 200, or twice `k`. */
+  readonly ef?: number;
+}
+
+export interface SuggestOptions {
+  /** The default is 10. */
+  readonly limit?: number;
+  /** Fills up with values that are one edit away, in words of three letters or more. */
+  readonly fuzzy?: boolean;
+}
+
+export interface Explanation {
+  /** The query in words. */
+  query: string;
+  /** `index`: the server answers alone. `checked`: it lists candidates, which the client loads, filters or sorts. */
+  plan: "index" | "checked";
+  /** Why the plan is `checked`. */
+  reasons: string[];
+  command: string[];
+  /** The server's own parse of the command, from FT.EXPLAIN. */
+  server: string;
+}
+
+export type DateUnit = "hour" | "day" | "week" | "month" | "year";
+
+export interface GroupKey {
+  readonly field: IndexedField;
+  readonly bucket?: DateUnit | undefined;
+}
+
+export type Measure =
+  | { readonly kind: "count" }
+  | {
+      readonly kind: "countDistinct" | "sum" | "avg" | "min" | "max" | "stddev" | "quantile" | "list";
+      readonly field: IndexedField;
+      readonly fraction?: number;
+    };
+
+export interface Grouping {
+  readonly keys: readonly GroupKey[];
+  readonly measures: Readonly<Record<string, Measure>>;
+}
+
 /** Runs queries for the builder, which itself knows nothing of Redis. */
 export interface QueryExecutor {
   readonly table: ModelTable;
   page(state: QueryState, offset: number, limit: number): Promise<{ items: PlainObject[]; total: number }>;
+  pageAfter(state: QueryState, token: unknown, size: number): Promise<KeysetPage<PlainObject>>;
   count(state: QueryState): Promise<number>;
   batches(state: QueryState): AsyncIterable<PlainObject[]>;
+  nearest(state: QueryState, field: IndexedField, vector: number[], options: NearestOptions): Promise<PlainObject[]>;
+  /** One row for each group, in the order of the keys. */
+  aggregate(state: QueryState, grouping: Grouping): Promise<PlainObject[]>;
   update(state: QueryState, change: unknown): Promise<number>;
   delete(state: QueryState): Promise<number>;
   toCommand(state: QueryState): string[];
+  explain(state: QueryState): Promise<Explanation>;
 }

@@ -4,6 +4,7 @@ import { isPlainObject, type PlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
 import { applyPatch, diffOutputs } from "../model/patch.js";
 import { type Draft, schemaFields } from "./draft.js";
+import { fillEmbeddings } from "./embedder.js";
 import { modelExpiry } from "./expiry.js";
 import type { Slot } from "./slot.js";
 
@@ -28,6 +29,7 @@ export async function stageSave(slot: Slot, draft: Draft): Promise<PlainObject> 
   await claims.ensureBuilt();
   if (slot.exists && draft.mustCreate) throw idTaken(slot.key);
   const document = { ...draft.document };
+  if (table.embeddings.length > 0) await fillEmbeddings(table, document);
   if (table.managed.size > 0) {
     const stored = slot.exists ? codec.decodeManaged(slot.key, slot.entry) : {};
     const now = new Date();
@@ -67,6 +69,7 @@ export async function stageChange(slot: Slot, change: unknown): Promise<PlainObj
   if (table.primaryKey !== undefined && !isDeepStrictEqual(next[table.primaryKey], fields[table.primaryKey])) {
     throw refusal(table.name, [table.primaryKey], "is the primary key, so it cannot be changed");
   }
+  if (table.embeddings.length > 0) await fillEmbeddings(table, next, current);
   if (table.timestamps) Object.assign(next, { createdAt: current.createdAt, updatedAt: new Date() });
   if (table.versioned) next.version = (current.version as number) + 1;
   const { body, document } = codec.encodeChange(slot.key, slot.entry, current, next);

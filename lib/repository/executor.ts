@@ -1,39 +1,44 @@
+import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
-import type { QueryExecutor, QueryState } from "../query/state.js";
-import { SEARCH_WINDOW } from "../search/plan.js";
-import { allFinished, BATCH_SIZE } from "./batches.js";
+import { printExpression, printQuery } from "../query/print.js";
+import type { Explanation, Grouping, KeysetPage, NearestOptions, QueryExecutor, QueryState } from "../query/state.js";
+import { SEARCH_WINDOW, SearchPlan } from "../search/plan.js";
+import { aggregate } from "./aggregate.js";
+import { changeMatches } from "./bulk-changes.js";
 import { stageChange } from "./changes.js";
 import { Finder } from "./finder.js";
-import { Matcher } from "./matcher.js";
+import { pageAfter } from "./keyset.js";
+import { findNearest } from "./nearest.js";
+import { Presenter } from "./presenter.js";
 import type { Relations } from "./relations.js";
-import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
-import { UnitOfWork } from "./unit-of-work.js";
-import { stageDelete, type Writer } from "./writer.js";
-
-type Stage = (slot: Slot) => unknown;
+import { stageDelete } from "./writer.js";
 
 /** Carries out what the query builder asks for. */
 export class Executor implements QueryExecutor {
   readonly table: ModelTable;
   readonly #store: Store;
   readonly #finder: Finder;
-  readonly #writer: Writer;
   readonly #relations: Relations;
 
-  constructor(store: Store, writer: Writer, relations: Relations) {
+  constructor(store: Store, relations: Relations) {
     this.table = store.table;
     this.#store = store;
     this.#finder = new Finder(store);
-    this.#writer = writer;
     this.#relations = relations;
   }
 
   async page(state: QueryState, offset: number, limit: number): Promise<{ items: PlainObject[]; total: number }> {
-    const page = await this.#finder.page(state, offset, limit);
-    if (state.include) await this.#relations.attach(this.#store, page.items, state.include);
-    return page;
+    const presenter = this.#presenter(state);
+    const { items, total } = await this.#finder.page(state, offset, limit, presenter.paths);
+    return { items: await presenter.present(items), total };
+  }
+
+  async pageAfter(state: QueryState, token: unknown, size: number): Promise<KeysetPage<PlainObject>> {
+    const presenter = this.#presenter(state);
+    const { items, next } = await pageAfter(this.#store, state, token, size, presenter.paths);
+    return { items: await presenter.present(items), next };
   }
 
   count(state: QueryState): Promise<number> {
@@ -41,63 +46,67 @@ export class Executor implements QueryExecutor {
   }
 
   async *batches(state: QueryState): AsyncGenerator<PlainObject[], void, undefined> {
-    for await (const batch of this.#finder.batches(state)) {
-      if (state.include) await this.#relations.attach(this.#store, batch, state.include);
-      yield batch;
-    }
+    const presenter = this.#presenter(state);
+    for await (const batch of this.#finder.batches(state, presenter.paths)) yield presenter.present(batch);
+  }
+
+  async nearest(
+    state: QueryState,
+    field: IndexedField,
+    vector: number[],
+    options: NearestOptions,
+  ): Promise<PlainObject[]> {
+    const presenter = this.#presenter(state);
+    const neighbours = await findNearest(this.#store, state, field, vector, options, presenter.paths);
+    return presenter.present(
+      neighbours.map(({ document }) => document),
+      neighbours.map(({ distance }) => distance),
+    );
+  }
+
+  aggregate(state: QueryState, grouping: Grouping): Promise<PlainObject[]> {
+    return aggregate(this.#store, state, grouping);
   }
 
   update(state: QueryState, change: unknown): Promise<number> {
-    return this.#changeMatches(state, (slot) => stageChange(slot, change));
+    return changeMatches(this.#store, state, (slot) => stageChange(slot, change));
   }
 
   delete(state: QueryState): Promise<number> {
-    return this.#changeMatches(state, stageDelete);
+    return changeMatches(this.#store, state, stageDelete);
   }
 
   toCommand(state: QueryState): string[] {
-    const plan = this.#finder.plan(state);
-    const limit = Math.min(state.limit ?? SEARCH_WINDOW, SEARCH_WINDOW);
-    return plan.command(this.#store.index.alias, plan.compiled, [
-      ...(plan.sortArguments ?? []),
-      "LIMIT",
-      "0",
-      String(limit),
+    const plan = new SearchPlan(this.#store, state);
+    const options = [...plan.orderOptions, "LIMIT", "0", String(Math.min(state.limit ?? SEARCH_WINDOW, SEARCH_WINDOW))];
+    return ["FT.SEARCH", this.#store.index.alias, ...plan.searcher.searchArguments(plan.compiled, options)];
+  }
+
+  async explain(state: QueryState): Promise<Explanation> {
+    const plan = new SearchPlan(this.#store, state);
+    const [trust, server] = await Promise.all([
+      plan.probe(),
+      plan.searcher.send((index) => ["FT.EXPLAIN", index, ...plan.searcher.searchArguments(plan.compiled, [])]),
     ]);
+    const reasons = [
+      ...plan.inexact.map((leaf) => `The index cannot decide ${printExpression(leaf)} exactly`),
+      ...[...trust.overflowing].map((leaf) => `${printExpression(leaf)} fits more values than the server will expand`),
+      ...(trust.doubtfulDocuments
+        ? ["Some documents lack a search copy or a default, or hold a string that the index trims or cuts"]
+        : []),
+      ...(plan.serverOrder ? [] : ["The server cannot sort in this order"]),
+    ];
+    const query = printQuery(this.table.name, state);
+    return {
+      query,
+      plan: reasons.length > 0 ? "checked" : "index",
+      reasons,
+      command: this.toCommand(state),
+      server: String(server),
+    };
   }
 
-  async #changeMatches(state: QueryState, stage: Stage): Promise<number> {
-    const limit = state.limit ?? Number.POSITIVE_INFINITY;
-    const plan = this.#finder.plan(state.limit === undefined ? { ...state, sort: [] } : state);
-    const matcher = new Matcher(this.#store, plan, []);
-    let changed = 0;
-    for await (const keys of this.#finder.keyLists(plan)) {
-      for (let next = 0; next < keys.length && changed < limit; ) {
-        const batch = keys.slice(next, next + Math.min(BATCH_SIZE, limit - changed));
-        next += batch.length;
-        changed += await this.#changeBatch(batch, matcher, stage);
-      }
-      if (changed === limit) break;
-    }
-    return changed;
-  }
-
-  /** A document is read before it is matched, and written only if unchanged, so it matched at the moment of the write. */
-  async #changeBatch(keys: readonly string[], matcher: Matcher, stage: Stage): Promise<number> {
-    const again = (key: string): Promise<boolean> =>
-      this.#writer.withSlot(key, async (slot) => {
-        const isMatch = slot.exists && (await matcher.load([key]))[0] !== null;
-        if (isMatch) await stage(slot);
-        return isMatch;
-      });
-    const units = keys.map(() => new UnitOfWork(this.#store.connection));
-    const slots = await Promise.all(units.map((unit, index) => unit.slot(this.#store, keys[index] as string)));
-    const matches = await matcher.load(keys);
-    const outcomes = slots.map(async (slot, index) => {
-      if (!slot.exists || !matches[index]) return false;
-      await stage(slot);
-      return (await units[index]?.commit()) || again(slot.key);
-    });
-    return (await allFinished(outcomes)).filter(Boolean).length;
+  #presenter(state: QueryState): Presenter {
+    return new Presenter(this.#store, this.#relations, state);
   }
 }

@@ -64,5 +64,6 @@ export function checkExpirable(table: ModelTable, name: string): void {
   if (!table.root.fields.get(name)?.optional) throw refuse("it is not an optional top-level field");
   // Nothing tells an index, a claim or a search copy that a field has gone.
   if (watched.some(({ property }) => property === name)) throw refuse("it is indexed or unique");
+  if (table.compat) throw refuse("the model is shared with Redis OM");
   if (table.computed.size > 0) throw refuse("a computed field may depend on it");
 }

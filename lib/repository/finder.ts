@@ -1,7 +1,8 @@
 import type { PlainObject } from "../model/node.js";
-import type { QueryState, SortKey } from "../query/state.js";
+import { compareText, compareValues } from "../query/compare.js";
+import type { QueryState } from "../query/state.js";
 import type { Trust } from "../search/compile.js";
-import { compareSortValues, compareText, type SortValue, sortValueOf } from "../search/order.js";
+import { type SortValue, sortValueOf } from "../search/order.js";
 import { SEARCH_WINDOW, SearchPlan } from "../search/plan.js";
 import type { Hits } from "../search/replies.js";
 import { BATCH_SIZE, inBatches } from "./batches.js";
@@ -10,7 +11,7 @@ import type { Store } from "./store.js";
 
 /**
  * Answers queries. Each tries one search first. Where that cannot give the whole, right answer, it lists the keys of
- * all candidates, then filters and sorts them here.
+ * all candidates, then filters and sorts them here. With `paths`, only those parts of each document are sure to be loaded.
  */
 export class Finder {
   readonly #store: Store;
@@ -19,27 +20,30 @@ export class Finder {
     this.#store = store;
   }
 
-  plan(state: QueryState): SearchPlan {
-    const { codec, index, queryTimeoutMs } = this.#store;
-    return new SearchPlan(codec, index, state, state.timeoutMs ?? queryTimeoutMs);
-  }
-
   async count(state: QueryState): Promise<number> {
-    const plan = this.plan({ ...state, sort: [] });
+    const plan = new SearchPlan(this.#store, { ...state, sort: [] });
     const { found, trust } = await plan.window(0, 0, false);
-    return found ? found.total : (await this.#sift(plan, trust, new Set())).length;
+    if (found) return found.total;
+    const { keys, isExact } = await plan.candidates(trust);
+    let count = 0;
+    if (!isExact) await this.scan(plan, keys, [], () => count++);
+    return isExact ? keys.length : count;
   }
 
-  async page(state: QueryState, offset: number, limit: number): Promise<{ items: PlainObject[]; total: number }> {
+  async page(
+    state: QueryState,
+    offset: number,
+    limit: number,
+    paths?: readonly string[],
+  ): Promise<{ items: PlainObject[]; total: number }> {
     if (limit === 0) return { items: [], total: await this.count(state) };
-    const plan = this.plan(state);
-    const { found } = plan.isServerSide && offset < SEARCH_WINDOW ? await plan.window(offset, limit, true) : {};
-    const direct = found && this.#documentsOf(found, Math.min(limit, Math.max(0, found.total - offset)));
-    if (direct) return { items: direct, total: found.total };
+    const plan = new SearchPlan(this.#store, state);
+    const direct = offset < SEARCH_WINDOW && (await this.#window(plan, offset, limit, limit, paths));
+    if (direct) return direct;
 
     let keys: string[] = [];
     for await (const list of this.keyLists(plan)) keys = keys.concat(list);
-    const matcher = new Matcher(this.#store, plan);
+    const matcher = new Matcher(this.#store, plan, paths);
     const items: PlainObject[] = [];
     let next = offset;
     // A document that has gone since the keys were listed makes room for the next.
@@ -51,16 +55,19 @@ export class Finder {
     return { items, total: keys.length - (next - offset - items.length) };
   }
 
-  /** A result of up to `atOnce` documents comes in one round trip. */
-  async *batches(state: QueryState, atOnce: number = BATCH_SIZE * 2): AsyncGenerator<PlainObject[], void, undefined> {
+  /** A result of up to `atOnce` documents comes in one search. */
+  async *batches(
+    state: QueryState,
+    paths?: readonly string[],
+    atOnce: number = BATCH_SIZE * 2,
+  ): AsyncGenerator<PlainObject[], void, undefined> {
     let wanted = state.limit ?? Number.POSITIVE_INFINITY;
     if (wanted === 0) return;
-    const plan = this.plan(state);
-    const { found } = plan.isServerSide ? await plan.window(0, Math.min(wanted, atOnce), true) : {};
-    const direct = found && this.#documentsOf(found, Math.min(wanted, found.total));
-    if (direct) return yield direct;
+    const plan = new SearchPlan(this.#store, state);
+    const direct = plan.isOneSearch && !paths && (await this.#window(plan, 0, Math.min(wanted, atOnce), wanted));
+    if (direct) return yield direct.items;
 
-    const matcher = new Matcher(this.#store, plan);
+    const matcher = new Matcher(this.#store, plan, paths);
     for await (const list of this.keyLists(plan)) {
       for (const keys of inBatches(list)) {
         const documents = (await matcher.load(keys)).filter((document) => document !== null).slice(0, wanted);
@@ -79,51 +86,89 @@ export class Finder {
     const { found, trust } = await plan.window(0, SEARCH_WINDOW, false);
     const head = found?.hits.map(({ key }) => key) ?? [];
     yield head;
-    if (!found || head.length < found.total) yield await this.#sift(plan, trust, new Set(head));
+    const isComplete = found && head.length >= found.total && head.length < SEARCH_WINDOW;
+    if (!isComplete) yield await this.#sift(plan, trust, new Set(head));
   }
 
-  /** The matching keys other than `known`, sorted, with ties in the order of their ids. */
+  /** Hands each matching candidate to `visit`, in no order. */
+  async scan(
+    plan: SearchPlan,
+    keys: readonly string[],
+    paths: readonly string[],
+    visit: (key: string, document: PlainObject) => void,
+  ): Promise<void> {
+    const matcher = new Matcher(this.#store, plan, paths);
+    for (const batch of inBatches(keys, BATCH_SIZE * 2)) {
+      for (const [index, document] of (await matcher.load(batch)).entries())
+        if (document) visit(batch[index] as string, document);
+    }
+  }
+
+  /** A window as the server cuts it, or nothing unless that holds `wanted` documents or all that there are. */
+  async #window(
+    plan: SearchPlan,
+    offset: number,
+    limit: number,
+    wanted: number,
+    paths?: readonly string[],
+  ): Promise<{ items: PlainObject[]; total: number } | undefined> {
+    const withContent = plan.isOneSearch && !paths;
+    const { found } = plan.isServerSide ? await plan.window(offset, limit, withContent) : {};
+    if (found?.hits.length !== Math.min(wanted, Math.max(0, (found?.total ?? 0) - offset))) return undefined;
+    const items = withContent
+      ? this.#documentsOf(found)
+      : await new Matcher(this.#store, plan, paths).load(found.hits.map(({ key }) => key));
+    return items.every((item) => item !== null) ? { items, total: found.total } : undefined;
+  }
+
+  /** A key that expired during the search comes without a body. */
+  #documentsOf({ hits }: Hits): (PlainObject | null)[] {
+    return hits.map(({ key, fields }) => {
+      const body = this.#store.storage.fromHit(fields);
+      return body && this.#store.toDocument(key, body);
+    });
+  }
+
+  /** The matching keys other than `known`, in order, with ties in the order of their ids. */
   async #sift(plan: SearchPlan, trust: Trust, known: ReadonlySet<string>): Promise<string[]> {
     const candidates = await plan.candidates(trust);
     const keys = candidates.keys.filter((key) => !known.has(key));
     const { sort } = plan;
-    if (candidates.isExact && sort.length === 0) return keys.sort(compareText);
+    if (candidates.isExact && sort.length === 0 && (known.size > 0 || !plan.isRanked)) return keys.sort(compareText);
 
     // One array for each sort key takes far less memory than an object for each document.
     const matches: string[] = [];
-    const columns = sort.map((): SortValue[] => []);
-    const matcher = new Matcher(
-      this.#store,
+    const columns = sort.map(({ descending }) => ({ descending, values: [] as SortValue[] }));
+    await this.scan(
       plan,
-      sort.map(({ field }) => field.property),
+      keys,
+      sort.map(({ field }) => field.path),
+      (key, document) => {
+        matches.push(key);
+        for (const [at, sortKey] of sort.entries()) columns[at]?.values.push(sortValueOf(document, sortKey));
+      },
     );
-    for (const batch of inBatches(keys, BATCH_SIZE * 2)) {
-      for (const [index, document] of (await matcher.load(batch)).entries()) {
-        if (!document) continue;
-        matches.push(batch[index] as string);
-        for (const [at, key] of sort.entries()) columns[at]?.push(sortValueOf(document, key));
-      }
+    if (plan.isRanked && known.size === 0 && matches.length > 1) {
+      const scores = await scoresOf(plan, trust, matches);
+      columns.push({ descending: true, values: matches.map((key) => scores.get(key)) });
     }
     const compare = (a: number, b: number): number => {
-      for (let at = 0; at < sort.length; at++) {
-        const column = columns[at] as SortValue[];
-        const order = compareSortValues(column[a], column[b], sort[at] as SortKey);
+      for (const { values, descending } of columns) {
+        const order = compareValues(values[a], values[b], descending);
         if (order !== 0) return order;
       }
       return compareText(matches[a] as string, matches[b] as string);
     };
     return [...matches.keys()].sort(compare).map((index) => matches[index] as string);
   }
+}
 
-  /** Nothing, unless the search gave as many bodies as it should have. */
-  #documentsOf({ hits }: Hits, expected: number): PlainObject[] | undefined {
-    if (hits.length !== expected) return undefined;
-    const documents: PlainObject[] = [];
-    for (const { key, fields } of hits) {
-      const body = this.#store.storage.fromHit(fields);
-      if (!body) return undefined;
-      documents.push(this.#store.toDocument(key, body));
-    }
-    return documents;
+/** The server's scores for some matches of a query. */
+export async function scoresOf(plan: SearchPlan, trust: Trust, keys: readonly string[]): Promise<Map<string, number>> {
+  const { compiled } = plan.generous(trust);
+  const scores = new Map<string, number>();
+  for (const batch of inBatches(keys, SEARCH_WINDOW)) {
+    for (const [key, score] of await plan.searcher.scores(compiled, batch.length, batch)) scores.set(key, score);
   }
+  return scores;
 }

@@ -15,26 +15,27 @@ export class Matcher {
   readonly #plan: SearchPlan;
   readonly #predicate: Predicate;
   readonly #serverLeaves: readonly Leaf[];
-  readonly #properties: readonly string[] | undefined;
+  readonly #paths: readonly string[] | undefined;
   readonly #read: ReturnType<Store["entryReader"]>;
 
-  /** With `properties`, it loads only those and the ones that the condition needs. */
-  constructor(store: Store, plan: SearchPlan, properties?: readonly string[]) {
+  /** With `paths`, it loads only those and the ones that the condition needs. */
+  constructor(store: Store, plan: SearchPlan, paths?: readonly string[]) {
     const leaves = leavesOf(plan.where);
     this.#store = store;
     this.#plan = plan;
     this.#predicate = toPredicate(store.codec.layout, plan.where);
     this.#serverLeaves = leaves.filter(needsServer);
-    const tested = leaves.flatMap((leaf) => (leaf.kind === "raw" || needsServer(leaf) ? [] : leaf.field.property));
-    const defaulted = plan.attributes.flatMap(({ field, staleWithout }) =>
-      staleWithout === "itself" ? field.property : [],
+    const tested = leaves.flatMap((leaf) => (leaf.kind === "raw" || needsServer(leaf) ? [] : leaf.field.path));
+    const defaulted = plan.searcher.attributes.flatMap(({ field, staleWithout }) =>
+      staleWithout === "itself" ? field.path : [],
     );
-    this.#properties = properties && [...new Set([...properties, ...tested, ...defaulted])];
-    this.#read = store.entryReader(this.#properties);
+    this.#paths = paths && [...new Set([...paths, ...tested, ...defaulted])];
+    this.#read = store.entryReader(this.#paths);
   }
 
   /** The document at each key, or null where it is gone or does not match. */
   async load(keys: readonly string[], repairs = 0): Promise<(PlainObject | null)[]> {
+    if (keys.length === 0) return [];
     const { codec } = this.#store;
     const [entries, ...found] = await Promise.all([
       this.#read(keys),
@@ -43,7 +44,7 @@ export class Matcher {
     const documents = keys.map((key, index) => {
       const entry = entries[index];
       if (!entry) return null;
-      const document = this.#properties ? codec.decodePart(key, entry, this.#properties) : codec.decode(key, entry);
+      const document = this.#paths ? codec.decodePart(key, entry, this.#paths) : codec.decode(key, entry);
       return this.#predicate(document, (leaf) => !!found[this.#serverLeaves.indexOf(leaf)]?.has(key)) ? document : null;
     });
 
@@ -63,8 +64,8 @@ export class Matcher {
   #isStale(entry: Entry | null | undefined): boolean {
     return (
       !!entry &&
-      this.#plan.attributes.some(({ staleWithout }) => staleWithout) &&
-      this.#store.codec.isStale(entry, this.#properties)
+      this.#plan.searcher.attributes.some(({ staleWithout }) => staleWithout) &&
+      this.#store.codec.isStale(entry, this.#paths)
     );
   }
 }

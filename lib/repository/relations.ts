@@ -29,6 +29,12 @@ export class Relations {
     }
   }
 
+  /** The paths of a document that loading these relations reads. */
+  pathsFor(store: Store, wanted: PlainObject | undefined): string[] {
+    const relations = Object.keys(wanted ?? {}).map((name) => this.#byStore.get(store)?.get(name));
+    return relations.flatMap((relation) => (relation && relation.kind !== "from" ? relation.by.path : []));
+  }
+
   /** Adds the wanted relations to each document. All relations of one level load together. */
   async attach(store: Store, documents: readonly PlainObject[], wanted: unknown): Promise<void> {
     if (!isPlainObject(wanted)) throw new QueryError("include takes an object, such as { author: true }");
@@ -99,7 +105,7 @@ async function attachReferrers(
     MAX_CONDITION_TERMS,
   )) {
     const state = { where: checked({ kind: "oneOf", field: by, terms }), sort: [] };
-    for await (const batch of new Finder(target).batches(state, SEARCH_WINDOW)) {
+    for await (const batch of new Finder(target).batches(state, undefined, SEARCH_WINDOW)) {
       for (const referrer of batch)
         for (const id of valuesAt(referrer, by.steps)) lists.get(termOf(id))?.set(referrer.id, referrer);
     }

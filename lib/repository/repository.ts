@@ -15,6 +15,7 @@ import { Executor } from "./executor.js";
 import { checkExpirable, fieldTtlsFrom } from "./expiry.js";
 import type { Relations } from "./relations.js";
 import { saveRows } from "./save-many.js";
+import { type Misspelling, spellcheck } from "./spelling.js";
 import type { Store } from "./store.js";
 import type { ExpirableField, Id, SaveManyOptions, SaveOptions, UniquePath, UniqueValues } from "./types.js";
 import { findByUnique } from "./unique-lookup.js";
@@ -45,7 +46,7 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
     this.#writer = writer;
     this.#access = access;
     this.#relations = relations;
-    this.#everything = new Query(new Executor(store, writer, relations), { where: EVERYTHING, sort: [] });
+    this.#everything = new Query(new Executor(store, relations), { where: EVERYTHING, sort: [] });
   }
 
   /**
@@ -56,6 +57,11 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
    */
   find(filter?: Filter<M>): Query<M, Links> {
     return filter === undefined ? this.#everything : this.#everything.where(filter);
+  }
+
+  /** The words of `text` that no document's text fields hold, each with words up to `distance` edits away that some do. */
+  spellcheck(text: string, distance: 1 | 2 | 3 = 2): Promise<Misspelling[]> {
+    return spellcheck(this.#store, text, distance);
   }
 
   /** The document, or null. */

@@ -2,6 +2,7 @@ import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body } from "../codec/format.js";
 import { isPlainName } from "../codec/json-format.js";
 import type { Connection } from "../connection/connection.js";
+import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import { RESERVED, type StorageKind } from "../model/table.js";
 
 /** The commands that differ between hashes and JSON. */
@@ -9,8 +10,8 @@ export interface Storage {
   /** What the `TYPE` command calls it. */
   readonly redisType: string;
   read(connection: Connection, key: string): Promise<Body | null>;
-  /** Makes a reader of some top-level properties. It may return more than was asked for. */
-  partReader(codec: DocumentCodec, properties: readonly string[]): Storage["read"];
+  /** Makes a reader of some parts, each given by the names that lead to it. It may return more than was asked for. */
+  partReader(codec: DocumentCodec, parts: readonly (readonly string[])[]): Storage["read"];
   /** The one command that stores a body, if there is one. It must drop old fields and keep the expiry. */
   writeCommand(key: string, body: Body, isNew: boolean): string[] | undefined;
   /** The body among the fields of a search hit. */
@@ -23,8 +24,13 @@ const hashStorage: Storage = {
   redisType: "hash",
   read: (connection, key) =>
     connection.send<string[]>(["HGETALL", key], { key }).then((body) => (body.length > 0 ? body : null)),
-  partReader({ layout, format }, properties) {
-    const names = [...properties, RESERVED, format.extraSource("id"), ...(layout.marker ? [layout.marker.source] : [])];
+  partReader({ layout, format }, parts) {
+    const names = [
+      ...new Set(parts.map(([property]) => property as string)),
+      RESERVED,
+      format.extraSource("id"),
+      ...(layout.marker ? [layout.marker.source] : []),
+    ];
     return async (connection, key) => {
       const values = await connection.send<(string | null)[]>(["HMGET", key, ...names], { key });
       const body = values.flatMap((value, index) => (value === null ? [] : [names[index] as string, value]));
@@ -48,15 +54,26 @@ const jsonStorage: Storage = {
   redisType: "ReJSON-RL",
   read: (connection, key) =>
     connection.send<string | null>(["JSON.GET", key], { key }).then((text) => (text === null ? null : [text])),
-  partReader(_, properties) {
-    if (!properties.every(isPlainName)) return jsonStorage.read;
+  partReader({ layout }, parts) {
+    if (!parts.flat().every(isPlainName)) return jsonStorage.read;
     // With two paths or more, the reply names each one.
-    const paths = [...properties, RESERVED, `${RESERVED}_`].map((name) => `$.${name}`);
+    const own = ["exact", "id", ...(layout.marker ? [layout.marker.name] : [])].map((name) => [RESERVED, name]);
+    const paths = [...new Set([...parts, ...own].map((steps) => `$.${steps.join(".")}`))];
     return async (connection, key) => {
       const text = await connection.send<string | null>(["JSON.GET", key, ...paths], { key });
       if (text === null) return null;
-      const found = Object.entries<unknown[]>(JSON.parse(text)).filter(([, values]) => values.length > 0);
-      return [JSON.stringify(Object.fromEntries(found.map(([path, [value]]) => [path.slice(2), value])))];
+      const assembled: PlainObject = {};
+      for (const [path, found] of Object.entries<unknown[]>(JSON.parse(text))) {
+        const steps = path.split(".").slice(1);
+        const last = steps.pop() as string;
+        let holder = assembled;
+        for (const name of steps) {
+          if (!isPlainObject(getOwn(holder, name))) holder[name] = {};
+          holder = holder[name] as PlainObject;
+        }
+        if (found.length > 0) holder[last] = found[0];
+      }
+      return [JSON.stringify(assembled)];
     };
   },
   writeCommand: (key, [text]) => ["JSON.SET", key, "$", text as string],

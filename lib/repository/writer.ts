@@ -24,7 +24,12 @@ export class Writer {
   save(draft: Draft): Promise<PlainObject> {
     const { table, codec, storage, connection } = this.#store;
     const { key, document, isNew, mustCreate } = draft;
-    if (this.#hasClaims || table.managed.size > 0 || draft.fieldTtls || (codec.secrets && !isNew)) {
+    if (
+      this.#hasClaims ||
+      table.managed.size + table.embeddings.length > 0 ||
+      draft.fieldTtls ||
+      (codec.secrets && !isNew)
+    ) {
       let attempts = 0;
       return this.#inTurn(key, () =>
         atomically(connection, async (unit) =>

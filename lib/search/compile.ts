@@ -4,9 +4,13 @@ import { elementTag, isOdd, oddFlag, valueFlag } from "../codec/hash-tags.js";
 import { type Attribute, FLAGS_ATTRIBUTE, type Layout, MARKER_ATTRIBUTE } from "../codec/layout.js";
 import { MAX_INDEXED_BYTES } from "../codec/search-copies.js";
 import type { Term } from "../model/field.js";
-import { ANY_TEXT, type Expression, type Leaf, type PatternPart } from "../query/expression.js";
+import type { IndexedField } from "../model/indexed-field.js";
+import { cellsAround } from "../model/polygon.js";
+import { MAX_START_LENGTH, toStartTerm } from "../model/words.js";
+import { ANY_TEXT, type Expression, isAboutWords, type Leaf, type PatternPart } from "../query/expression.js";
 import { intervalAround, toInterval } from "./bounds.js";
-import { safeRadius } from "./geo.js";
+import { inSeconds, isDecidableInPlace, toStoredTag } from "./compat-clauses.js";
+import { type Circle, circleAround, safeRadius } from "./geo.js";
 import { allOf, anyOf, type Clause, noneOf, numberLiteral, Parameters, rangeClause, toQuery } from "./syntax.js";
 
 export type FieldLeaf = Exclude<Leaf, { kind: "raw" }>;
@@ -29,14 +33,15 @@ export interface Trust {
 export const FULL_TRUST: Trust = { overflowing: new Set(), doubtfulDocuments: false };
 
 export function attributeOf(layout: Layout, leaf: FieldLeaf): Attribute {
-  const isAboutWords = "words" in leaf || "word" in leaf;
-  return ((!isAboutWords && layout.exact.get(leaf.field.path)) || layout.text.get(leaf.field.path)) as Attribute;
+  const { path } = leaf.field;
+  const attributes = leaf.kind === "start" ? layout.starts : isAboutWords(leaf) ? layout.text : layout.exact;
+  return (attributes.get(path) ?? layout.text.get(path)) as Attribute;
 }
 
 /** Compiles the clauses of one query. */
 export class Compiler {
-  /** Stays true while the clauses match exactly what was asked, and no more. */
-  exact = true;
+  /** Leaves whose clause does not match exactly what was asked. */
+  readonly inexact: Leaf[] = [];
   /** Leaves that the server expands into a list of values, which it cuts short without a word. */
   readonly expanded: Set<FieldLeaf> = new Set();
   readonly #parameters = new Parameters();
@@ -53,14 +58,23 @@ export class Compiler {
   }
 
   /** Where the index cannot be exact, the clause matches too much if `generous`, and too little if not. */
-  clause(expression: Expression, generous = true): Clause {
+  clause(expression: Expression, generous = true, isNegated = false): Clause {
+    // Stack 7.4 does not stem the words inside a negation.
+    const isStemmed =
+      expression.kind === "words"
+        ? !isVerbatim(expression.field)
+        : expression.kind === "raw" && this.#codec.layout.text.size > 0;
+    if (isNegated && isStemmed) {
+      this.inexact.push(expression as Leaf);
+      return generous;
+    }
     switch (expression.kind) {
       case "and":
-        return allOf(expression.operands.map((operand) => this.clause(operand, generous)));
+        return allOf(expression.operands.map((operand) => this.clause(operand, generous, isNegated)));
       case "or":
-        return anyOf(expression.operands.map((operand) => this.clause(operand, generous)));
+        return anyOf(expression.operands.map((operand) => this.clause(operand, generous, isNegated)));
       case "not":
-        return noneOf(this.clause(expression.operand, !generous));
+        return noneOf(this.clause(expression.operand, !generous, true));
       case "raw": {
         if (expression.query.trim() === "*") return true;
         const { params } = expression;
@@ -69,8 +83,8 @@ export class Compiler {
         return `(${expression.query.replace(/\\.|\$(\w+)/g, bind)})`;
       }
       default: {
-        const { clause, exact } = this.#leaf(expression);
-        this.exact &&= exact;
+        const { clause, exact } = this.#codec.layout.compat ? this.#leafInPlace(expression) : this.#leaf(expression);
+        if (!exact) this.inexact.push(expression);
         return exact || generous ? clause : false;
       }
     }
@@ -92,6 +106,28 @@ export class Compiler {
     ]);
   }
 
+  /** For a model that is shared with Redis OM. */
+  #leafInPlace(leaf: FieldLeaf): { clause: Clause; exact: boolean } {
+    const { layout } = this.#codec;
+    if (!isDecidableInPlace(layout, leaf)) return { clause: true, exact: false };
+    const { name, type, field } = attributeOf(layout, leaf);
+    let found: { clause: Clause; exact: boolean };
+    if (field.valueType === "date" && (leaf.kind === "oneOf" || leaf.kind === "range")) {
+      const intervals =
+        leaf.kind === "range"
+          ? [toInterval(layout, leaf.min, leaf.max)]
+          : leaf.terms.map((term) => intervalAround(layout, term as number));
+      found = { clause: anyOf(intervals.map((interval) => rangeClause(name, inSeconds(interval)))), exact: true };
+    } else if (leaf.kind === "oneOf" && type === "TAG") {
+      found = {
+        clause: this.#tags(name, leaf.terms.map((term) => toStoredTag(layout, field, term)).filter(canBeIndexed)),
+        exact: true,
+      };
+    } else found = this.#leaf(leaf);
+    // A document that lacks the field may match by its default.
+    return field.defaulted ? { clause: anyOf([found.clause, `ismissing(@${name})`]), exact: false } : found;
+  }
+
   #leaf(leaf: FieldLeaf): { clause: Clause; exact: boolean } {
     const { layout } = this.#codec;
     const attribute = attributeOf(layout, leaf);
@@ -104,25 +140,36 @@ export class Compiler {
         return exactly(this.#oneOf(attribute, leaf.terms));
       case "range":
         return exactly(rangeClause(name, toInterval(layout, leaf.min, leaf.max)));
-      case "null": {
-        const nullIsIndexed = layout.kind === "json" && leaf.field.nullable && !attribute.copy;
-        return exactly(nullIsIndexed ? noneOf(rangeClause(name, toInterval(layout))) : `ismissing(@${name})`);
+      case "null":
+        return exactly(`ismissing(@${name})`);
+      case "within":
+        return circleClause(name, leaf) ?? unknown;
+      case "inPolygon":
+        return { clause: circleClause(name, circleAround(leaf.corners))?.clause ?? true, exact: false };
+      case "covers":
+        return { clause: this.#tags(name, cellsAround(leaf.point)), exact: false };
+      case "words": {
+        const words = leaf.words.map((word) => (isVerbatim(leaf.field) ? `"${word}"` : this.#parameters.word(word)));
+        return exactly(`@${name}:(${words.join(" ")})`);
       }
-      case "within": {
-        const center = insideEdges(leaf.center);
-        const radius = safeRadius(center, leaf.meters);
-        if (radius === undefined) return unknown;
-        const circle = [center.longitude, center.latitude, radius].map(numberLiteral).join(" ");
-        return { clause: `@${name}:[${circle} m]`, exact: radius === leaf.meters };
-      }
-      case "words":
-        return exactly(`@${name}:(${leaf.words.map((word) => this.#parameters.word(word)).join(" ")})`);
       case "phrase":
-        // The server lets one word in the text stand for a repeated word in the phrase. Words hold no syntax.
+        // Words hold no syntax. The server lets one word in the text stand for a repeated word in the phrase.
+        if (leaf.slop > 0)
+          return { clause: `@${name}:(${leaf.words.map((word) => `"${word}"`).join(" ")})`, exact: false };
         return {
           clause: `@${name}:("${leaf.words.join(" ")}")`,
           exact: new Set(leaf.words).size === leaf.words.length,
         };
+      case "start": {
+        const term = toStartTerm(leaf.word);
+        const isWhole = [...leaf.word].length + leaf.distance <= MAX_START_LENGTH;
+        if (leaf.distance === 0) return { clause: `@${name}:("${term}")`, exact: isWhole };
+        if (!isExpandable(leaf.word)) return unknown;
+        this.expanded.add(leaf);
+        // Cutting a word short can turn one edit into two.
+        const marks = "%".repeat(leaf.distance * (isWhole ? 1 : 2));
+        return { clause: `@${name}:(${marks}${this.#parameters.add(term)}${marks})`, exact: isWhole };
+      }
       case "wordPrefix":
         if (!isExpandable(leaf.word) || [...leaf.word].length < 2) return unknown;
         this.expanded.add(leaf);
@@ -183,6 +230,16 @@ export class Compiler {
     return { text: `${before}${this.#parameters.add(literal.replaceAll("\\", "\\\\"))}${after}`, exact };
   }
 }
+
+function circleClause(attribute: string, circle: Circle): { clause: Clause; exact: boolean } | undefined {
+  const center = insideEdges(circle.center);
+  const radius = safeRadius(center, circle.meters);
+  if (radius === undefined) return undefined;
+  const numbers = [center.longitude, center.latitude, radius].map(numberLiteral).join(" ");
+  return { clause: `@${attribute}:[${numbers} m]`, exact: radius === circle.meters };
+}
+
+const isVerbatim = ({ text }: IndexedField): boolean => !text?.stem && !text?.phonetic;
 
 const MAX_EXPANDED_LENGTH = 50;
 

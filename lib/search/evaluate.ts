@@ -2,11 +2,13 @@ import type { Layout } from "../codec/layout.js";
 import { isNullAt, type Term, toTerm, valuesAt } from "../model/field.js";
 import type { GeoPoint } from "../model/geo-point.js";
 import type { PlainObject } from "../model/node.js";
-import { splitWords } from "../model/words.js";
-import { ANY_CHARACTER, ANY_TEXT, type Expression, type Leaf, type PatternPart } from "../query/expression.js";
+import { polygonContains } from "../model/polygon.js";
+import { splitWords, startsOf, unaccentedWords } from "../model/words.js";
+import type { Expression, Leaf } from "../query/expression.js";
 import { holds, intervalAround, toInterval } from "./bounds.js";
 import { attributeOf, type FieldLeaf } from "./compile.js";
 import { indexedDistance } from "./geo.js";
+import { findPhrase, fitsPattern, isWithinEdits } from "./text-matching.js";
 
 /** Stemming and raw syntax are the server's to judge. All else can be decided from the document. */
 export const needsServer = (leaf: Leaf): boolean => leaf.kind === "words" || leaf.kind === "raw";
@@ -55,8 +57,17 @@ function valueTest(layout: Layout, leaf: FieldLeaf): (value: unknown) => boolean
       return (value) => fitsPattern(term(value) as string, leaf.parts);
     case "within":
       return (value) => indexedDistance(leaf.center, value as GeoPoint) <= leaf.meters;
+    case "inPolygon":
+      return (value) => polygonContains(leaf.corners, value as GeoPoint);
+    case "covers":
+      return (value) => polygonContains(value as GeoPoint[], leaf.point);
     case "phrase":
-      return (value) => ` ${splitWords(value as string).join(" ")} `.includes(` ${leaf.words.join(" ")} `);
+      return (value) => findPhrase(splitWords(value as string), leaf.words, leaf.slop).length > 0;
+    case "start":
+      return (value) =>
+        unaccentedWords(value as string)
+          .flatMap(startsOf)
+          .some((start) => isWithinEdits(start, leaf.word, leaf.distance));
     case "wordPrefix":
       return (value) => splitWords(value as string).some((word) => word.startsWith(leaf.word));
     case "fuzzyWord":
@@ -64,46 +75,4 @@ function valueTest(layout: Layout, leaf: FieldLeaf): (value: unknown) => boolean
     default:
       throw new TypeError(`A ${leaf.kind} condition is not about one value`);
   }
-}
-
-/** Backtracks to the last `*` only, so that no pattern can take exponential time as a regular expression could. */
-function fitsPattern(text: string, parts: readonly PatternPart[]): boolean {
-  const widthAt = (index: number): number => ((text.codePointAt(index) as number) > 0xffff ? 2 : 1);
-  let [place, next] = [0, 0];
-  let retry: { place: number; next: number } | undefined;
-  while (next < parts.length || place < text.length) {
-    const part = parts[next++];
-    if (part === ANY_TEXT) {
-      if (next === parts.length) return true;
-      retry = { place, next };
-    } else if (part === ANY_CHARACTER && place < text.length) place += widthAt(place);
-    else if (typeof part === "string" && text.startsWith(part, place)) place += part.length;
-    else {
-      if (!retry || retry.place >= text.length) return false;
-      retry.place += widthAt(retry.place);
-      ({ place, next } = retry);
-    }
-  }
-  return true;
-}
-
-/** Levenshtein distance, by code point. */
-export function isWithinEdits(first: string, second: string, limit: number): boolean {
-  const [a, b] = [[...first], [...second]];
-  if (Math.abs(a.length - b.length) > limit) return false;
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (const [i, character] of a.entries()) {
-    const next = [i + 1];
-    for (const [j, other] of b.entries()) {
-      next.push(
-        Math.min(
-          (row[j] as number) + (character === other ? 0 : 1),
-          (row[j + 1] as number) + 1,
-          (next[j] as number) + 1,
-        ),
-      );
-    }
-    row = next;
-  }
-  return (row[b.length] as number) <= limit;
 }

@@ -1,4 +1,5 @@
 import { type GeoPoint, MAX_INDEXED_LATITUDE } from "../model/geo-point.js";
+import { boundsOf } from "../model/polygon.js";
 
 const EARTH_RADIUS_METERS = 6_372_797.560856;
 const GEOHASH_CELLS = 2 ** 26;
@@ -26,6 +27,18 @@ export function indexedDistance(center: GeoPoint, { longitude, latitude }: GeoPo
   });
 }
 
+export interface Circle {
+  readonly center: GeoPoint;
+  readonly meters: number;
+}
+
+/** A circle that holds a polygon, with a little to spare for the geohash's rounding. */
+export function circleAround(corners: readonly GeoPoint[]): Circle {
+  const [low, high] = boundsOf(corners);
+  const center = { longitude: (low.longitude + high.longitude) / 2, latitude: (low.latitude + high.latitude) / 2 };
+  return { center, meters: Math.max(distanceBetween(center, low), distanceBetween(center, high)) * 1.01 + 1 };
+}
+
 /**
  * The radius to search with, so as to find every point within `meters`, or nothing if no radius is sure to.
  * The server takes a circle to be narrower than it is, and skips a geohash cell that only the difference reaches.
@@ -34,7 +47,8 @@ export function safeRadius(center: GeoPoint, meters: number): number | undefined
   const latitude = toRadians(center.latitude);
   for (let radius = meters; ; radius *= 1.05) {
     const angle = radius / EARTH_RADIUS_METERS;
-    if (angle > (Math.PI / 2 - Math.abs(latitude)) / 4) return undefined;
+    if (Math.abs(center.latitude) > MAX_INDEXED_LATITUDE || angle > (Math.PI / 2 - Math.abs(latitude)) / 4)
+      return undefined;
     // Both are half-widths, as fractions of the whole way round.
     const assumed = angle / Math.cos(latitude) / (2 * Math.PI);
     const actual = Math.asin(Math.sin(angle) / Math.cos(latitude)) / (2 * Math.PI);

@@ -51,6 +51,20 @@ export function readHits(reply: unknown[], withContent: boolean): Hits {
   return { total: reply[0] as number, hits };
 }
 
+/** The reply to a search with NOCONTENT and WITHSCORES. */
+export function readScores(reply: unknown[]): Map<string, number> {
+  const pairs = isResp2(reply)
+    ? [...toMap(reply.slice(1))]
+    : readResp3(reply).rows.map((row) => [member(row, "id"), member(row, "score")]);
+  return new Map(pairs.map(([key, score]) => [String(key), Number(score)]));
+}
+
+/** The words that FT.SPELLCHECK proposes for a single term. */
+export function readSpellings(reply: unknown[]): string[] {
+  if (reply[0] === "results") return (((reply[1] as unknown[])[1] ?? []) as unknown[][]).map(([word]) => String(word));
+  return (((reply[0] as unknown[] | undefined)?.[2] ?? []) as unknown[][]).map(([, word]) => String(word));
+}
+
 /** The rows of FT.AGGREGATE or of one cursor read, each as names and values in turn. */
 export function readRows(reply: unknown[]): unknown[][] {
   if (isResp2(reply)) return reply.slice(1).map(checkRow) as unknown[][];

@@ -45,7 +45,7 @@ describe.each(KINDS)("secrets in $kind documents", ({ kind, Model }) => {
     expect(seen).toContain("Ann");
     expect(seen).not.toMatch(/secret-123|98765432/i);
     expect(() => docs.find((c) => (c.ssn as any).startsWith("S"))).toThrow(QueryError);
-    expect(() => docs.find().sortBy("ssn" as any)).toThrow(QueryError);
+    expect(() => docs.find().sortBy("ssn" as never)).toThrow(QueryError);
   });
 
   it("cannot be altered, moved or replaced by plain text", async () => {

@@ -289,7 +289,7 @@ describe.each(KINDS)("values in $kind documents", ({ Model }) => {
       [{ home: z.object({ city: z.string().refine((city) => city.length > 1) }) }, "home.city"],
       [{ email: z.email() }, "email"],
     ] as const) {
-      const stricter = (await setUp(new Model("m", z.object(shape)), { namespace })).docs;
+      const stricter = (await setUp(new Model("m", z.object(shape as z.ZodRawShape)), { namespace })).docs;
       for (const read of [() => stricter.get("a"), () => stricter.find().all()]) {
         await expect(read()).rejects.toMatchObject({
           code: "VALIDATION",

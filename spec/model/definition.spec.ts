@@ -48,6 +48,7 @@ describe.each([HashModel, JsonModel])("defining a %o", (Kind) => {
       /m\.a\.size has different types/,
     ],
     ["a text index on a number", person, { index: { age: { text: true } } }, /m\.age is not a string/],
+    ["options in place of a flag", person, { index: { name: { text: { stem: false } } } }, /true or false for text/],
     ["a sortable array", person, { index: { tags: { sortable: true } } }, /m\.tags is not a single value/],
     ["a misspelt index option", person, { index: { age: { sortabel: true } } }, /no option "sortabel"/],
     ["a misspelt option", person, { indexes: {} }, /no option "indexes"/],

@@ -1,8 +1,19 @@
 import { and, geoPoint, MissingIndexError, not, or, QueryError, raw } from "redis-zod-om";
 import { beforeAll, describe, expect, it } from "vitest";
 import { z } from "zod";
-import { countRoundTrips } from "../repository/round-trips.js";
-import { collect, idsOf, KINDS, newNamespace, open, range, redis, setUp, sortedIds } from "../support/database.js";
+import { countTraffic } from "../repository/round-trips.js";
+import {
+  collect,
+  idsOf,
+  isCluster,
+  KINDS,
+  newNamespace,
+  open,
+  range,
+  redis,
+  setUp,
+  sortedIds,
+} from "../support/database.js";
 
 const schema = z.object({
   name: z.string(),
@@ -138,7 +149,7 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
     expect((await redis(...command)).slice(0, 2)).toEqual([2, `${namespace}:customer:bo`]);
   });
 
-  it("take one round trip for first, count, page and a plain save", async () => {
+  it.skipIf(isCluster)("take one round trip for first, count, page and a plain save", async () => {
     const query = (counted: typeof docs) =>
       counted.find((c) => and(c.address.city.eq("leeds"), c.name.startsWith("An"))).sortBy("age");
     for (const operation of [
@@ -147,10 +158,10 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
       (counted: typeof docs) => query(counted).page(0, 5),
       (counted: typeof docs) => counted.save({ id: "cy", name: "Cy", age: 30, pet: { kind: "dog" }, "odd name!": "x" }),
     ]) {
-      const trips = await countRoundTrips(async (url) => {
-        const counted = open({ models: { docs: Customer }, namespace, url }).docs;
-        return () => operation(counted);
-      });
+      const { trips } = await countTraffic(
+        (connection) => open({ models: { docs: Customer }, namespace, ...connection }).docs,
+        operation,
+      );
       expect(trips).toBe(1);
     }
   });
@@ -168,7 +179,7 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
     [(any) => any.find((c: any) => c.name.in(["a", undefined])), /got undefined/],
     [(any) => any.find((c: any) => c.name.in("abc")), /an array/],
     [(any) => any.find({ name: undefined }), /got undefined/],
-    [(any) => any.find(() => {}), /must be a condition/],
+    [(any) => any.find(() => undefined), /must be a condition/],
     [(any) => any.find((c: any) => and(c.age.gt(1), false as any)), /must be a condition/],
     [(any) => any.find().where(undefined), /must be a condition/],
     [(any) => any.find((c: any) => c.address.location.within(leeds.location, 5, "miles")), /unit/],

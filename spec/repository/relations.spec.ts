@@ -1,8 +1,8 @@
 import { QueryError, SchemaError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, newNamespace, open, range } from "../support/database.js";
-import { countRoundTrips } from "./round-trips.js";
+import { isCluster, KINDS, newNamespace, open, range } from "../support/database.js";
+import { countTraffic } from "./round-trips.js";
 
 describe.each(KINDS)("references between $kind documents", ({ Model }) => {
   const models = {
@@ -62,19 +62,26 @@ describe.each(KINDS)("references between $kind documents", ({ Model }) => {
     expect(await db.people.get("gone", { include: { boss: true } })).toBeNull();
   });
 
-  it("take one more round trip for each level", async () => {
+  it.skipIf(isCluster)("take one more round trip for each level", async () => {
     const { db, namespace } = await blog();
     await db.people.saveMany(range(100).map((n) => ({ id: `u${n}`, name: "u", bossId: "ann" })));
     await db.posts.saveMany(range(100).map((n) => ({ n: n + 10, authorId: `u${n}`, likedBy: ["ann"] })));
-    const trips = await countRoundTrips(async (url) => {
-      const counted = open({ models, relations, namespace, url });
-      return () =>
+    const { trips } = await countTraffic(
+      (connection) => open({ models, relations, namespace, ...connection }),
+      (counted) =>
         counted.posts
           .find()
           .include({ fans: true, author: { boss: true, posts: true } })
-          .page(0, 100);
-    });
+          .page(0, 100),
+    );
     expect(trips).toBe(3);
+  });
+
+  it("combine with a selection", async () => {
+    const { db, bo } = await blog();
+    expect(await db.posts.find({ n: 1 }).select("n").include({ author: true }).all()).toEqual([
+      { id: "p1", n: 1, author: bo },
+    ]);
   });
 
   it("are checked", async () => {

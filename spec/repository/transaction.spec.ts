@@ -1,7 +1,7 @@
 import { ConflictError, HashModel, JsonModel, NotFoundError, UniqueError, ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { newNamespace, open, range, redis } from "../support/database.js";
+import { oneSlotNamespace, open, range, redis } from "../support/database.js";
 
 const account = z.object({ balance: z.int().min(0), owner: z.string().optional() });
 const transfer = z.object({ amount: z.int() });
@@ -15,7 +15,7 @@ describe.each([
       accounts: new Account("account", account, { unique: ["owner"], versioned: true }),
       transfers: new Transfer("transfer", transfer),
     };
-    const namespace = newNamespace();
+    const namespace = oneSlotNamespace();
     const another = () => open({ models, namespace });
     const db = another();
     await db.migrate();

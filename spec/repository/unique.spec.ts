@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { MigrationError, QueryError, UniqueError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, keysLike, open, range, redis, setUp } from "../support/database.js";
+import { KINDS, keysLike, oneSlotNamespace, open, range, redis, setUp } from "../support/database.js";
 
 const schema = z.object({
   email: z.string().nullish(),
@@ -127,7 +127,7 @@ describe.each(KINDS)("unique fields of $kind documents", ({ Model }) => {
   });
 
   it("are not trusted on existing documents before a migration", async () => {
-    const { docs, namespace } = await setUp(new Model("user", schema));
+    const { docs, namespace } = await setUp(new Model("user", schema), { namespace: oneSlotNamespace() });
     await docs.save({ id: "a", email: "x" });
     const db = open({ models: { users: new Model("user", schema, { unique: ["email"] }) }, namespace });
     await expect(db.users.save({ email: "x" })).rejects.toThrow(MigrationError);

@@ -95,10 +95,7 @@ describe.each(KINDS)("changing $kind documents", ({ Model }) => {
       extra: z.array(z.number()),
       none: z.null(),
       home: older.shape.home.extend({ zip: z.string() }),
-      lines: z
-        .array(line.extend({ price: z.number() }))
-        .transform((lines) => lines)
-        .pipe(z.array(line.extend({ price: z.number().optional() }))),
+      lines: z.array(line.extend({ price: z.number().optional() })),
     });
     const { docs, namespace } = await setUp(new Model("m", newer));
     const saved = await docs.save({

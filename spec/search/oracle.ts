@@ -1,6 +1,6 @@
 // Random documents and conditions, each condition with a plain in-memory test that uses nothing from the library.
 import fc from "fast-check";
-import { and, geoPoint, not, or } from "redis-zod-om";
+import { and, geoPoint, not, or, vector } from "redis-zod-om";
 import { z } from "zod";
 
 export const schema = z.object({
@@ -19,6 +19,7 @@ export const schema = z.object({
   numbers: z.array(z.number()),
   bio: z.string().nullish(),
   place: geoPoint().optional(),
+  spot: vector(2).nullish(),
   home: z.object({ city: z.string(), floor: z.number().nullable() }).nullish(),
   orders: z.array(z.object({ sku: z.string().optional(), paid: z.boolean() })),
 });
@@ -39,6 +40,7 @@ export const index = {
   numbers: true,
   bio: { text: true },
   place: true,
+  spot: { metric: "l2" },
   "home.city": true,
   "home.floor": { sortable: true },
   "orders.sku": true,
@@ -67,7 +69,8 @@ const date = fc.tuple(fc.constantFrom(-5e12, 0, 1.7e12), integer).map(([base, st
 const day = fc
   .tuple(fc.constantFrom("1969-12-31T23", "2024-02-29T01", "2024-02-29T02"), fc.constantFrom("Z", "+01:00"))
   .map(([hour, zone]) => `${hour}:00:00${zone}`);
-// None of these is the stem of another, so the test below needs no stemmer.
+// Only these share a stem, so the test below needs no stemmer.
+const stem = (one: string) => (one === "running" || one === "runs" ? "run" : one);
 const word = fc.constantFrom(
   "to",
   "be",
@@ -83,6 +86,9 @@ const word = fc.constantFrom(
   "ÉCOLE",
   "école",
   "x9",
+  "run",
+  "runs",
+  "running",
 );
 const prose = fc
   .array(fc.tuple(word, fc.constantFrom(" ", "\n", "—", ", ", "\\", "@", "”", "-")), { maxLength: 6 })
@@ -119,6 +125,7 @@ export const document = fc
     numbers: few(number),
     bio: nullish(prose),
     place: maybe(point),
+    spot: nullish(fc.tuple(integer, integer)),
     home: nullish(fc.record({ city: text, floor: fc.option(number) })),
     orders: few(fc.record({ sku: maybe(text), paid: fc.boolean() })),
   })
@@ -130,7 +137,7 @@ export interface Case {
   holds(document: any): boolean;
 }
 
-const at = (source: any, path: string) => path.split(".").reduce((value, name) => value?.[name], source);
+export const at = (source: any, path: string) => path.split(".").reduce((value, name) => value?.[name], source);
 const show = (value: unknown) =>
   JSON.stringify(value, (_, item) => (typeof item === "bigint" ? `${item}n` : item))?.slice(0, 200);
 
@@ -139,7 +146,7 @@ function leaf(path: string, operator: string, args: unknown[], holds: (document:
 }
 
 /** The value in a form that `===` and `<` compare rightly. */
-function comparable(path: string, value: any) {
+export function comparable(path: string, value: any) {
   if (value == null) return undefined;
   if (path === "day" || path === "at") return new Date(value).getTime();
   return path === "folded" ? value.toLowerCase() : value;
@@ -244,6 +251,7 @@ const OPTIONAL = [
   "labels",
   "bio",
   "place",
+  "spot",
   "home.city",
   "home.floor",
 ];
@@ -270,7 +278,7 @@ const leaves = fc.oneof(
         leaf(path, isNull ? "isNull" : "isNotNull", [], (source) => (at(source, path) == null) === isNull),
       ),
   ),
-  textSearch("matches", typed, (found, wanted) => wanted.every((one) => found.includes(one))),
+  textSearch("matches", typed, (found, wanted) => wanted.every((one) => found.map(stem).includes(stem(one)))),
   textSearch("matchesPhrase", typed, (found, wanted) =>
     found.some((_, from) => wanted.every((one, step) => found[from + step] === one)),
   ),
@@ -311,7 +319,7 @@ const tree = (depth: number): fc.Arbitrary<Case> => {
 
 export const condition = tree(3).map((tested) => ({ ...tested, [fc.toStringMethod]: () => tested.label }));
 
-const SORTABLE = [
+export const SORTABLE = [
   "name",
   "nick",
   "folded",

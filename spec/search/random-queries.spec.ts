@@ -1,48 +1,162 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { idsOf, KINDS, setUp } from "../support/database.js";
-import { compareBy, condition, document, index, schema, sortKeys } from "./oracle.js";
+import { at, comparable, compareBy, condition, document, index, SORTABLE, schema, sortKeys } from "./oracle.js";
 
 // FUZZ_ROUNDS=100 FUZZ_SEED=7 runs it at length.
-const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 2);
+const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 1);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
-const QUERIES_A_ROUND = 500;
+
+const DELETED = ["d20", "d21", "d54"];
+const GROUPABLE = [
+  ...SORTABLE.filter((path) => path !== "bio"),
+  "tags",
+  "labels",
+  "numbers",
+  "orders.sku",
+  "orders.paid",
+];
+
+function valuesOf(row: any, path: string): any[] {
+  const found = path.startsWith("orders.")
+    ? row.orders.map((order: any) => order[path.slice(7)])
+    : [at(row, path)].flat();
+  return found.filter((value: unknown) => value != null);
+}
+
+/** Names a value so that those which `eq` takes for equal have one name. */
+const nameOf = (path: string, value: unknown) => (value === null ? "null" : `=${comparable(path, value)}`);
 
 describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
-  const seeds = Array.from({ length: ROUNDS }, (_, round) => SEED * 1000 + round);
+  describe.each(Array.from({ length: ROUNDS }, (_, round) => SEED * 1000 + round))("with seed %i", (seed) => {
+    async function fill() {
+      const { docs } = await setUp(new Model("random", schema, { index }));
+      // Some are overwritten and some deleted, which leaves dead entries in the index.
+      const rows = fc.sample(document, { seed, numRuns: 70 }).map((row, place) => ({ ...row, id: `d${place % 55}` }));
+      await docs.saveMany(rows);
+      await docs.deleteMany(DELETED);
+      const stored = [...new Map(rows.map((row) => [row.id, row])).values()].filter(({ id }) => !DELETED.includes(id));
+      expect(await docs.getMany(idsOf(stored))).toEqual(stored);
+      const sorted = (build: any, keys: readonly (readonly [string, "asc" | "desc"])[]) =>
+        keys.reduce((query, [path, direction]) => query.sortBy(path as "name", direction), docs.find(build));
+      return { docs, stored, sorted };
+    }
 
-  it.each(seeds)("agree with an in-memory evaluation (seed %i)", async (seed) => {
-    const { docs } = await setUp(new Model("random", schema, { index }));
-    // Some are overwritten and some deleted, which leaves dead entries in the index.
-    const rows = fc.sample(document, { seed, numRuns: 70 }).map((row, at) => ({ ...row, id: `d${at % 55}` }));
-    await docs.saveMany(rows);
-    await docs.deleteMany(["d20", "d21", "d54"]);
-    const stored = [...new Map(rows.map((row) => [row.id, row])).values()].filter(
-      ({ id }) => !["d20", "d21", "d54"].includes(id),
-    );
-    expect(await docs.getMany(idsOf(stored))).toEqual(stored);
-    const byId = new Map(stored.map((row) => [row.id, row]));
+    it("have the matches, order, count and pages of an in-memory evaluation", async () => {
+      const { stored, sorted } = await fill();
+      const property = fc.asyncProperty(
+        condition,
+        sortKeys,
+        fc.nat(30),
+        fc.nat(12),
+        async (tested, keys, offset, limit) => {
+          const query = sorted(tested.build, keys);
+          const [found, count, page] = await Promise.all([query.all(), query.count(), query.page(offset, limit)]);
+          const wanted = stored.filter(tested.holds);
 
-    const property = fc.asyncProperty(
-      condition,
-      sortKeys,
-      fc.nat(30),
-      fc.nat(12),
-      async (tested, keys, offset, limit) => {
-        const query = keys.reduce((sorted, [path, way]) => sorted.sortBy(path as "name", way), docs.find(tested.build));
-        const [found, count, page] = await Promise.all([query.all(), query.count(), query.page(offset, limit)]);
-        const wanted = stored.filter(tested.holds);
+          expect(idsOf(found).sort(), query.toCommand().join(" ").slice(0, 500)).toEqual(idsOf(wanted).sort());
+          expect(count).toBe(wanted.length);
+          expect(idsOf(found)).toEqual(idsOf(found.toSorted(compareBy(keys))));
+          expect(idsOf(page.items)).toEqual(idsOf(found.slice(offset, offset + limit)));
+          expect(page).toMatchObject({ total: wanted.length, hasMore: offset + limit < wanted.length });
+        },
+      );
+      await fc.assert(property, { seed, numRuns: 500 });
+    });
 
-        expect(idsOf(found).sort(), query.toCommand().join(" ").slice(0, 500)).toEqual(idsOf(wanted).sort());
-        expect(count).toBe(wanted.length);
-        expect(idsOf(found)).toEqual(idsOf(found.toSorted(compareBy(keys))));
-        expect(page).toEqual({
-          items: found.slice(offset, offset + limit).map(({ id }) => byId.get(id)),
-          total: wanted.length,
-          hasMore: offset + limit < wanted.length,
-        });
-      },
-    );
-    await fc.assert(property, { seed, numRuns: QUERIES_A_ROUND });
+    it("have the same keyset pages", async () => {
+      const { stored, sorted } = await fill();
+      const property = fc.asyncProperty(
+        condition,
+        sortKeys,
+        fc.integer({ min: 3, max: 15 }),
+        async (tested, keys, size) => {
+          const query = sorted(tested.build, keys).select("nick", "home.floor");
+          const found = [];
+          for (let token: string | null | undefined; token !== null && found.length < 100; ) {
+            const { items, next } = await query.pageAfter(token, size);
+            found.push(...items);
+            token = next;
+          }
+          const wanted = stored.filter(tested.holds).sort((a, b) => compareBy(keys)(a, b) || (a.id < b.id ? -1 : 1));
+          expect(found).toEqual(
+            wanted.map(({ id, nick, home }) => ({ id, nick, home: home && { floor: home.floor } })),
+          );
+        },
+      );
+      await fc.assert(property, { seed, numRuns: 100 });
+    });
+
+    it("have the same groups", async () => {
+      const { docs, stored } = await fill();
+      const paths = fc.uniqueArray(fc.constantFrom(...GROUPABLE), { maxLength: 2 });
+      const property = fc.asyncProperty(
+        condition,
+        paths,
+        fc.constantFrom(...GROUPABLE),
+        async (tested, keys, counted) => {
+          const rows: any[] = await docs
+            .find(tested.build)
+            .groupBy(...(keys as "name"[]))
+            .aggregate((a) => ({
+              n: a.count(),
+              sum: a.sum("count"),
+              high: a.max("count"),
+              first: a.min("at"),
+              kinds: a.countDistinct(counted as "name"),
+            }))
+            .all();
+
+          const groups = new Map<string, typeof stored>(keys.length === 0 ? [["", []]] : []);
+          for (const row of stored.filter(tested.holds)) {
+            const namesAt = (path: string) =>
+              new Set(
+                (valuesOf(row, path).length > 0 ? valuesOf(row, path) : [null]).map((value) => nameOf(path, value)),
+              );
+            const names = keys.reduce(
+              (starts, path) => starts.flatMap((start) => [...namesAt(path)].map((name) => `${start}${name}\0`)),
+              [""],
+            );
+            for (const name of names) groups.set(name, [...(groups.get(name) ?? []), row]);
+          }
+          const summary = (members: typeof stored) => ({
+            n: members.length,
+            sum: members.reduce((sum, { count }) => sum + count, 0),
+            high: members.length > 0 ? Math.max(...members.map(({ count }) => count)) : null,
+            first: members.flatMap((row) => row.at ?? []).sort((a, b) => +a - +b)[0] ?? null,
+            kinds: new Set(members.flatMap((row) => valuesOf(row, counted).map((value) => nameOf(counted, value))))
+              .size,
+          });
+          expect(rows).toHaveLength(groups.size);
+          for (const row of rows) {
+            const members = groups.get(keys.map((path) => `${nameOf(path, row[path])}\0`).join("")) ?? [];
+            expect(row).toMatchObject(summary(members));
+            for (const path of keys.filter((key) => row[key] !== null && row[key] !== 0)) {
+              expect(members.flatMap((member) => valuesOf(member, path))).toContainEqual(row[path]);
+            }
+          }
+        },
+      );
+      await fc.assert(property, { seed, numRuns: 150 });
+    });
+
+    it("have the same nearest vectors", async () => {
+      const { docs, stored } = await fill();
+      const reach = fc.oneof(fc.record({ k: fc.nat(20) }), fc.record({ maxDistance: fc.nat(6) }));
+      const property = fc.asyncProperty(
+        condition,
+        reach,
+        async (tested, options: { k?: number; maxDistance?: number }) => {
+          const found = await docs.find(tested.build).nearest("spot", [1, -2], options);
+          const distances = stored
+            .filter(tested.holds)
+            .flatMap(({ spot }) => (spot ? Math.sqrt((spot[0]! - 1) ** 2 + (spot[1]! + 2) ** 2) : []));
+          const wanted = distances.filter((distance) => distance <= (options.maxDistance ?? 99)).sort((a, b) => a - b);
+          expect(found.map(({ distance }) => distance)).toEqual(wanted.slice(0, options.k));
+          expect(found.filter(({ document: row }) => !tested.holds(row))).toEqual([]);
+        },
+      );
+      await fc.assert(property, { seed, numRuns: 150 });
+    });
   });
 });

@@ -1,0 +1,27 @@
+import { QueryError } from "../errors.js";
+import type { Expression } from "./expression.js";
+
+export type Operator = (...args: unknown[]) => Expression;
+export type Operators = Record<string, Operator>;
+
+/** Says what type a value has, never what it is: it may be a secret. */
+export function wrong(field: { path: string; optional?: boolean }, wanted: string, value: unknown): QueryError {
+  const hint = value === null && field.optional ? ": use isNull()" : "";
+  const found = value === null ? "null" : Number.isNaN(value) ? "NaN" : typeof value;
+  return new QueryError(`A condition on ${field.path} needs ${wanted}, but got ${found}${hint}`);
+}
+
+export function checkCount(name: string, value: unknown): number {
+  if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
+  throw new QueryError(`${name} must be a whole number, 0 or more, but it is ${String(value)}`);
+}
+
+export function checkTimeout(milliseconds: unknown): number {
+  if (checkCount("A time-out", milliseconds) > 0 && (milliseconds as number) < 2 ** 30) return milliseconds as number;
+  throw new QueryError("A time-out must be at least 1 millisecond and under 12 days");
+}
+
+export function isDescending(direction: unknown): boolean {
+  if (direction === "asc" || direction === "desc") return direction === "desc";
+  throw new QueryError('A sort direction is "asc" or "desc"');
+}

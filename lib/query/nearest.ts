@@ -1,0 +1,29 @@
+import { QueryError } from "../errors.js";
+import type { IndexedField } from "../model/indexed-field.js";
+import { type VectorIndex, whyNotMeasurable } from "../model/vector.js";
+import { checkCount } from "./arguments.js";
+import type { NearestOptions, QueryState } from "./state.js";
+
+/** Checks the arguments of `nearest`, and returns the vector as a plain array. */
+export function checkNearest(
+  state: QueryState,
+  field: IndexedField,
+  vector: unknown,
+  options: NearestOptions | null,
+): number[] {
+  if (state.sort.length > 0 || state.limit !== undefined || state.distance) {
+    throw new QueryError(
+      "nearest sets the order, the number and the distance itself: leave out sortBy, limit and withDistance",
+    );
+  }
+  const { k, maxDistance, ef } = options ?? {};
+  if (k !== undefined || maxDistance === undefined) checkCount("k", k);
+  if (maxDistance !== undefined && !Number.isFinite(maxDistance)) throw new QueryError("maxDistance must be a number");
+  if (ef !== undefined) checkCount("ef", ef);
+  const values = Array.isArray(vector) || ArrayBuffer.isView(vector) ? Array.from(vector as number[]) : undefined;
+  const problem = values?.every(Number.isFinite)
+    ? whyNotMeasurable(values, field.vector as VectorIndex)
+    : "must be an array of numbers";
+  if (problem) throw new QueryError(`The vector for ${field.path} ${problem}`);
+  return values as number[];
+}

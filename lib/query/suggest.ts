@@ -1,0 +1,46 @@
+import { QueryError } from "../errors.js";
+import { valuesAt } from "../model/field.js";
+import type { IndexedField } from "../model/indexed-field.js";
+import { unaccentedWords } from "../model/words.js";
+import { checkCount } from "./arguments.js";
+import { checked, combine } from "./expression.js";
+import type { QueryExecutor, QueryState, SuggestOptions } from "./state.js";
+import { checkSearchText } from "./text-operators.js";
+
+// Nearly everything is one edit away from a shorter word.
+const MIN_FUZZY_LENGTH = 3;
+
+/** Autocomplete reads the model's own index, so it follows every save, delete and expiry with no upkeep. */
+export async function suggestValues(
+  executor: QueryExecutor,
+  { where, sort, timeoutMs }: QueryState,
+  field: IndexedField,
+  text: string,
+  options: SuggestOptions,
+): Promise<string[]> {
+  if (!field.autocomplete) throw new QueryError(`${field.path} needs autocomplete: true in its index options`);
+  checkSearchText(field.path, text);
+  const limit = checkCount("A limit", options.limit ?? 10);
+  const words = [...new Set(unaccentedWords(text))];
+  const canBeFuzzy = (word: string): boolean => [...word].length >= MIN_FUZZY_LENGTH;
+  const values = new Set<string>();
+
+  for (const distance of options.fuzzy && words.some(canBeFuzzy) ? [0, 1] : [0]) {
+    const starts = words.map((word) =>
+      checked({ kind: "start", field, word, distance: canBeFuzzy(word) ? distance : 0 }),
+    );
+    const state: QueryState = {
+      where: combine("and", [where, ...starts]),
+      sort: sort.length > 0 ? sort : [{ field, descending: false }],
+      select: [field.path],
+      ...(timeoutMs === undefined ? {} : { timeoutMs }),
+    };
+    // Many documents may share a value, so the pages grow until there are enough distinct ones.
+    for (let [offset, size] = [0, limit * 2]; words.length > 0 && values.size < limit; offset += size, size *= 8) {
+      const { items, total } = await executor.page(state, offset, size);
+      for (const item of items) values.add(valuesAt(item, field.steps)[0] as string);
+      if (offset + size >= total) break;
+    }
+  }
+  return [...values].slice(0, limit);
+}

@@ -1,0 +1,59 @@
+import { QueryError } from "../errors.js";
+import type { IndexedField } from "../model/indexed-field.js";
+import type { ModelTable } from "../model/table.js";
+import { splitTerms } from "../model/words.js";
+import { checkCount, type Operators, wrong } from "./arguments.js";
+import { checked, combine, type Expression, NOTHING } from "./expression.js";
+
+const MAX_SEARCH_WORDS = 1000;
+
+export function checkSearchText(path: string, text: unknown): string[][] {
+  if (typeof text !== "string") throw wrong({ path }, "a string", text);
+  const terms = splitTerms(text);
+  if (terms.flat().length <= MAX_SEARCH_WORDS) return terms;
+  throw new QueryError(`A text search can have at most ${MAX_SEARCH_WORDS} words`);
+}
+
+/** The text operators over one field or several. Over several, each word may be in any of them. */
+export function textOperators(table: ModelTable, fields: readonly IndexedField[]): Operators {
+  const path = fields.map((field) => field.path).join(" and ");
+  const anywhere = (leaf: (field: IndexedField) => Expression): Expression =>
+    combine(
+      "or",
+      fields.map((field) => checked(leaf(field))),
+    );
+  const phrase = (words: string[], slop = 0): Expression =>
+    words.length > 0 ? anywhere((field) => ({ kind: "phrase", field, words, slop })) : NOTHING;
+
+  /** Needs every term. A run of characters in an unspaced script is always sought as a phrase. */
+  function allTerms(terms: string[][], forWords: (words: string[]) => Expression[]): Expression {
+    const words = [...new Set(terms.filter((term) => term.length === 1).flat())];
+    const runs = terms.filter((term) => term.length > 1).map((run) => phrase(run));
+    return terms.length > 0 ? combine("and", [...(words.length > 0 ? forWords(words) : []), ...runs]) : NOTHING;
+  }
+  const eachWord = (text: unknown, leaf: (field: IndexedField, word: string) => Expression): Expression =>
+    allTerms(checkSearchText(path, text), (words) => words.map((word) => anywhere((field) => leaf(field, word))));
+
+  return {
+    matches(text) {
+      const terms = checkSearchText(path, text);
+      const meaningful = terms.filter((term) => !table.stopWords.has(term.join("")));
+      return allTerms(meaningful.length > 0 ? meaningful : terms, (all) =>
+        (fields.length === 1 ? [all] : all.map((word) => [word])).map((words) =>
+          anywhere((field) => ({ kind: "words", field, words })),
+        ),
+      );
+    },
+    matchesPhrase: (text, options) =>
+      phrase(
+        checkSearchText(path, text).flat(),
+        checkCount("slop", (options as { slop?: number } | undefined)?.slop ?? 0),
+      ),
+    matchesPrefix: (text) => eachWord(text, (field, word) => ({ kind: "wordPrefix", field, word })),
+    matchesFuzzy(text, distance = 1) {
+      if (distance !== 1 && distance !== 2 && distance !== 3)
+        throw wrong({ path }, "a distance of 1, 2 or 3", distance);
+      return eachWord(text, (field, word) => ({ kind: "fuzzyWord", field, word, distance }));
+    },
+  };
+}
