@@ -7,8 +7,9 @@ import type { ModelTable } from "../model/table.js";
 export function addComputed(table: ModelTable, document: PlainObject): void {
   const source = { ...document };
   for (const [name, { node, value }] of table.computed) {
-    const isSafe = table.encrypted.has(name) || (table.encrypted.size === 0 && !table.hashedIds);
-    const visible = isSafe ? source : withoutSecrets(table, name, source);
+    const visible = table.encrypted.has(name)
+      ? source
+      : withoutSecrets(table, source, `${name}, unless it is encrypted too,`);
     const result = parserFor(node)(value(visible), table.name, [name]);
     if (result instanceof Promise)
       throw new SchemaError(`The computed field ${table.name}.${name} must be synchronous`);
@@ -16,14 +17,15 @@ export function addComputed(table: ModelTable, document: PlainObject): void {
   }
 }
 
-/** A plain search copy made from an encrypted field would carry its text to Redis. */
-function withoutSecrets(table: ModelTable, computed: string, source: PlainObject): PlainObject {
-  const visible = { ...source };
-  for (const name of table.hashedIds ? [...table.encrypted, "id"] : table.encrypted) {
+/** The document for a function whose result goes to Redis unencrypted. Reading a secret from it throws. */
+export function withoutSecrets(table: ModelTable, source: PlainObject, reader: string): PlainObject {
+  const secrets = table.hashedIds ? [...table.encrypted, "id"] : [...table.encrypted];
+  const visible = secrets.length > 0 ? { ...source } : source;
+  for (const name of secrets) {
     Object.defineProperty(visible, name, {
       enumerable: false,
       get() {
-        throw new SchemaError(`${table.name}.${computed} reads the secret ${name}, so list it under \`encrypted\` too`);
+        throw new SchemaError(`${table.name}.${reader} must not read the secret ${name}`);
       },
     });
   }

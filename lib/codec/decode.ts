@@ -1,5 +1,13 @@
 import { isDeepStrictEqual } from "node:util";
-import { getOwn, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "../model/node.js";
+import {
+  fieldListOf,
+  getOwn,
+  isPlainObject,
+  type ObjectNode,
+  type PlainObject,
+  type SchemaNode,
+  setOwn,
+} from "../model/node.js";
 import { decodeDynamic, mapMembers } from "./dynamic.js";
 import { convertOrMisfit, encodeValue } from "./encode.js";
 import { fromGeoText } from "./geo-text.js";
@@ -12,7 +20,9 @@ const BASE64 = /^[\w+/]*={0,2}$/;
 export function decodeValue(node: SchemaNode, wire: unknown): unknown {
   if (wire === undefined) {
     const fallback = node.fallback?.();
-    if (fallback !== undefined || node.optional) return fallback;
+    // Going through the stored form gives each document its own copy, with any inner defaults filled in.
+    if (fallback !== undefined) return decodeValue(node, encodeValue(node, fallback));
+    if (node.optional) return undefined;
     throw new Misfit("is missing");
   }
   if (wire === null && node.nullable) return null;
@@ -125,9 +135,10 @@ function fits(node: SchemaNode, value: unknown): boolean {
 export function decodeFields(node: ObjectNode, wire: WireObject, target: PlainObject): PlainObject {
   let name = "";
   try {
-    for (const [field, child] of node.fields) {
-      name = field;
-      const item = decodeValue(child, getOwn(wire, name));
+    const { names, nodes, isPlain } = fieldListOf(node);
+    for (let index = 0; index < names.length; index++) {
+      name = names[index] as string;
+      const item = decodeValue(nodes[index] as SchemaNode, isPlain ? wire[name] : getOwn(wire, name));
       if (item !== undefined) target[name] = item;
     }
     if (node.rest) {

@@ -1,5 +1,5 @@
 import type { Term } from "../model/field.js";
-import { getOwn, type ObjectNode, type PlainObject } from "../model/node.js";
+import { childrenOf, getOwn, type ObjectNode, type PlainObject, type SchemaNode, someNode } from "../model/node.js";
 import { pruned, storedSteps } from "../model/parts.js";
 import { type ModelTable, RESERVED } from "../model/table.js";
 import { compatFormat } from "./compat-format.js";
@@ -31,6 +31,9 @@ export class DocumentCodec {
   readonly secrets: Secrets | undefined;
   /** The schema's fields and the managed ones. */
   readonly #stored: ObjectNode;
+  readonly #hasNestedDefaults: boolean;
+  /** Properties that documents may carry but that are never stored, even by an open schema. */
+  readonly unstored: Set<string>;
   readonly #parts = new WeakMap<readonly string[], ObjectNode | undefined>();
 
   constructor(table: ModelTable, prefix: string, keyring: Keyring | undefined) {
@@ -40,6 +43,12 @@ export class DocumentCodec {
     this.layout = buildLayout(table, this.format);
     this.secrets = Secrets.of(table, prefix, keyring);
     this.#stored = { ...table.root, fields: new Map([...table.root.fields, ...table.managed]) };
+    const isDefaulted = (node: SchemaNode): boolean => node.fallback !== undefined;
+    this.#hasNestedDefaults = someNode(
+      table.root,
+      (node) => isDefaulted(node) && childrenOf(node).some((child) => someNode(child, isDefaulted)),
+    );
+    this.unstored = new Set([...table.computed.keys(), ...(table.root.fields.has("id") ? [] : ["id"])]);
   }
 
   keyOf(id: string): string {
@@ -55,6 +64,8 @@ export class DocumentCodec {
   /** The stored form of a whole document. Adds the computed fields to `document`. */
   encode(key: string, document: PlainObject, previous?: Entry): Body {
     return this.#writing(() => {
+      // Zod leaves out the defaults inside a default, which a read would supply.
+      if (this.#hasNestedDefaults) Object.assign(document, decodeFields(this.#stored, this.#toWire(document), {}));
       const wire = this.#toWire(document);
       if (this.table.compat?.storesPk) wire.pk = String(document.id);
       if (this.table.computed.size > 0) addComputed(this.table, document);
@@ -95,7 +106,7 @@ export class DocumentCodec {
       );
       const wire = mergeChange(this.#open(key, entry), filled, filled);
       const extras = { ...entry.extras, ...searchCopies(this.layout, this.format, document, this.blind) };
-      return this.format.write({ wire: this.secrets?.seal(key, wire, entry.wire) ?? wire, extras });
+      return this.format.write({ wire: this.secrets?.seal(key, wire, entry.wire) ?? wire, extras }, entry);
     });
   }
 
@@ -105,6 +116,16 @@ export class DocumentCodec {
 
   decode(key: string, entry: Entry): PlainObject {
     return this.#reading(key, () => this.#toDocument(this.idOf(key, entry), this.#open(key, entry)));
+  }
+
+  /** `parse` and `decode` in one, for when only the document is wanted. */
+  decodeBody(key: string, body: Body): PlainObject {
+    try {
+      const entry = this.format.read(body, !this.table.hashedIds);
+      return this.#toDocument(this.idOf(key, entry), this.#open(key, entry));
+    } catch (error) {
+      throw unreadable(key, error);
+    }
   }
 
   /** The stored parts that a read of these paths needs, or nothing if it needs the whole document. */
@@ -155,8 +176,7 @@ export class DocumentCodec {
     if (!this.#stored.rest) return encodeObject(this.#stored, document);
     // An open schema takes in every property, even those that are not stored.
     const own = { ...document };
-    if (!this.#stored.fields.has("id")) delete own.id;
-    for (const name of this.table.computed.keys()) delete own[name];
+    for (const name of this.unstored) delete own[name];
     const reserved = Object.keys(own).find((name) => name.startsWith(RESERVED));
     if (reserved !== undefined) throw within(new Misfit(`names starting with ${RESERVED} are reserved`), reserved);
     return encodeObject(this.#stored, own);
@@ -208,7 +228,11 @@ export class DocumentCodec {
     try {
       return work();
     } catch (error) {
-      throw error instanceof Misfit ? error.toError(`The document at ${key} does not fit the schema`, key) : error;
+      throw unreadable(key, error);
     }
   }
+}
+
+function unreadable(key: string, error: unknown): unknown {
+  return error instanceof Misfit ? error.toError(`The document at ${key} does not fit the schema`, key) : error;
 }

@@ -13,6 +13,8 @@ const GREATEST_STORED = 1.79769313486231e308;
 export function survivesJson(value: number): boolean {
   if (Number.isSafeInteger(value)) return !Object.is(value, -0);
   const size = Math.abs(value);
+  // Prices and their like pass this, which is far cheaper than printing the number.
+  if (size < 1e7 && size >= 1e-6 && Math.round(value * 1e6) / 1e6 === value) return true;
   return size >= 1e-7 && size < 1e13 && Number(value.toPrecision(13)) === value;
 }
 

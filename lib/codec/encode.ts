@@ -1,5 +1,13 @@
 import type { GeoPoint } from "../model/geo-point.js";
-import { getOwn, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "../model/node.js";
+import {
+  fieldListOf,
+  getOwn,
+  isPlainObject,
+  type ObjectNode,
+  type PlainObject,
+  type SchemaNode,
+  setOwn,
+} from "../model/node.js";
 import { encodeDynamic, mapMembers } from "./dynamic.js";
 import { toGeoText } from "./geo-text.js";
 import {
@@ -91,10 +99,11 @@ export function encodeObject(node: ObjectNode, value: PlainObject, outerDepth = 
   const wire: WireObject = {};
   let name = "";
   try {
-    for (const [field, child] of node.fields) {
-      name = field;
-      const item = getOwn(value, name);
-      if (item !== undefined) wire[name] = encodeValue(child, item, depth);
+    const { names, nodes, isPlain } = fieldListOf(node);
+    for (let index = 0; index < names.length; index++) {
+      name = names[index] as string;
+      const item = isPlain ? value[name] : getOwn(value, name);
+      if (item !== undefined) wire[name] = encodeValue(nodes[index] as SchemaNode, item, depth);
     }
     if (node.rest) {
       for (name of Object.keys(value)) {

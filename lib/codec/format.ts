@@ -16,12 +16,15 @@ export interface Entry {
 export interface Format {
   /** `previous` is what the entry is a change of. */
   write(entry: Entry, previous?: Entry): Body;
-  read(body: Body): Entry;
+  /** With `fieldsOnly`, it may leave out the extras. */
+  read(body: Body, fieldsOnly?: boolean): Entry;
   /** Where the index can read a field's stored value, if that is enough to answer queries exactly. */
   directSource(field: IndexedField): string | undefined;
   extraSource(name: string): string;
   /** The stored form of a search copy that holds several values. */
   joinTerms(terms: readonly Term[]): Wire;
 }
+
+export const NO_EXTRAS: Readonly<WireObject> = Object.freeze({});
 
 export const MAX_DOCUMENT_BYTES = 64 * 1024 * 1024;

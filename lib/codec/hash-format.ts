@@ -2,7 +2,7 @@ import { getOwn, type SchemaNode, setOwn } from "../model/node.js";
 import { type ModelTable, RESERVED } from "../model/table.js";
 import { toFloat32Bytes } from "../model/vector.js";
 import type { Body, Entry, Format } from "./format.js";
-import { elementTag, isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
+import { elementTag, isIndexableName, isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
 import { toJsonText, type Wire, type WireObject } from "./wire.js";
 
 const EXTRA = `${RESERVED}:`;
@@ -17,7 +17,14 @@ function isAlwaysString(node: SchemaNode): boolean {
   return ["string", "bigint", "bytes", "geo"].includes(node.type);
 }
 
+// Most strings fail this, and so are spared the cost of a thrown error.
+const STARTS_LIKE_JSON = /^\s*(?:[-\d"[{]|true|false|null)/;
+
+const DECIMAL = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
+
 function parseOrKeep(text: string): Wire {
+  if (text === "true" || text === "false") return text === "true";
+  if (DECIMAL.test(text)) return Number(text);
   try {
     return JSON.parse(text);
   } catch {
@@ -31,13 +38,15 @@ function parseOrKeep(text: string): Wire {
  */
 export function hashFormat(table: ModelTable): Format {
   const { root, managed, encrypted } = table;
-  const parsed = new Map<string, boolean>();
+  // Looking a name up also gives this copy of it, which is quicker to use as a property name than the one in the reply.
+  const known = new Map<string, { name: string; isParsed: boolean }>();
   for (const [name, node] of [...root.fields, ...managed])
-    parsed.set(name, !encrypted.has(name) && !isAlwaysString(node));
+    known.set(name, { name, isParsed: !encrypted.has(name) && !isAlwaysString(node) });
   // A field that this schema does not know stays text, so that it is written back untouched.
   const parseUnknown = root.rest !== undefined && !isAlwaysString(root.rest);
+  const flaggedStrings = new WeakMap<Entry, Set<string>>();
 
-  function write({ wire, extras }: Entry): Body {
+  function write({ wire, extras }: Entry, previous?: Entry): Body {
     const body: string[] = [];
     const flags: string[] = [];
     const addText = (name: string, text: string): void => {
@@ -50,8 +59,10 @@ export function hashFormat(table: ModelTable): Format {
       else if (typeof value !== "string") body.push(name, toJsonText(value));
       else {
         addText(name, value);
-        const isAmbiguous = (parsed.get(name) ?? parseUnknown) && parseOrKeep(value) !== value;
-        if (isAmbiguous) flags.push(STRING_FLAG + encodeURIComponent(name));
+        // The flag does not depend on the field's type, since a later schema may allow it more. An unknown field keeps its own.
+        const isString = known.has(name) || root.rest !== undefined || flaggedStrings.get(previous as Entry)?.has(name);
+        if (isString && STARTS_LIKE_JSON.test(value) && parseOrKeep(value) !== value)
+          flags.push(STRING_FLAG + encodeURIComponent(name));
       }
     }
     for (const name in extras) {
@@ -68,35 +79,38 @@ export function hashFormat(table: ModelTable): Format {
     return body;
   }
 
-  function read(body: Body): Entry {
+  function read(body: Body, fieldsOnly = false): Entry {
     const wire: WireObject = {};
     const extras: WireObject = {};
     let flags: string | undefined;
     for (let index = 0; index < body.length; index += 2) {
       const name = body[index] as string;
       const text = body[index + 1] as string;
-      const isParsed = parsed.get(name);
-      if (isParsed !== undefined) wire[name] = isParsed ? parseOrKeep(text) : text;
+      const field = known.get(name);
+      if (field) wire[field.name] = field.isParsed ? parseOrKeep(text) : text;
       else if (name === RESERVED) flags = text;
-      else if (name.startsWith(EXTRA)) setOwn(extras, name.slice(EXTRA.length), text);
-      else setOwn(wire, name, parseUnknown ? parseOrKeep(text) : text);
+      else if (name.startsWith(EXTRA)) {
+        if (!fieldsOnly) setOwn(extras, name.slice(EXTRA.length), text);
+      } else setOwn(wire, name, parseUnknown ? parseOrKeep(text) : text);
     }
+    const entry = { wire, extras };
     for (const flag of flags ? flags.split(",") : []) {
       if (!flag.startsWith(NULL_FLAG) && !flag.startsWith(STRING_FLAG)) continue;
       const name = decodeURIComponent(flag.slice(flag.indexOf("_") + 1));
       const isPresent = getOwn(wire, name) !== undefined;
       if (flag.startsWith(NULL_FLAG) && !isPresent) setOwn(wire, name, null);
-      if (flag.startsWith(STRING_FLAG) && isPresent) {
+      if (flag.startsWith(STRING_FLAG) && isPresent && known.get(name)?.isParsed !== false) {
+        flaggedStrings.set(entry, (flaggedStrings.get(entry) ?? new Set()).add(name));
         setOwn(wire, name, body[body.findIndex((item, index) => index % 2 === 0 && item === name) + 1]);
       }
     }
-    return { wire, extras };
+    return entry;
   }
 
   return {
     write,
     read,
-    directSource: ({ steps, property }) => (steps.length === 1 && /^\w+$/.test(property) ? property : undefined),
+    directSource: ({ steps, property }) => (steps.length === 1 && isIndexableName(property) ? property : undefined),
     extraSource: (name) => EXTRA + name,
     joinTerms: (terms) => [...new Set(terms.map(elementTag))],
   };

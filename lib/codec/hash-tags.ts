@@ -26,3 +26,8 @@ export function elementTag(term: Term): string {
   const text = String(term);
   return text === "" || isOdd(text) ? DIGEST_MARK + digest(text) : text;
 }
+
+const OPTION_WORDS = /^(separator|casesensitive|withsuffixtrie|indexempty|indexmissing|sortable|unf|noindex)$/i;
+
+/** FT.CREATE would take some names for an option of the attribute before them. */
+export const isIndexableName = (hashField: string): boolean => /^\w+$/.test(hashField) && !OPTION_WORDS.test(hashField);

@@ -1,22 +1,25 @@
 import { EACH } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
-import { isPlainObject, type PlainObject } from "../model/node.js";
+import { isPlainObject } from "../model/node.js";
 import { RESERVED } from "../model/table.js";
 import { restoreExact, spellForServer, survivesJson } from "./doubles.js";
-import type { Body, Entry, Format } from "./format.js";
+import { type Body, type Entry, type Format, NO_EXTRAS } from "./format.js";
 import { expected, someNumber, stringifyWith, type WireObject } from "./wire.js";
-
-const NO_EXTRAS: WireObject = Object.freeze({});
 
 /** Other names need JSONPath quoting, whose rules differ between server versions. */
 export const isPlainName = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name);
 
 const isAltered = (value: number): boolean => !survivesJson(value);
 
+const OWN_MEMBER = `"${RESERVED}":`;
+
+const withOwn = (fields: string, own: string): string =>
+  own === "{}" ? fields : `${fields.slice(0, -1)}${fields === "{}" ? "" : ","}${OWN_MEMBER}${own}}`;
+
 function write({ wire, extras }: Entry): Body {
-  const hasExtras = Object.keys(extras).length > 0;
-  const whole = hasExtras ? { ...wire, [RESERVED]: extras } : wire;
-  if (!someNumber(whole, isAltered)) return [JSON.stringify(whole)];
+  if (!someNumber(wire, isAltered) && !someNumber(extras, isAltered)) {
+    return [withOwn(JSON.stringify(wire), extras === NO_EXTRAS ? "{}" : JSON.stringify(extras))];
+  }
 
   const exact: WireObject = {};
   const fields = stringifyWith(wire, (value, pointer) => {
@@ -25,17 +28,27 @@ function write({ wire, extras }: Entry): Body {
     return spelling?.text;
   });
   const own = stringifyWith({ ...extras, exact }, (value) => spellForServer(value)?.text);
-  return [`${fields.slice(0, -1)}${fields === "{}" ? "" : ","}"${RESERVED}":${own}}`];
+  return [withOwn(fields, own)];
 }
 
-function read([text]: Body): Entry {
-  const stored: unknown = JSON.parse(text as string);
-  if (!isPlainObject(stored)) throw expected("object", stored);
-  if (stored[RESERVED] === undefined) return { wire: stored as WireObject, extras: NO_EXTRAS };
-  const { [RESERVED]: own, ...wire } = stored;
-  const { exact, ...extras } = (own ?? {}) as PlainObject;
-  if (isPlainObject(exact)) restoreExact(wire, exact);
-  return { wire: wire as WireObject, extras: extras as WireObject };
+/** The text without its last member, if that is the library's own and holds no object. Parsing it would be wasted. */
+function withoutCopies(text: string): string {
+  const start = text.lastIndexOf(OWN_MEMBER);
+  const isLastAndFlat =
+    text[start - 1] === "," && text[start + OWN_MEMBER.length] === "{" && text.indexOf("}", start) === text.length - 2;
+  return isLastAndFlat ? `${text.slice(0, start - 1)}}` : text;
+}
+
+function read([text]: Body, fieldsOnly = false): Entry {
+  const wire: unknown = JSON.parse(fieldsOnly ? withoutCopies(text as string) : (text as string));
+  if (!isPlainObject(wire)) throw expected("object", wire);
+  const own = wire[RESERVED];
+  if (own === undefined) return { wire: wire as WireObject, extras: NO_EXTRAS };
+  delete wire[RESERVED];
+  const extras = (isPlainObject(own) ? own : {}) as WireObject;
+  if (isPlainObject(extras.exact)) restoreExact(wire, extras.exact);
+  if ("exact" in extras) delete extras.exact;
+  return { wire: wire as WireObject, extras };
 }
 
 function directSource(field: IndexedField): string | undefined {

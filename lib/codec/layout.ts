@@ -5,7 +5,7 @@ import type { IndexedField } from "../model/indexed-field.js";
 import type { Language } from "../model/language.js";
 import { type ModelTable, RESERVED, type StorageKind } from "../model/table.js";
 import type { Format } from "./format.js";
-import { digest } from "./hash-tags.js";
+import { digest, isIndexableName } from "./hash-tags.js";
 
 /** One entry in the schema of a search index. */
 export interface Attribute {
@@ -49,7 +49,8 @@ export function buildLayout(table: ModelTable, format: Format): Layout {
     .flatMap((field) =>
       table.compat ? attributesInPlace(field, table, format) : attributesOf(field, table.kind, format),
     )
-    .sort((a, b) => (a.name < b.name ? -1 : 1));
+    // After a text attribute, FT.CREATE would take a hash field called "weight" for an option.
+    .sort((a, b) => Number(a.type === "TEXT") - Number(b.type === "TEXT") || (a.name < b.name ? -1 : 1));
   const byPath = (role: Attribute["role"]): Map<string, Attribute> =>
     new Map(
       attributes.filter((attribute) => attribute.role === role).map((attribute) => [attribute.field.path, attribute]),
@@ -95,7 +96,7 @@ function attributesOf(field: IndexedField, kind: StorageKind, format: Format): A
   });
 
   const canBeGrouped = isScalar({ ...field, multiple: false }) && !field.encrypted && field.revision === undefined;
-  if (kind === "hash" && source === undefined && name === field.property && canBeGrouped) {
+  if (kind === "hash" && source === undefined && name === field.property && isIndexableName(name) && canBeGrouped) {
     const unindexed = { field: { ...field, optional: false }, copy: undefined, staleWithout: undefined };
     attributes.push({ name: `${name}___stored`, role: "stored", type: "TAG", source: name, ...unindexed });
   }

@@ -21,14 +21,21 @@ function mergeValue(stored: Wire | undefined, before: Wire | undefined, after: W
   if (!Array.isArray(stored) || !Array.isArray(before) || !Array.isArray(after) || isDeepStrictEqual(stored, before)) {
     return after;
   }
-  // Elements are told apart by their content, since a push or a removal shifts their places.
-  const places = new Map<string, number[]>();
-  for (const [index, item] of before.entries()) {
-    const text = JSON.stringify(item);
-    places.set(text, [...(places.get(text) ?? []), index]);
+  // An element is known by its content, since a push or a removal shifts places, or else by a place that no other has taken.
+  const texts = before.map((item) => JSON.stringify(item));
+  const sources = after.map((item, index) => (JSON.stringify(item) === texts[index] ? index : undefined));
+  const free = new Map<string, number[]>();
+  for (const [index, text] of texts.entries()) {
+    if (sources[index] === undefined)
+      free
+        .set(text, free.get(text) ?? [])
+        .get(text)
+        ?.push(index);
   }
-  return after.map((item) => {
-    const index = places.get(JSON.stringify(item))?.shift();
-    return index === undefined ? item : mergeValue(stored[index], before[index], item);
+  for (const [index, item] of after.entries()) sources[index] ??= free.get(JSON.stringify(item))?.shift();
+  const left = new Set([...free.values()].flat());
+  return after.map((item, index) => {
+    const source = sources[index] ?? (before.length === after.length && left.has(index) ? index : undefined);
+    return source === undefined ? item : mergeValue(stored[source], before[source], item);
   });
 }

@@ -4,7 +4,7 @@ import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { cellsCovering } from "../model/polygon.js";
 import { whyNotMeasurable } from "../model/vector.js";
-import { splitWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } from "../model/words.js";
+import { joinedWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } from "../model/words.js";
 import type { Format } from "./format.js";
 import { toGeoText } from "./geo-text.js";
 import type { Attribute, Layout } from "./layout.js";
@@ -67,7 +67,7 @@ function copyOf({ field, role, type }: Attribute, format: Format, values: readon
     ].join(" ");
   if (type === "VECTOR") return values[0] as number[];
   if (field.valueType === "polygon") return format.joinTerms(cellsCovering(values[0] as GeoPoint[]));
-  if (type === "TEXT") return values.map((text) => splitWords(text as string).join(" ")).join(` ${TEXT_BOUNDARY} `);
+  if (type === "TEXT") return values.map((text) => joinedWords(text as string)).join(` ${TEXT_BOUNDARY} `);
   if (type === "GEO") return toGeoText(values[0] as GeoPoint);
   const terms = values.map((value) =>
     field.encrypted ? blind(field.path, toTerm(field, value)) : toTerm(field, value),

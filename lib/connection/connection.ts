@@ -46,6 +46,11 @@ export class Connection {
     return this.#send(args, options, undefined);
   }
 
+  /** Calls `send` at the end of this tick, or before any other command, so that gathering commands keeps their order. */
+  defer(send: () => void): void {
+    this.#dispatcher.defer(send);
+  }
+
   /** Sends a command to every primary. */
   async broadcast<Reply = unknown>(args: readonly string[]): Promise<Reply[]> {
     return Promise.all((await this.#primaries()).map((link) => this.#send<Reply>(args, NO_OPTIONS, link)));

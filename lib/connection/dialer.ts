@@ -27,7 +27,13 @@ export type Dialer = (signal: AbortSignal, address?: Address) => Client;
 export const REPLY_SHAPE: object = { typeMapping: { [RESP_TYPES.MAP]: Array }, timeout: undefined };
 
 // A client lives as long as one socket. Reconnecting, queueing and time-outs are done here, where a write is never repeated.
-const ONE_SOCKET = { disableOfflineQueue: true, maintNotifications: "disabled", clientSideCache: undefined } as const;
+const ONE_SOCKET = {
+  disableOfflineQueue: true,
+  maintNotifications: "disabled",
+  clientSideCache: undefined,
+  // node-redis merges these with the options of each command, which is many times quicker when they have the same keys.
+  commandOptions: REPLY_SHAPE,
+} as const;
 const NO_RETRY = { reconnectStrategy: false, connectTimeout: 0 } as const;
 
 /** `createClient` spends tens of milliseconds building a class for each new URL. A copy of this one costs next to nothing. */

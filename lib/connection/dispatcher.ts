@@ -31,6 +31,7 @@ export class Dispatcher {
   readonly #dedicated = new Set<Dispatcher>();
   #closed: Promise<void> | undefined;
   #isRefusing = false;
+  readonly #deferred: (() => void)[] = [];
 
   constructor(options: ConnectionOptions, parent?: Dispatcher) {
     checkOptions(options);
@@ -56,6 +57,7 @@ export class Dispatcher {
 
   /** With `link`, the command goes to that server whatever its key. */
   send<Reply>(args: readonly string[], options: SendOptions, signal?: AbortSignal, link?: Link): Promise<Reply> {
+    if (this.#deferred.length > 0) this.#runDeferred();
     if (this.#isRefusing) return Promise.reject(closedError());
     if (signal?.aborted) return Promise.reject(abortedError(signal));
     return new Promise((resolve, reject) => {
@@ -65,6 +67,14 @@ export class Dispatcher {
       else this.router.route(command);
     });
   }
+
+  defer(send: () => void): void {
+    if (this.#deferred.push(send) === 1) process.nextTick(this.#runDeferred);
+  }
+
+  readonly #runDeferred = (): void => {
+    for (const send of this.#deferred.splice(0)) send();
+  };
 
   dedicated(): Dispatcher {
     const root: Dispatcher = this.#parent ?? this;

@@ -15,8 +15,8 @@ type Inspector = (key: string, entry: Entry) => unknown;
 async function inspectKeys(store: Store, keys: readonly string[], inspect: Inspector): Promise<BadDocument[]> {
   const verdicts = keys.map(async (key) => {
     try {
-      const body = await store.storage.read(store.connection, key);
-      if (body) await inspect(key, store.codec.parse(key, body));
+      const [entry] = await store.reader.entries()([key]);
+      if (entry) await inspect(key, entry);
       return [];
     } catch (error) {
       return [blame(key, error instanceof Misfit ? error.toError(key) : error)];

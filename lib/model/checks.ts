@@ -31,9 +31,28 @@ export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefine
   };
 }
 
-function isAsyncRefinement(check: Check): boolean {
-  const { fn } = check._zod.def as { fn?: object };
-  return fn?.constructor.name === "AsyncFunction";
+const isAsyncFunction = (value: unknown): boolean =>
+  typeof value === "function" && value.constructor.name === "AsyncFunction";
+const isAsyncRefinement = (check: Check): boolean => isAsyncFunction((check._zod.def as { fn?: unknown }).fn);
+
+const asyncSchemas = new WeakMap<object, boolean>();
+
+/** Whether an `async` function lies anywhere in a schema. Trying it synchronously would start that and lose its promise. */
+export function isAsyncSchema(schema: z.core.$ZodType): boolean {
+  const seen = new Set<unknown>();
+  function holdsAsync(value: unknown): boolean {
+    if (typeof value !== "object" || value === null || seen.has(value)) return isAsyncFunction(value);
+    seen.add(value);
+    if (!("_zod" in value)) return Object.values(value).some(holdsAsync);
+    const { def, innerType } = (value as z.core.$ZodLazy)._zod;
+    // Reading a default would call the user's function.
+    const members = Object.keys(def).flatMap((name) =>
+      name === "defaultValue" ? [] : [def[name as keyof typeof def]],
+    );
+    return [...members, innerType].some(holdsAsync);
+  }
+  if (!asyncSchemas.has(schema)) asyncSchemas.set(schema, holdsAsync(schema));
+  return asyncSchemas.get(schema) as boolean;
 }
 
 // By name, since the user's Zod may be the CommonJS copy and ours the ES module.

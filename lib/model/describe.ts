@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
-import { outputCheck, ownChecks } from "./checks.js";
+import { isAsyncSchema, outputCheck, ownChecks } from "./checks.js";
 import { isGeoPointShape } from "./geo-point.js";
-import type { Primitive, SchemaNode, Shape } from "./node.js";
+import type { ObjectNode, Primitive, SchemaNode, Shape } from "./node.js";
 import { isCorner } from "./polygon.js";
 import { dimensionsOf } from "./vector.js";
 
@@ -13,6 +13,7 @@ interface Wrappers {
   optional: boolean;
   nullable: boolean;
   defaulted: boolean;
+  defaultValue?: () => unknown;
   piped: boolean;
   checks: z.core.$ZodCheck<unknown>[];
 }
@@ -35,16 +36,12 @@ export function describeSchema(schema: Schema, path: string, ancestors: Ancestor
   const shape: Shape = ancestor
     ? { type: "recursive", target: () => ancestor.node as SchemaNode }
     : shapeOf(core, wrappers, path, new Map(ancestors).set(core, slot));
-  slot.node = Object.freeze({
-    ...shape,
-    schema,
-    optional: wrappers.optional,
-    nullable: wrappers.nullable,
-    fallback: wrappers.defaulted ? () => z.safeParse(schema, undefined).data : undefined,
-    piped: wrappers.piped,
-    check: outputCheck(wrappers.checks),
-  });
-  return slot.node;
+  const { optional, nullable, piped, defaultValue } = wrappers;
+  // A schema that contains itself does so without the wrappers that it has here.
+  slot.node = { schema: core, optional, nullable, fallback: undefined, piped: false, check: undefined, ...shape };
+  const parseAbsent = (): unknown => (isAsyncSchema(schema) ? defaultValue?.() : z.safeParse(schema, undefined).data);
+  const fallback = wrappers.defaulted ? parseAbsent : undefined;
+  return Object.freeze({ schema, optional, nullable, fallback, piped, check: outputCheck(wrappers.checks), ...shape });
 }
 
 function unwrap(schema: Schema, wrappers: Wrappers, path: string): Schema {
@@ -61,7 +58,7 @@ function unwrap(schema: Schema, wrappers: Wrappers, path: string): Schema {
     case "catch":
       core = unwrap(def.innerType, wrappers, path);
       wrappers.defaulted = true;
-      if (def.type === "default") wrappers.optional = false;
+      if (def.type === "default") Object.assign(wrappers, { optional: false, defaultValue: () => def.defaultValue });
       break;
     case "nonoptional":
       core = unwrap(def.innerType, wrappers, path);
@@ -134,16 +131,28 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
     case "record":
       return { type: def.type, key: child(def.keyType), value: child(def.valueType) };
     case "object": {
-      if (isGeoPointShape(def.shape)) return { type: "geo" };
+      if (isGeoPointShape(def.shape) && (!def.catchall || defOf(def.catchall).type === "never")) return { type: "geo" };
       const fields = new Map(Object.entries(def.shape).map(([name, inner]) => [name, child(inner, name)]));
       if (fields.has("__proto__")) throw new SchemaError(`${path}.__proto__ cannot be stored: Zod drops that field`);
       const rest = def.catchall && defOf(def.catchall).type !== "never" ? child(def.catchall) : undefined;
-      return { type: "object", fields, rest };
+      return { type: "object", fields, rest, strips: !def.catchall };
     }
     case "union":
       return unionShape(def, wrappers, child);
-    case "intersection":
-      return { type: "dynamic", allOf: [child(def.left), child(def.right)] };
+    case "intersection": {
+      const [left, right] = [child(def.left), child(def.right)];
+      const isClosedObject = (side: SchemaNode): side is ObjectNode =>
+        side.type === "object" && !side.rest && !side.piped;
+      if (
+        !isClosedObject(left) ||
+        !isClosedObject(right) ||
+        [...left.fields.keys()].some((name) => right.fields.has(name))
+      ) {
+        return { type: "dynamic", allOf: [left, right] };
+      }
+      wrappers.checks.unshift(...ownChecks(def.left), ...ownChecks(def.right));
+      return { type: "object", fields: new Map([...left.fields, ...right.fields]), rest: undefined };
+    }
     case "any":
     case "unknown":
     case "transform":

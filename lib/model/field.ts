@@ -57,7 +57,8 @@ export function resolveField(root: ObjectNode, model: string, path: string, case
   }
 
   for (const name of path.split(".")) {
-    if (!nodes.every((node) => node.type === "object")) fail("is not in the schema: only objects have named fields");
+    if (!nodes.every((node) => node.type === "object"))
+      fail("cannot be reached: a path goes through objects, arrays and discriminated unions only");
     const children = nodes.flatMap((node) => (node as ObjectNode).fields.get(name) ?? []);
     if (children.length === 0) fail("is not in the schema");
     if (children.length < nodes.length && !steps.includes(EACH)) flags.optional = true;
@@ -136,6 +137,10 @@ export function isNumeric({ valueType }: Field): boolean {
 
 /** The values that a path leads to, without nulls. */
 export function valuesAt(document: PlainObject, steps: readonly Step[]): unknown[] {
+  if (steps.length === 1) {
+    const value = getOwn(document, steps[0] as string);
+    return value == null ? [] : [value];
+  }
   let values: unknown[] = [document];
   for (const step of steps) {
     const next: unknown[] = [];

@@ -80,6 +80,7 @@ function describeText({ weight = 1, stem = true, phonetic }: StringIndexOptions,
   if (!(Number.isFinite(weight) && weight > 0)) fail("needs a positive weight");
   if (phonetic !== undefined && !["en", "es", "fr", "pt"].includes(phonetic))
     fail('can be phonetic in "en", "es", "fr" or "pt"');
+  if (phonetic && !stem) fail("cannot be phonetic without stemming: the server would stem the search all the same");
   return { weight, stem, phonetic };
 }
 

@@ -20,7 +20,13 @@ export type Shape =
   | { readonly type: "set"; readonly element: SchemaNode }
   | { readonly type: "tuple"; readonly items: readonly SchemaNode[]; readonly rest: SchemaNode | undefined }
   | { readonly type: "map" | "record"; readonly key: SchemaNode; readonly value: SchemaNode }
-  | { readonly type: "object"; readonly fields: ReadonlyMap<string, SchemaNode>; readonly rest: SchemaNode | undefined }
+  | {
+      readonly type: "object";
+      readonly fields: ReadonlyMap<string, SchemaNode>;
+      readonly rest: SchemaNode | undefined;
+      /** Parsing drops unknown keys, and neither keeps nor refuses them. */
+      readonly strips?: boolean;
+    }
   | { readonly type: "variants"; readonly discriminator: string; readonly options: ReadonlyMap<unknown, SchemaNode> }
   /** The schema does not say what it puts out, or allows several kinds, so the stored value names its own type. */
   | { readonly type: "dynamic"; readonly anyOf?: readonly SchemaNode[]; readonly allOf?: readonly SchemaNode[] }
@@ -101,4 +107,24 @@ export function setOwn(target: PlainObject, name: string, value: unknown): void 
 /** Reads a property whose name may be one that every object inherits, such as `constructor`. */
 export function getOwn(source: PlainObject, name: string): unknown {
   return Object.hasOwn(source, name) ? source[name] : undefined;
+}
+
+export interface FieldList {
+  readonly names: readonly string[];
+  readonly nodes: readonly SchemaNode[];
+  /** No name is one that every object inherits, so each can be read directly. */
+  readonly isPlain: boolean;
+}
+
+const fieldLists = new WeakMap<ObjectNode["fields"], FieldList>();
+
+/** An object's fields in the form that is quickest to loop over. */
+export function fieldListOf({ fields }: ObjectNode): FieldList {
+  let list = fieldLists.get(fields);
+  if (!list) {
+    const names = [...fields.keys()];
+    list = { names, nodes: [...fields.values()], isPlain: !names.some((name) => name in Object.prototype) };
+    fieldLists.set(fields, list);
+  }
+  return list;
 }

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { ValidationError } from "../errors.js";
-import { needsAsyncParse } from "./checks.js";
+import { isAsyncSchema, needsAsyncParse } from "./checks.js";
 import { getOwn, isPlainObject, type SchemaNode, setOwn, someNode } from "./node.js";
 
 type Path = readonly PropertyKey[];
@@ -21,7 +21,7 @@ export function parserFor(node: SchemaNode): Parser {
 
 function createParser(node: SchemaNode): Parser {
   const hasFreeKeys = someNode(node, (inner) => inner.type === "record" || (inner.type === "object" && !!inner.rest));
-  let isAsync = false;
+  let isAsync = isAsyncSchema(node.schema);
 
   function finish(result: z.ZodSafeParseResult<unknown>, input: unknown, subject: string, path: Path): unknown {
     if (!result.success) throw invalid(subject, result.error.issues, path, result.error);

@@ -1,20 +1,21 @@
 import type { z } from "zod";
-import type { GeoPoint } from "./geo-point.js";
 import type { DocumentOf, Model } from "./model.js";
-import type { Collection, Comparable, PropertyPath, ValueAt } from "./paths.js";
+import type { Collection, Comparable, IsPoint, PropertyPath, ValueAt } from "./paths.js";
 
-type ReplacedWhole = Comparable | Uint8Array | GeoPoint | Collection<unknown> | ReadonlyMap<unknown, unknown>;
+type ReplacedWhole = Comparable | Uint8Array | Collection<unknown> | ReadonlyMap<unknown, unknown>;
 type IsUnion<T, All = T> = T extends unknown ? ([All] extends [T] ? false : true) : never;
 
-type PatchValue<Value, Present = NonNullable<Value>> = [Present] extends [ReplacedWhole]
+type PatchValue<Value, Present = NonNullable<Value>> = unknown extends Value
   ? Value
-  : string extends keyof Present
+  : [Present] extends [ReplacedWhole]
     ? Value
-    : true extends IsUnion<Present>
+    : string extends keyof Present
       ? Value
-      : [Present] extends [object]
-        ? DeepPatch<Present> | Extract<Value, null | undefined>
-        : Value;
+      : true extends IsUnion<Present> | IsPoint<Present>
+        ? Value
+        : [Present] extends [object]
+          ? DeepPatch<Present> | Extract<Value, null | undefined>
+          : Value;
 
 type DeepPatch<T> = { [Name in keyof T]?: PatchValue<T[Name]> };
 

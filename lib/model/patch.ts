@@ -1,5 +1,4 @@
-import { isDeepStrictEqual } from "node:util";
-import { getOwn, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn, someNode } from "./node.js";
+import { getOwn, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "./node.js";
 import { invalid, parserFor, refusal } from "./parse.js";
 
 type Path = readonly string[];
@@ -13,9 +12,10 @@ export class Edit {
   }
 }
 
-const REMOVE = new Edit(() => undefined);
+export const REMOVE = new Edit(() => undefined);
 
-function resolve(node: SchemaNode, current: unknown): SchemaNode {
+/** The option of a union, or the schema of a recursion, that a value belongs to. */
+export function resolve(node: SchemaNode, current: unknown): SchemaNode {
   if (node.type === "recursive") return resolve(node.target(), current);
   return (node.type === "variants" && isPlainObject(current) && node.options.get(current[node.discriminator])) || node;
 }
@@ -39,7 +39,7 @@ export async function applyPatch(
   return refined(subject, node, next, path);
 }
 
-async function refined<Value>(subject: string, node: SchemaNode, value: Value, path: Path): Promise<Value> {
+export async function refined<Value>(subject: string, node: SchemaNode, value: Value, path: Path): Promise<Value> {
   const issues = await node.check?.fully(value);
   if (issues) throw invalid(subject, issues, path);
   return value;
@@ -100,25 +100,4 @@ async function patchValue(
   if (merges && isPlainObject(current) && isPlainObject(change))
     return applyPatch(subject, target, current, change, path);
   return parserFor(node)(change, subject, path);
-}
-
-/** The patch that leads from one output to another, for `update(id, (document) => next)`. */
-export function diffOutputs(subject: string, node: ObjectNode, current: PlainObject, next: PlainObject): PlainObject {
-  const patch: PlainObject = {};
-  for (const name of new Set([...Object.keys(current), ...Object.keys(next)])) {
-    const [before, after] = [getOwn(current, name), getOwn(next, name)];
-    if (isDeepStrictEqual(before, after)) continue;
-    const edit = new Edit((child, _, path) => {
-      if (child.type === "object" && !child.piped && isPlainObject(before) && isPlainObject(after)) {
-        return applyPatch(subject, child, before, diffOutputs(subject, child, before, after), path);
-      }
-      // A value that went through a pipe may not be valid input, so it is only checked. Others are trimmed and so on.
-      const isOutputOnly = after !== undefined && someNode(child, (inner) => inner.piped);
-      return isOutputOnly ? after : parserFor(child)(after, subject, path);
-    });
-    if (node.fields.has(name) || node.rest)
-      setOwn(patch, name, after === undefined && !node.fields.has(name) ? REMOVE : edit);
-    else throw refusal(subject, [name], "is not in the schema");
-  }
-  return patch;
 }

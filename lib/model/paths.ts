@@ -8,7 +8,14 @@ export type Comparable = string | number | boolean | bigint | Date;
 type Opaque = Comparable | Uint8Array | ReadonlyMap<unknown, unknown>;
 
 /** The innermost elements of nested arrays and sets, or the type itself. */
-export type ElementOf<T> = T extends Collection<infer Element> ? ElementOf<Element> : NonNullable<T>;
+export type ElementOf<T, Depth extends 1[] = []> = Depth extends MaxDepth
+  ? never
+  : T extends Collection<infer Element>
+    ? ElementOf<Element, [...Depth, 1]>
+    : NonNullable<T>;
+
+/** An object with more than a longitude and a latitude is no point. */
+export type IsPoint<T> = T extends GeoPoint ? (keyof T extends keyof GeoPoint ? true : false) : false;
 
 /** The keys that an object names, leaving out an index signature. */
 export type NamedKeys<T> = keyof { [K in keyof T as string extends K ? never : K]: true } & string;
@@ -25,28 +32,32 @@ export type IndexablePath<T, Depth extends 1[] = []> = Depth extends MaxDepth
 
 type PathsFrom<K extends string, Value, Depth extends 1[]> = unknown extends Value
   ? never
-  : Value extends Comparable | GeoPoint
+  : Value extends Comparable
     ? K
-    : `${K}.${IndexablePath<Value, [...Depth, 1]>}`;
+    : IsPoint<Value> extends true
+      ? K
+      : `${K}.${IndexablePath<Value, [...Depth, 1]>}`;
 
 /** Every dotted path through plain objects whose value is a `Wanted`. */
 export type PropertyPath<T, Wanted = unknown, Depth extends 1[] = []> = Depth extends MaxDepth
   ? never
-  : T extends Opaque | GeoPoint | Collection<unknown>
+  : T extends Opaque | Collection<unknown>
     ? never
-    : {
-        [K in NamedKeys<T>]:
-          | (NonNullable<T[K & keyof T]> extends Wanted ? K : never)
-          | `${K}.${PropertyPath<NonNullable<T[K & keyof T]>, Wanted, [...Depth, 1]>}`;
-      }[NamedKeys<T>];
+    : IsPoint<T> extends true
+      ? never
+      : {
+          [K in NamedKeys<T>]:
+            | (NonNullable<T[K & keyof T]> extends Wanted ? K : never)
+            | `${K}.${PropertyPath<NonNullable<T[K & keyof T]>, Wanted, [...Depth, 1]>}`;
+        }[NamedKeys<T>];
 
 /** The type at a dotted path. Through an array it is an array; through an optional object it is optional. */
 export type ValueAt<T, Path extends string> = T extends null | undefined
   ? undefined
-  : Path extends keyof T
+  : Path extends keyof T & NamedKeys<T>
     ? T[Path]
     : Path extends `${infer Head extends keyof T & string}.${infer Rest}`
       ? NonNullable<T[Head]> extends Collection<unknown>
-        ? NonNullable<ValueAt<ElementOf<T[Head]>, Rest>>[]
+        ? NonNullable<ValueAt<ElementOf<T[Head]>, Rest>>[] | Extract<T[Head], null | undefined>
         : ValueAt<T[Head], Rest>
       : undefined;

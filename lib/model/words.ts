@@ -2,14 +2,21 @@ import { createHash } from "node:crypto";
 
 /** Lower-cases text the same way on every server: Stack 7.4 folds ASCII only. */
 export function foldCase(text: string): string {
-  return text.toLowerCase().replaceAll("ς", "σ").replaceAll("ß", "ss");
+  const lower = text.toLowerCase();
+  // Each of these has a capital that lower-cases to something else.
+  return /[ςßı]|\u0307/.test(lower)
+    ? lower
+        .replaceAll("ς", "σ")
+        .replaceAll("ß", "ss")
+        .replace(/ı|i\u0307/g, "i")
+    : lower;
 }
 
 // These scripts do not put spaces between words, so each character is indexed as a word and sought as a phrase.
 const UNSPACED = String.raw`\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}ー`;
 const LETTER = String.raw`(?![${UNSPACED}])[\p{L}\p{N}]`;
 const TERM = new RegExp(
-  String.raw`([${UNSPACED}]+)|${LETTER}(?:${LETTER}|\p{M})*(?:(?:\+\+|#)(?![\p{L}\p{N}]))?|\p{Extended_Pictographic}`,
+  String.raw`([${UNSPACED}]+)|${LETTER}(?:${LETTER}|\p{M})*(?:\+\+(?!\p{L})|#(?![\p{L}\p{N}]))?|\p{Extended_Pictographic}|\p{RI}{2}`,
   "gu",
 );
 const SIMPLE_TEXT = /^[ -"$-*,-~]*$/;
@@ -28,6 +35,13 @@ export function splitTerms(text: string): string[][] {
 
 export function splitWords(text: string): string[] {
   return SIMPLE_TEXT.test(text) ? (text.toLowerCase().match(SIMPLE_WORD) ?? []).map(toWord) : splitTerms(text).flat();
+}
+
+const PLAIN_PROSE = /^[a-zA-Z\d]{1,60}(?: [a-zA-Z\d]{1,60})*$/;
+
+/** The words with one space between each. */
+export function joinedWords(text: string): string {
+  return text.length < 10_000 && PLAIN_PROSE.test(text) ? text.toLowerCase() : splitWords(text).join(" ");
 }
 
 function toWord(term: string): string {
@@ -67,9 +81,13 @@ export const toDisplayWord = (word: string): string => word.replace(/_plus$/, "+
 /** Longer starts are not indexed: a search takes their first letters to the index and checks the rest. */
 export const MAX_START_LENGTH = 12;
 
+// Unicode does not take these apart.
+const PLAIN_LETTERS: Readonly<Record<string, string>> = { ł: "l", ø: "o", đ: "d", ð: "d", ħ: "h", æ: "ae", œ: "oe" };
+
 /** The words for autocomplete, where "sao" should find "São". */
 export function unaccentedWords(text: string): string[] {
-  return splitWords(text.normalize("NFKD").replace(/[\u0300-\u036f]/g, ""));
+  const bare = foldCase(text.normalize("NFKD").replace(/[\u0300-\u036f]/g, ""));
+  return splitWords(bare.replace(/[łøđðħæœ]/g, (letter) => PLAIN_LETTERS[letter] as string));
 }
 
 /** How a word's start is indexed. The underscore keeps it apart from whole words. */

@@ -20,6 +20,8 @@ export interface HighlightOptions {
 export interface QueryState {
   readonly where: Expression;
   readonly sort: readonly SortKey[];
+  /** `find` was given `undefined`, which may be a variable that was never set. */
+  readonly lacksFilter?: boolean;
   readonly limit?: number;
   readonly timeoutMs?: number;
   readonly include?: PlainObject;

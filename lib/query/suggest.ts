@@ -13,12 +13,13 @@ const MIN_FUZZY_LENGTH = 3;
 /** Autocomplete reads the model's own index, so it follows every save, delete and expiry with no upkeep. */
 export async function suggestValues(
   executor: QueryExecutor,
-  { where, sort, timeoutMs }: QueryState,
+  { where, sort, timeoutMs, limit: matchLimit }: QueryState,
   field: IndexedField,
   text: string,
   options: SuggestOptions,
 ): Promise<string[]> {
   if (!field.autocomplete) throw new QueryError(`${field.path} needs autocomplete: true in its index options`);
+  if (matchLimit !== undefined) throw new QueryError("suggest takes its limit as an option, not from the query");
   checkSearchText(field.path, text);
   const limit = checkCount("A limit", options.limit ?? 10);
   const words = [...new Set(unaccentedWords(text))];

@@ -10,8 +10,12 @@ export function* inBatches<Item>(
 
 /** Like `Promise.all`, but lets every task finish before it reports a failure, so that none writes after the error. */
 export async function allFinished<Result>(tasks: readonly Promise<Result>[]): Promise<Result[]> {
-  await Promise.allSettled(tasks);
-  return Promise.all(tasks);
+  try {
+    return await Promise.all(tasks);
+  } catch (error) {
+    await Promise.allSettled(tasks);
+    throw error;
+  }
 }
 
 /** Runs a task for each item, a batch at a time. */

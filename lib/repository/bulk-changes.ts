@@ -1,3 +1,4 @@
+import { QueryError } from "../errors.js";
 import type { QueryState } from "../query/state.js";
 import { SearchPlan } from "../search/plan.js";
 import { allFinished, BATCH_SIZE } from "./batches.js";
@@ -11,6 +12,8 @@ type Stage = (slot: Slot) => unknown;
 
 /** Changes each match of a query by itself, and returns how many it changed. */
 export async function changeMatches(store: Store, state: QueryState, stage: Stage): Promise<number> {
+  if (state.lacksFilter)
+    throw new QueryError("find(undefined) cannot update or delete. To mean every document, call find()");
   const limit = state.limit ?? Number.POSITIVE_INFINITY;
   const plan = new SearchPlan(store, state.limit === undefined ? { ...state, sort: [] } : state);
   const matcher = new Matcher(store, plan, []);

@@ -1,4 +1,3 @@
-import type { PlainObject } from "../model/node.js";
 import type { Access } from "./documents.js";
 import { modelExpiry } from "./expiry.js";
 import type { Store } from "./store.js";
@@ -8,13 +7,16 @@ import type { Writer } from "./writer.js";
 export function directAccess(store: Store, writer: Writer): Access {
   const renewal = store.table.slidingTtl ? modelExpiry(store.table, "atLeast") : undefined;
   return {
-    async read(key): Promise<PlainObject | null> {
-      if (!renewal) return store.read(key);
-      return (await Promise.all([store.read(key), writer.expire(key, renewal)]))[0];
-    },
-    async save(makeDraft) {
-      const draft = makeDraft();
-      return writer.save(draft instanceof Promise ? await draft : draft);
+    read: renewal
+      ? async (key) => (await Promise.all([store.reader.document(key), writer.expire(key, renewal)]))[0]
+      : (key) => store.reader.document(key),
+    save(makeDraft) {
+      try {
+        const draft = makeDraft();
+        return draft instanceof Promise ? draft.then((ready) => writer.save(ready)) : writer.save(draft);
+      } catch (error) {
+        return Promise.reject(error);
+      }
     },
     change: async (key, work, runsUserCode) =>
       runsUserCode ? writer.withSlot(key(), work) : writer.withSlotInTurn(key(), work),

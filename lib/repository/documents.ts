@@ -50,8 +50,13 @@ export class Documents<M extends Model> {
     return this.#save(document, options, true);
   }
 
-  async get(id: Id<M>): Promise<DocumentOf<M> | null> {
-    return this.#access.read(this.#store.keyOf(id)) as Promise<DocumentOf<M> | null>;
+  get(id: Id<M>): Promise<DocumentOf<M> | null> {
+    // Not async, which would cost every read two more turns of the microtask queue.
+    try {
+      return this.#access.read(this.#store.keyOf(id)) as Promise<DocumentOf<M> | null>;
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Like `get`, but throws `NotFoundError` in place of returning null. */

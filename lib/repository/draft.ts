@@ -1,3 +1,4 @@
+import { withoutSecrets } from "../codec/computed.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import { parserFor, refusal } from "../model/parse.js";
 import type { ModelTable } from "../model/table.js";
@@ -22,6 +23,8 @@ export interface Draft {
   readonly fieldTtls: FieldTtls | undefined;
 }
 
+const WRITE_OPTIONS = ["ttl", "expireAt", "fieldTtl"];
+
 export function readWriteOptions(
   table: ModelTable,
   options: WriteOptions | undefined,
@@ -29,6 +32,10 @@ export function readWriteOptions(
   if (options === undefined) return { expiry: undefined, fieldTtls: undefined };
   if (!isPlainObject(options as unknown))
     throw refusal(table.name, [], "the options of a write are an object, such as { ttl: 60 }");
+  for (const name in options) {
+    if (!WRITE_OPTIONS.includes(name))
+      throw refusal(table.name, [], `a write has no option "${name}". It has ttl, expireAt and fieldTtl`);
+  }
   return { expiry: expiryFrom(table.name, options), fieldTtls: fieldTtlsFrom(table, options.fieldTtl) };
 }
 
@@ -38,6 +45,16 @@ export function schemaFields({ root, managed, computed }: ModelTable, document: 
   if (id !== undefined && root.fields.has("id")) fields.id = id;
   if (managed.size + computed.size > 0) for (const name of [...managed.keys(), ...computed.keys()]) delete fields[name];
   return fields;
+}
+
+function generateId(table: ModelTable, fields: PlainObject): string {
+  const { name, generateId: custom, hashedIds, root } = table;
+  const id = custom
+    ? toId(name, custom(hashedIds ? fields : withoutSecrets(table, fields, "generateId, without hashedIds,")))
+    : newUlid();
+  if (root.fields.get("id")?.check?.now(id))
+    throw refusal(name, ["id"], "a generated id does not fit the schema: give one, or set generateId");
+  return id;
 }
 
 /** Validates input. The result is a promise only when the schema is asynchronous. */
@@ -57,10 +74,7 @@ export function toDraft(
     const fields = parsed as PlainObject;
     const chosen = table.primaryKey === undefined ? given.id : fields[table.primaryKey];
     const isGenerated = chosen === undefined;
-    const id =
-      isGenerated && !table.generateId
-        ? newUlid()
-        : toId(table.name, isGenerated ? table.generateId?.(fields) : chosen);
+    const id = isGenerated ? generateId(table, fields) : toId(table.name, chosen);
     if (
       table.primaryKey !== undefined &&
       table.primaryKey !== "id" &&
@@ -73,7 +87,7 @@ export function toDraft(
         "is the primary key, so it must equal the id. To change it, save a new document",
       );
     }
-    const document: PlainObject = { id, ...fields };
+    const document: PlainObject = Object.assign({ id }, fields);
     document.id ??= id;
     const isNew = isGenerated && !table.generateId;
     return {
@@ -87,7 +101,8 @@ export function toDraft(
     };
   }
 
-  const needsTrimming = "id" in given || table.managed.size + table.computed.size > 0;
+  // A plain object schema strips what it does not know, and reads getters too, which a copy would lose.
+  const needsTrimming = !table.root.strips && ("id" in given || table.managed.size + table.computed.size > 0);
   const parsed = parserFor(table.root)(needsTrimming ? schemaFields(table, given) : given, table.name);
   return parsed instanceof Promise ? parsed.then(finish) : finish(parsed);
 }

@@ -57,13 +57,17 @@ export function fieldTtlsFrom(
   );
 }
 
-export function checkExpirable(table: ModelTable, name: string): void {
+export function whyNotExpirable(table: ModelTable, name: string): string | undefined {
   const watched = [...table.indexed.values(), ...table.unique.flatMap(({ fields }) => fields)];
-  const refuse = (reason: string): Error => refusal(table.name, [name], `cannot expire by itself: ${reason}`);
-  if (table.kind !== "hash") throw refuse("only the fields of a HashModel can");
-  if (!table.root.fields.get(name)?.optional) throw refuse("it is not an optional top-level field");
+  if (table.kind !== "hash") return "only the fields of a HashModel can";
+  if (!table.root.fields.get(name)?.optional) return "it is not an optional top-level field";
+  if (table.compat) return "the model is shared with Redis OM";
   // Nothing tells an index, a claim or a search copy that a field has gone.
-  if (watched.some(({ property }) => property === name)) throw refuse("it is indexed or unique");
-  if (table.compat) throw refuse("the model is shared with Redis OM");
-  if (table.computed.size > 0) throw refuse("a computed field may depend on it");
+  if (watched.some(({ property }) => property === name)) return "it is indexed or unique";
+  return table.computed.size > 0 ? "a computed field may depend on it" : undefined;
+}
+
+export function checkExpirable(table: ModelTable, name: string): void {
+  const reason = whyNotExpirable(table, name);
+  if (reason) throw refusal(table.name, [name], `cannot expire by itself: ${reason}`);
 }

@@ -2,8 +2,9 @@ import type { PlainObject } from "../model/node.js";
 import { compareText, compareValues } from "../query/compare.js";
 import type { QueryState } from "../query/state.js";
 import type { Trust } from "../search/compile.js";
+import { SEARCH_WINDOW } from "../search/key-list.js";
 import { type SortValue, sortValueOf } from "../search/order.js";
-import { SEARCH_WINDOW, SearchPlan } from "../search/plan.js";
+import { SearchPlan } from "../search/plan.js";
 import type { Hits } from "../search/replies.js";
 import { BATCH_SIZE, inBatches } from "./batches.js";
 import { Matcher } from "./matcher.js";
@@ -116,23 +117,23 @@ export class Finder {
     const { found } = plan.isServerSide ? await plan.window(offset, limit, withContent) : {};
     if (found?.hits.length !== Math.min(wanted, Math.max(0, (found?.total ?? 0) - offset))) return undefined;
     const items = withContent
-      ? this.#documentsOf(found)
+      ? this.#documentsOf(found, plan)
       : await new Matcher(this.#store, plan, paths).load(found.hits.map(({ key }) => key));
     return items.every((item) => item !== null) ? { items, total: found.total } : undefined;
   }
 
   /** A key that expired during the search comes without a body. */
-  #documentsOf({ hits }: Hits): (PlainObject | null)[] {
+  #documentsOf({ hits }: Hits, { serverOrder }: SearchPlan): (PlainObject | null)[] {
     return hits.map(({ key, fields }) => {
-      const body = this.#store.storage.fromHit(fields);
-      return body && this.#store.toDocument(key, body);
+      const body = this.#store.storage.fromHit(fields, serverOrder?.[0]?.attribute);
+      return body && this.#store.codec.decodeBody(key, body);
     });
   }
 
   /** The matching keys other than `known`, in order, with ties in the order of their ids. */
   async #sift(plan: SearchPlan, trust: Trust, known: ReadonlySet<string>): Promise<string[]> {
     const candidates = await plan.candidates(trust);
-    const keys = candidates.keys.filter((key) => !known.has(key));
+    const keys = dropKnown(candidates.keys, known);
     const { sort } = plan;
     if (candidates.isExact && sort.length === 0 && (known.size > 0 || !plan.isRanked)) return keys.sort(compareText);
 
@@ -159,8 +160,16 @@ export class Finder {
       }
       return compareText(matches[a] as string, matches[b] as string);
     };
-    return [...matches.keys()].sort(compare).map((index) => matches[index] as string);
+    return Array.from(Uint32Array.from(matches.keys()).sort(compare), (index) => matches[index] as string);
   }
+}
+
+/** In place, since there may be millions. */
+function dropKnown(keys: string[], known: ReadonlySet<string>): string[] {
+  let kept = 0;
+  for (const key of keys) if (!known.has(key)) keys[kept++] = key;
+  keys.length = kept;
+  return keys;
 }
 
 /** The server's scores for some matches of a query. */

@@ -16,7 +16,7 @@ export class Matcher {
   readonly #predicate: Predicate;
   readonly #serverLeaves: readonly Leaf[];
   readonly #paths: readonly string[] | undefined;
-  readonly #read: ReturnType<Store["entryReader"]>;
+  readonly #read: ReturnType<Store["reader"]["entries"]>;
 
   /** With `paths`, it loads only those and the ones that the condition needs. */
   constructor(store: Store, plan: SearchPlan, paths?: readonly string[]) {
@@ -30,7 +30,7 @@ export class Matcher {
       staleWithout === "itself" ? field.path : [],
     );
     this.#paths = paths && [...new Set([...paths, ...tested, ...defaulted])];
-    this.#read = store.entryReader(this.#paths);
+    this.#read = store.reader.entries(this.#paths);
   }
 
   /** The document at each key, or null where it is gone or does not match. */

@@ -3,8 +3,8 @@ import { type Field, resolveField, toTerm, valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import { checked, MAX_CONDITION_TERMS } from "../query/expression.js";
-import { SEARCH_WINDOW } from "../search/plan.js";
-import { inBatches, mapInBatches } from "./batches.js";
+import { SEARCH_WINDOW } from "../search/key-list.js";
+import { inBatches } from "./batches.js";
 import { Finder } from "./finder.js";
 import type { Store } from "./store.js";
 
@@ -25,6 +25,8 @@ export class Relations {
       const described = Object.entries(relations ?? {}).map(
         ([name, option]) => [name, describe(stores, store, name, option)] as const,
       );
+      // An included document may hold decrypted secrets.
+      for (const [name] of described) store.codec.unstored.add(name);
       this.#byStore.set(store, new Map(described));
     }
   }
@@ -84,7 +86,7 @@ async function attachTargets(
 ): Promise<PlainObject[]> {
   const references = documents.map((document) => valuesAt(document, by.steps).map(String));
   const ids = [...new Set(references.flat())];
-  const loaded = await mapInBatches(ids, (id) => target.read(target.codec.keyOf(id)));
+  const loaded = await target.reader.documents(ids.map((id) => target.codec.keyOf(id)));
   const byId = new Map(ids.map((id, index) => [id, loaded[index]]));
   for (const [index, document] of documents.entries()) {
     const found = references[index]?.map((id) => byId.get(id) ?? null) ?? [];

@@ -34,7 +34,7 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
   readonly #writer: Writer;
   readonly #access: Access;
   readonly #relations: Relations;
-  readonly #everything: Query<M, Links>;
+  readonly #executor: Executor;
   readonly #loading = new Map<string, Promise<DocumentOf<M> | null>>();
 
   /** @internal */
@@ -46,7 +46,7 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
     this.#writer = writer;
     this.#access = access;
     this.#relations = relations;
-    this.#everything = new Query(new Executor(store, relations), { where: EVERYTHING, sort: [] });
+    this.#executor = new Executor(store, relations);
   }
 
   /**
@@ -55,8 +55,14 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
    * @example await db.customers.find((c) => c.age.gte(18)).sortBy("age").page(0, 20)
    * @example await db.customers.find({ "address.city": "Leeds" }).all()
    */
-  find(filter?: Filter<M>): Query<M, Links> {
-    return filter === undefined ? this.#everything : this.#everything.where(filter);
+  find(filter?: Filter<M>): Query<M, Links>;
+  find(...given: [filter?: Filter<M>]): Query<M, Links> {
+    const query = new Query<M, Links>(this.#executor, {
+      where: EVERYTHING,
+      sort: [],
+      lacksFilter: given.length > 0 && given[0] === undefined,
+    });
+    return given[0] === undefined ? query : query.where(given[0]);
   }
 
   /** The words of `text` that no document's text fields hold, each with words up to `distance` edits away that some do. */
@@ -80,7 +86,10 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
 
   /** The document for each id, in the same order, with null for one that does not exist. */
   async getMany(ids: Iterable<Id<M>>): Promise<(DocumentOf<M> | null)[]> {
-    return mapInBatches(this.#keysOf(ids), this.#access.read) as Promise<(DocumentOf<M> | null)[]>;
+    const keys = this.#keysOf(ids);
+    return (
+      this.#store.table.slidingTtl ? mapInBatches(keys, this.#access.read) : this.#store.reader.documents(keys)
+    ) as Promise<(DocumentOf<M> | null)[]>;
   }
 
   /**
@@ -127,7 +136,7 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
     for await (const keys of this.#store.keys()) {
       if (!table.hashedIds) yield* keys.map((key) => key.slice(prefix.length));
       else
-        yield* (await this.#store.entryReader([])(keys)).flatMap((entry, at) =>
+        yield* (await this.#store.reader.entries([])(keys)).flatMap((entry, at) =>
           entry ? codec.idOf(keys[at] as string, entry) : [],
         );
     }
@@ -141,11 +150,12 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
     rows: Iterable<InputOf<M>> | AsyncIterable<InputOf<M>>,
     options: SaveManyOptions<M> = {},
   ): Promise<number> {
-    readWriteOptions(this.#store.table, options as WriteOptions);
+    const { onSaved, ...writeOptions } = options;
+    readWriteOptions(this.#store.table, writeOptions as WriteOptions);
     return saveRows(rows, {
-      toDraft: (row) => toDraft(this.#store, row, options as WriteOptions, false),
+      toDraft: (row) => toDraft(this.#store, row, writeOptions as WriteOptions, false),
       save: (draft) => this.#writer.save(draft),
-      onSaved: options.onSaved,
+      onSaved,
     });
   }
 

@@ -1,7 +1,10 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { type BulkProgress, RedisOmError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
-import { BATCH_SIZE } from "./batches.js";
 import type { Draft } from "./draft.js";
+
+const ROWS_AT_ONCE = 100;
+const MAX_BATCHES = 10;
 
 export interface RowSaver {
   toDraft(row: unknown): Draft | Promise<Draft>;
@@ -14,7 +17,7 @@ export async function saveRows(rows: Iterable<unknown> | AsyncIterable<unknown>,
   const failures: { index: number; error: unknown }[] = [];
   let interruption: { error: unknown } | undefined;
   let attempted = 0;
-  let earlier: Promise<void>[] = [];
+  const batches: Promise<unknown>[] = [];
   let current: Promise<void>[] = [];
 
   function send(draft: Draft, index: number): void {
@@ -44,10 +47,10 @@ export async function saveRows(rows: Iterable<unknown> | AsyncIterable<unknown>,
 
   // The server works on one batch while the next is being encoded.
   function makeRoom(): Promise<unknown> | undefined {
-    if (current.length < BATCH_SIZE) return undefined;
-    const waiting = Promise.all([...earlier, new Promise(setImmediate)]);
-    [earlier, current] = [current, []];
-    return waiting;
+    if (current.length < ROWS_AT_ONCE) return undefined;
+    batches.push(Promise.all(current));
+    current = [];
+    return Promise.all([nextTurn(), batches.length >= MAX_BATCHES && batches.shift()]);
   }
 
   try {
@@ -66,7 +69,7 @@ export async function saveRows(rows: Iterable<unknown> | AsyncIterable<unknown>,
   } catch (error) {
     interruption = { error };
   }
-  await Promise.all([...earlier, ...current]);
+  await Promise.all([...batches, ...current]);
   if (failures.length === 0 && !interruption) return attempted;
   failures.sort((a, b) => a.index - b.index);
   throw describeFailure({ attempted, written: attempted - failures.length, failures }, interruption?.error);

@@ -23,10 +23,15 @@ end
 
 local function put(key, kind, first, last, amend)
   if kind == 'json' then return redis.call('JSON.SET', key, '$', ARGV[first]) end
-  local body, old, changed, dropped = redis.call('HGETALL', key), {}, {}, {}
+  local body, old, changed, dropped, deadlines = redis.call('HGETALL', key), {}, {}, {}, {}
   for i = 1, #body, 2 do old[body[i]] = body[i + 1] end
   for i = first, last, 2 do
     if old[ARGV[i]] ~= ARGV[i + 1] then
+      -- Encrypting a value under a new key must not make it permanent.
+      local old_key, new_key = string.match(old[ARGV[i]] or '', '^enc1:(.-):'), string.match(ARGV[i + 1], '^enc1:(.-):')
+      if old_key and new_key and old_key ~= new_key then
+        deadlines[ARGV[i]] = redis.pcall('HPEXPIRETIME', key, 'FIELDS', 1, ARGV[i])[1]
+      end
       changed[#changed + 1] = ARGV[i]
       changed[#changed + 1] = ARGV[i + 1]
     end
@@ -41,6 +46,9 @@ local function put(key, kind, first, last, amend)
   end
   each_chunk('HSET', key, changed)
   each_chunk('HDEL', key, dropped)
+  for name, at in pairs(deadlines) do
+    if at > 0 then redis.call('HPEXPIREAT', key, string.format('%.0f', at), 'FIELDS', 1, name) end
+  end
 end
 
 local function expire(key, mode, ms, is_new)
@@ -76,6 +84,19 @@ else
 end
 expire(KEYS[1], ARGV[3], ARGV[4], is_new)
 return 1
+`);
+
+/** Replaces a hash whose fields cannot expire singly, so that setting them all does no harm. ARGV: body…. */
+export const replaceHashScript: Script = new Script(`
+redis.call('HSET', KEYS[1], unpack(ARGV))
+if redis.call('HLEN', KEYS[1]) * 2 == #ARGV then return end
+local kept = {}
+for i = 1, #ARGV, 2 do kept[ARGV[i]] = true end
+local dropped = {}
+for _, name in ipairs(redis.call('HKEYS', KEYS[1])) do
+  if not kept[name] then dropped[#dropped + 1] = name end
+end
+for i = 1, #dropped, 2000 do redis.call('HDEL', KEYS[1], unpack(dropped, i, math.min(i + 1999, #dropped))) end
 `);
 
 /**

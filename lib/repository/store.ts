@@ -1,12 +1,11 @@
 import { DocumentCodec } from "../codec/document-codec.js";
-import type { Body, Entry } from "../codec/format.js";
 import type { Keyring } from "../codec/keyring.js";
 import type { Connection } from "../connection/connection.js";
 import { defineIndex } from "../migrate/definition.js";
-import type { PlainObject } from "../model/node.js";
 import type { ModelTable, UniqueConstraint } from "../model/table.js";
 import { SearchIndex } from "../search/search-index.js";
 import { toId } from "./ids.js";
+import { Reader } from "./reader.js";
 import { STORAGE, type Storage } from "./storage.js";
 import { UniqueClaims } from "./unique-claims.js";
 
@@ -26,6 +25,7 @@ export class Store {
   readonly prefix: string;
   readonly codec: DocumentCodec;
   readonly storage: Storage;
+  readonly reader: Reader;
   readonly index: SearchIndex;
   readonly claims: UniqueClaims;
   readonly #indexName: string;
@@ -39,6 +39,7 @@ export class Store {
     this.prefix = prefix;
     this.codec = original?.codec ?? new DocumentCodec(table, prefix, context.keyring);
     this.storage = STORAGE[table.kind];
+    this.reader = new Reader(connection, this.codec, this.storage);
     this.#indexName = original ? original.#indexName : defineIndex(prefix, this.codec.layout).name;
     this.index = new SearchIndex(connection, table.name, prefix, this.#indexName, original?.index);
     this.claims = original ? new ClaimsView(this, original.claims) : new UniqueClaims(this);
@@ -51,25 +52,6 @@ export class Store {
   /** A key for the library's own records of this model. No id can produce it, since it lies outside the prefix. */
   ownKey(name: string): string {
     return `${this.prefix.slice(0, -1)}#${name}`;
-  }
-
-  toDocument(key: string, body: Body): PlainObject {
-    return this.codec.decode(key, this.codec.parse(key, body));
-  }
-
-  async read(key: string): Promise<PlainObject | null> {
-    const body = await this.storage.read(this.connection, key);
-    return body && this.toDocument(key, body);
-  }
-
-  /** Makes a reader of the entries at some keys: of the given top-level properties, or else whole. */
-  entryReader(properties?: readonly string[]): (keys: readonly string[]) => Promise<(Entry | null)[]> {
-    const sources = properties && this.codec.sourcesOf(properties);
-    const read = sources ? this.storage.partReader(this.codec, sources) : this.storage.read;
-    return async (keys) => {
-      const bodies = await Promise.all(keys.map((key) => read(this.connection, key)));
-      return bodies.map((body, index) => body && this.codec.parse(keys[index] as string, body));
-    };
   }
 
   /** Yields the key of every document once, a batch at a time, without the index. */

@@ -1,5 +1,5 @@
 import type { Connection } from "../connection/connection.js";
-import { RedisOmError } from "../errors.js";
+import { ConflictError, RedisOmError } from "../errors.js";
 import type { Model } from "../model/model.js";
 import { stageSave } from "./changes.js";
 import { type Access, Documents } from "./documents.js";
@@ -35,17 +35,33 @@ export function runTransaction<Result>(
 class Steps {
   readonly #lastByKey = new Map<string, Promise<unknown>>();
   readonly #writes: Promise<unknown>[] = [];
+  readonly #inUserCode = new Set<string>();
   #closed = false;
 
   onKey<Result>(key: string, step: () => Promise<Result>): Promise<Result> {
     if (this.#closed)
       throw new RedisOmError("TRANSACTION_ENDED", "This transaction has ended: await its operations inside it");
+    if (this.isInUserCode(key))
+      throw new ConflictError(`${key} cannot be written while an update function is working on it`);
     const result = this.#lastByKey.get(key)?.then(step) ?? step();
     this.#lastByKey.set(
       key,
       result.catch(() => {}),
     );
     return result;
+  }
+
+  async inUserCode<Result>(key: string, work: () => Result | Promise<Result>): Promise<Result> {
+    this.#inUserCode.add(key);
+    try {
+      return await work();
+    } finally {
+      this.#inUserCode.delete(key);
+    }
+  }
+
+  isInUserCode(key: string): boolean {
+    return this.#inUserCode.has(key);
   }
 
   /** A failed write sinks the transaction even if the caller catches it, or "all or none" would not hold. */
@@ -72,9 +88,14 @@ function stagedAccess(store: Store, unit: UnitOfWork, steps: Steps): Access {
     work: (slot: Slot) => Result | Promise<Result>,
     isNew = false,
   ): Promise<Result> => steps.onKey(key, async () => work(await unit.slot(store, key, isNew)));
-  const change: Access["change"] = (key, work) => steps.write(async () => withSlot(key(), work));
+  const change: Access["change"] = (key, work, runsUserCode) =>
+    steps.write(async () =>
+      withSlot(key(), runsUserCode ? (slot) => steps.inUserCode(slot.key, () => work(slot)) : work),
+    );
   return {
-    read: async (key) => withSlot(key, (slot) => slot.document()),
+    // An update function may read its own document, and must not wait for itself.
+    read: async (key) =>
+      steps.isInUserCode(key) ? (await unit.slot(store, key)).document() : withSlot(key, (slot) => slot.document()),
     save: (makeDraft) =>
       steps.write(async () => {
         const made = makeDraft();

@@ -38,7 +38,14 @@ export async function atomically<Result>(
   try {
     for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
       const unit = new UnitOfWork(connection);
-      const result = await work(unit);
+      let result: Result;
+      try {
+        result = await work(unit);
+      } catch (error) {
+        // The error may only come from a state that never was.
+        if (attempt < MAX_ATTEMPTS && (await unit.wasTorn())) continue;
+        throw error;
+      }
       const start = attempt > 1 ? performance.now() : undefined;
       if (await unit.commit()) return result;
       // Random pauses spread out the writers that collided. The slower a round trip, the more room they need.
@@ -92,6 +99,13 @@ export class UnitOfWork {
       throw taken(store, constraint);
     holder.released.add(claim as string);
     return this.commit();
+  }
+
+  /** Whether the documents that were read may never have existed side by side. */
+  async wasTorn(): Promise<boolean> {
+    const slots = await Promise.all(this.#slots.values()).catch(() => []);
+    const unchanged = slots.map(({ store, key, digest, original }) => new Slot(store, key, digest, original));
+    return slots.length > 1 && (await this.#send(unchanged).catch(() => []))[0] === "stale";
   }
 
   #send(slots: readonly Slot[]): Promise<string[]> {

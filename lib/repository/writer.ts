@@ -1,8 +1,8 @@
 import type { PlainObject } from "../model/node.js";
 import { idTaken, stageSave } from "./changes.js";
 import type { Draft } from "./draft.js";
-import { type Expiry, modelExpiry } from "./expiry.js";
-import { saveScript } from "./scripts.js";
+import { type Expiry, modelExpiry, whyNotExpirable } from "./expiry.js";
+import { replaceHashScript, saveScript } from "./scripts.js";
 import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
 import { atomically } from "./unit-of-work.js";
@@ -12,12 +12,14 @@ export class Writer {
   readonly #store: Store;
   readonly #defaultExpiry: Expiry | undefined;
   readonly #hasClaims: boolean;
+  readonly #fieldsCanExpire: boolean;
   readonly #turns = new Map<string, Promise<unknown>>();
 
   constructor(store: Store) {
     this.#store = store;
     this.#defaultExpiry = modelExpiry(store.table, "ifNew");
     this.#hasClaims = store.table.unique.length > 0;
+    this.#fieldsCanExpire = [...store.table.root.fields.keys()].some((name) => !whyNotExpirable(store.table, name));
   }
 
   /** Throws at once, not through the promise, for a document that cannot be encoded. */
@@ -41,6 +43,10 @@ export class Writer {
     const expiry = draft.expiry ?? this.#defaultExpiry;
     const command = expiry || (mustCreate && !isNew) ? undefined : storage.writeCommand(key, body, isNew);
     if (command) return connection.send(command, { key }).then(() => document);
+    // Lua can pass on a few thousand arguments at most.
+    if (!expiry && !mustCreate && !this.#fieldsCanExpire && body.length < 4000) {
+      return replaceHashScript.run(connection, [key], body).then(() => document);
+    }
     const args = [table.kind, mustCreate ? "create" : "save", expiry?.mode ?? "", String(expiry?.ms ?? 0), ...body];
     return saveScript
       .run(connection, [key], args)

@@ -67,6 +67,7 @@ function columnFor(layout: Layout, { field, bucket }: GroupKey): Column | undefi
     return isFraction ? undefined : { attribute, source: `$.${names.join(".")}`, read };
   }
   const stored = layout.stored.get(field.path);
+  if (!stored && attribute.name === field.property) return undefined;
   return {
     attribute: stored ?? attribute,
     source: `@${stored?.name ?? field.property}`,

@@ -3,23 +3,20 @@ import type { Attribute } from "../codec/layout.js";
 import { type Expression, isAboutWords, type Leaf, leavesOf } from "../query/expression.js";
 import type { QueryState, SortKey } from "../query/state.js";
 import { attributeOf, type Compiled, Compiler, type FieldLeaf, FULL_TRUST, type Trust } from "./compile.js";
+import { ignoreLowCap, type KeySpace, listKeys, SEARCH_WINDOW } from "./key-list.js";
 import { type Hits, readExpansions } from "./replies.js";
 import type { SearchIndex } from "./search-index.js";
 import { Searcher } from "./searcher.js";
 import { type ServerSortKey, sortSteps, toServerOrder } from "./server-order.js";
 import { anyOf, type Clause } from "./syntax.js";
 
-/** The most rows that Redis Stack returns from one search. Every server is held to it, so that all behave alike. */
-export const SEARCH_WINDOW = 10_000;
-
 const COUNT_ONLY = ["NOCONTENT", "LIMIT", "0", "0"];
 
 export const isFullTrust = (trust: Trust): boolean => !trust.doubtfulDocuments && trust.overflowing.size === 0;
 
-export interface PlanContext {
+export interface PlanContext extends KeySpace {
   readonly codec: DocumentCodec;
   readonly index: SearchIndex;
-  readonly connection: { readonly isCluster: boolean };
   readonly queryTimeoutMs: number;
 }
 
@@ -90,10 +87,7 @@ export class SearchPlan {
       this.#window(offset, Math.min(limit, SEARCH_WINDOW - offset), withContent),
     );
     if (!isFullTrust(trust)) return { trust };
-    const found = await result.catch((error) => {
-      // This server's cap is lower still.
-      if (!/(OFFSET|LIMIT) exceeds maximum/.test(error.message)) throw error;
-    });
+    const found = await result.catch(ignoreLowCap);
     return found ? { found, trust } : { trust };
   }
 
@@ -103,10 +97,11 @@ export class SearchPlan {
    */
   async candidates(hoped: Trust): Promise<{ keys: string[]; isExact: boolean }> {
     const { compiled, isExact } = this.generous(hoped);
-    const { result, trust } = await this.probing(this.searcher.allKeys(compiled));
+    const { result, trust } = await this.probing(listKeys(this.#context, this.searcher, compiled));
     const overflowing = new Set([...hoped.overflowing, ...trust.overflowing]);
     if (overflowing.size > hoped.overflowing.size) return this.candidates({ ...trust, overflowing });
-    return { keys: await result, isExact: isExact && !trust.doubtfulDocuments && !hoped.doubtfulDocuments };
+    const { keys, isSuperset } = await result;
+    return { keys, isExact: isExact && !isSuperset && !trust.doubtfulDocuments && !hoped.doubtfulDocuments };
   }
 
   /** A query that finds every match, and perhaps more. */

@@ -3,7 +3,7 @@ import { inspect } from "node:util";
 import { DecryptionError, QueryError, SchemaError, UniqueError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { collect, KINDS, keysLike, open, redis, setUp } from "../support/database.js";
+import { collect, KINDS, keysLike, newNamespace, open, redis, setUp } from "../support/database.js";
 
 const [old, fresh, lookupKey] = [randomBytes(32), randomBytes(32).toString("base64"), randomBytes(32).toString("hex")];
 const encryption = { keys: { old }, lookupKey };
@@ -98,11 +98,28 @@ describe.each(KINDS)("secrets in $kind documents", ({ kind, Model }) => {
   it("cannot leak through a computed field", async () => {
     const computed = { last: { schema: z.string(), value: ({ ssn }: { ssn: string }) => ssn.slice(-4) } };
     const leaky = await setUp(new Model("m", schema, { encrypted: ["ssn"], computed }), { encryption });
-    await expect(leaky.docs.save(row)).rejects.toThrow(/m\.last reads the secret ssn/);
+    await expect(leaky.docs.save(row)).rejects.toThrow(/m\.last.* must not read the secret ssn/);
     const safe = await setUp(new Model("m", schema, { encrypted: ["ssn", "last"], computed }), { encryption });
     await safe.docs.save({ ...row, ssn: "000-!@$%" });
     expect(await safe.docs.find({ last: "!@$%" }).count()).toBe(1);
     expect(await everythingIn(safe.namespace)).not.toContain("!@$%");
+  });
+
+  it("cannot leak through a generated id or an included document", async () => {
+    const named = await setUp(new Model("m", schema, { encrypted: ["ssn"], generateId: ({ ssn }) => ssn }), {
+      encryption,
+    });
+    await expect(named.docs.save({ name: "a", ssn: "s" })).rejects.toThrow(/must not read the secret ssn/);
+    const namespace = newNamespace();
+    const models = {
+      people: new Model("person", schema, { encrypted: ["ssn"] }),
+      notes: new Model("note", z.looseObject({ by: z.string() })),
+    };
+    const db = open({ models, relations: { notes: { author: { one: "people", by: "by" } } }, namespace, encryption });
+    await db.people.save(row);
+    await db.notes.save({ id: "n", by: "a" });
+    await db.notes.save((await db.notes.get("n", { include: { author: true } }))!);
+    expect(await everythingIn(namespace)).not.toContain(row.ssn);
   });
 
   it("need sound keys, which no error or inspection shows", () => {

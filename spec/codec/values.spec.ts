@@ -101,6 +101,12 @@ const CASES: [string, z.ZodType, unknown[]][] = [
     z.union([z.string(), z.number(), z.date(), z.bigint(), z.array(z.int())]),
     [...STRINGS, "5", 5, new Date(5), 5n, [5]],
   ],
+  ["objects that only look like points", geoPoint().loose(), [{ longitude: 1, latitude: 2, height: 3 }]],
+  [
+    "a refinement on the root of a tree",
+    Tree.optional().refine((tree) => tree?.label === "root"),
+    [{ label: "root", children: [{ label: "b", children: [] }] }],
+  ],
   ["intersections", z.object({ a: z.date() }).and(z.object({ b: z.int() })), [{ a: new Date(1), b: 1 }]],
   ["JSON", z.json(), [null, "1", { a: [1, { $date: 1 }] }, withProto]],
   [
@@ -226,6 +232,12 @@ describe.each(KINDS)("values in $kind documents", ({ Model }) => {
     const before = calls;
     expect(await docs.get(id)).toEqual({ id, value: "good" });
     expect(calls).toBe(before);
+  });
+
+  it("passes on the failure of an asynchronous refinement, having run it once", async () => {
+    let calls = 0;
+    const { docs } = await withField(z.string().refine(async () => Promise.reject(new RangeError(`call ${++calls}`))));
+    await expect(docs.save({ value: "a" })).rejects.toThrow("call 1");
   });
 
   it("keeps the extra keys of an open schema, and takes back what it gave for a strict one", async () => {

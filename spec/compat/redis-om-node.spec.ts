@@ -101,6 +101,7 @@ describe.skipIf(isCluster).each(KINDS)("$kind documents shared with redis-om", (
     ] as const) {
       expect((await sortedIds(query)).join(" "), String(query)).toBe(ids);
     }
+    expect(idsOf(await docs.find().sortBy("name").all())).toEqual(["ann", "eva"]);
     const latestFirst = docs.find().sortBy("joined", "desc");
     expect(idsOf((await latestFirst.page(0, 5)).items)).toEqual(["eva", "ann"]);
     expect(idsOf((await latestFirst.pageAfter((await latestFirst.pageAfter(undefined, 1)).next!, 1)).items)).toEqual([

@@ -163,6 +163,7 @@ describe.each(KINDS)("text search in $kind documents", ({ Model }) => {
         "Llanfairpwllgwyngyll",
         "Llanfairpwllgoch",
         "北京",
+        "Øresund",
       ];
       await docs.saveMany(names.map((name, size) => ({ id: name, name, size })));
       await docs.saveMany(
@@ -178,6 +179,7 @@ describe.each(KINDS)("text search in $kind documents", ({ Model }) => {
       const docs = await cities();
       const suggest = (text: string, options = {}) => docs.find().suggest("name", text, options);
       expect(await suggest("lon")).toEqual(["London", "Londrina", "New London"]);
+      expect(await suggest("ore")).toEqual(["Øresund"]);
       expect(await suggest("l n")).toEqual(["New London"]);
       expect([
         await suggest("SAO p"),

@@ -90,6 +90,29 @@ describe("models", () => {
     expectTypeOf(db.customers.get("a")).resolves.toEqualTypeOf<Doc | null>();
   });
 
+  it("take JSON values, unknown values, and objects that have a latitude among other things", () => {
+    const place = z.object({ name: z.string(), latitude: z.number(), longitude: z.number() });
+    const shape = {
+      ...place.shape,
+      place,
+      data: z.json(),
+      any: z.unknown(),
+      lines: z.array(z.object({ sku: z.string() })).optional(),
+    };
+    const Odd = new JsonModel("odd", z.object(shape), {
+      index: { name: true, "place.name": true, "lines.sku": true },
+      unique: ["name"],
+    });
+    const { odd } = createDatabase({ models: { odd: Odd } });
+    odd.update("a", { any: null, data: [1], place: { name: "b" } });
+    expectTypeOf(
+      odd
+        .find((c) => c.lines.sku.isNull())
+        .select("place.name")
+        .first(),
+    ).resolves.toEqualTypeOf<{ id: string; place: { name: string } } | null>();
+  });
+
   it("refuse wrong options", () => {
     // @ts-expect-error: a misspelt path beside a right one
     new JsonModel("m", schema, { index: { name: true, "address.town": true } });

@@ -152,6 +152,38 @@ describe.each(KINDS)("$kind documents", ({ Model }) => {
     expect(await redis("GET", keyOf("a"))).toBe("mine");
   });
 
+  it("keep concurrent reads apart, and in order with the writes around them", async () => {
+    const { docs, keyOf } = await people();
+    await docs.saveMany(range(250).map((n) => ({ id: `${n}`, name: `"/\\\u2028😀${n}` })));
+    await redis("SET", keyOf("string"), "x");
+    const before = range(250).map((n) => docs.get(`${n}`));
+    const odd = Promise.allSettled([docs.get("missing"), docs.get("string")]);
+    const deleted = docs.delete("249");
+    const after = docs.get("249");
+    expect((await Promise.all(before)).map((doc) => doc?.name)).toEqual(range(250).map((n) => `"/\\\u2028😀${n}`));
+    expect(await odd).toMatchObject([{ value: null }, { reason: { code: "SERVER" } }]);
+    expect([await deleted, await after]).toEqual([true, null]);
+  });
+
+  it("refuse a generated id that the schema would not read back, and a misspelt option", async () => {
+    const { docs } = await setUp(new Model("m", z.object({ id: z.uuid().optional() })));
+    await expect(docs.save({})).rejects.toThrow(/generated id does not fit/);
+    await expect((await people()).docs.save({ name: "a" }, { expiresAt: new Date() } as any)).rejects.toThrow(
+      /no option "expiresAt"/,
+    );
+  });
+
+  it("can be saved from an instance with getters", async () => {
+    class Input {
+      id = "a";
+      name = "Ann";
+      get bio() {
+        return "got";
+      }
+    }
+    expect(await (await people({ timestamps: true })).docs.save(new Input())).toMatchObject({ id: "a", bio: "got" });
+  });
+
   describe("saveMany", () => {
     it("takes an async source only as fast as it can write", async () => {
       const { docs } = await people();

@@ -117,12 +117,16 @@ describe("expiry of single hash fields", () => {
     expect(await docs.fieldTtl("a", "code")).toBeNull();
   });
 
-  it("lasts on an encrypted field", async () => {
+  it("lasts on an encrypted field, through a change of key too", async () => {
     const encryption = { keys: { k: Buffer.alloc(32, 1) } };
-    const { docs, keyOf } = await setUp(new HashModel("m", schema, { encrypted: ["code"] }), { encryption });
+    const model = new HashModel("m", schema, { encrypted: ["code"] });
+    const { docs, keyOf, namespace } = await setUp(model, { encryption });
     await docs.save({ id: "a", name: "a", code: "1" }, { fieldTtl: { code: 600 } });
     await docs.update("a", { name: "b" });
     await docs.save({ id: "a", name: "c", code: "1" });
+    const keys = { ...encryption.keys, next: Buffer.alloc(32, 2) };
+    await (await setUp(model, { namespace, encryption: { keys, currentKey: "next" } })).docs.update("a", {});
+    expect(await redis("HGET", keyOf("a"), "code")).toMatch(/^enc1:next:/);
     expect(await redis("HTTL", keyOf("a"), "FIELDS", "1", "code")).toEqual([about(600)]);
   });
 

@@ -119,6 +119,28 @@ describe.each([
     expect(await db.transfers.find().count()).toBe(100);
   });
 
+  it("runs again, and does not fail, after reading a state that never was", async () => {
+    const { db } = await bank();
+    let runs = 0;
+    const total = await db.transaction(async (tx) => {
+      const a = await tx.accounts.getOrThrow("a");
+      if (runs++ === 0)
+        await Promise.all([db.accounts.increment("a", "balance", 5), db.accounts.increment("b", "balance", -5)]);
+      const sum = a.balance + (await tx.accounts.getOrThrow("b")).balance;
+      if (sum !== 200) throw new RangeError("The books do not balance");
+      return sum;
+    });
+    expect([total, runs]).toEqual([200, 2]);
+  });
+
+  it("lets an update function read its own document, but not write it", async () => {
+    const { db } = await bank();
+    const inside = (call: (tx: Parameters<Parameters<typeof db.transaction>[0]>[0]) => Promise<unknown>) =>
+      db.transaction((tx) => tx.accounts.update("a", (account) => call(tx).then(() => ({ ...account, balance: 1 }))));
+    expect(await inside((tx) => tx.accounts.get("a"))).toMatchObject({ balance: 1 });
+    await expect(inside((tx) => tx.accounts.delete("a"))).rejects.toThrow(ConflictError);
+  });
+
   it("refuses use after its end", async () => {
     const { db } = await bank();
     const tx = await db.transaction((inner) => inner);

@@ -116,6 +116,42 @@ describe.each(KINDS)("changing $kind documents", ({ Model }) => {
     });
   });
 
+  it("sends new values from an update function through their transforms, and old ones through none", async () => {
+    const secret = z
+      .string()
+      .min(4)
+      .transform((text) => `hash(${text})`);
+    const login = z.object({ name: z.string().trim(), secret, on: z.stringbool() });
+    const { docs } = await setUp(new Model("m", z.object({ secret, logins: z.array(login) })));
+    const { id } = await docs.save({
+      secret: "aaaa",
+      logins: ["x", "y"].map((name) => ({ name, secret: name.repeat(4), on: "yes" })),
+    });
+    await expect(docs.update(id, (doc) => ({ ...doc, secret: "b" }))).rejects.toThrow(ValidationError);
+    const updated = await docs.update(id, ({ logins }) => ({
+      secret: "bbbb",
+      logins: [
+        { ...logins[1]!, name: " Y ", on: false },
+        { name: "z", secret: "zzzz", on: true },
+      ],
+    }));
+    expect(updated).toEqual({
+      id,
+      secret: "hash(bbbb)",
+      logins: [
+        { name: "Y", secret: "hash(yyyy)", on: false },
+        { name: "z", secret: "hash(zzzz)", on: true },
+      ],
+    });
+  });
+
+  it("merges a patch into an intersection", async () => {
+    const both = z.object({ a: z.int() }).and(z.object({ b: z.int().optional() }));
+    const { docs } = await setUp(new Model("m", z.object({ both }), { index: { "both.b": true } }));
+    await docs.update((await docs.save({ both: { a: 1, b: 2 } })).id, { both: { a: 3 } });
+    expect(await docs.find({ "both.b": 2 }).all()).toMatchObject([{ both: { a: 3, b: 2 } }]);
+  });
+
   it("runs an update function again when another write gets in first", async () => {
     const { docs } = await start();
     let runs = 0;

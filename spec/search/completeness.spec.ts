@@ -133,6 +133,8 @@ describe.each(KINDS)("large results of $kind documents", ({ Model }) => {
       );
     }
     expect(await docs.find((c) => not(c.name.includes("7"))).count()).toBe(9 ** 5);
+    // With this many matches the keys come from a scan, which finds the other documents too.
+    expect((await docs.find((c) => c.name.ne("Name0")).page(99_990, 20)).total).toBe(99_999);
   }, 180_000);
 
   it("match a pattern whose expansions are used up by deleted values", async () => {

@@ -69,7 +69,14 @@ describe.each(KINDS)("exact matching in $kind documents", ({ kind, Model }) => {
     const { docs } = await setUp(
       new Model("m", z.object({ v: z.string() }), { index: { v: { caseSensitive: false } } }),
     );
-    const pairs = { ÉCOLE: "école", Москва: "мОСКВА", ΟΔΟΣ: "οδος", Straße: "STRASSE" };
+    const pairs = {
+      ÉCOLE: "école",
+      Москва: "мОСКВА",
+      ΟΔΟΣ: "οδος",
+      Straße: "STRASSE",
+      İzmir: "izmir",
+      Diyarbakır: "DIYARBAKIR",
+    };
     await docs.saveMany(Object.keys(pairs).map((v) => ({ id: v, v })));
     for (const [v, other] of Object.entries(pairs)) {
       expect(await docs.find({ v: other }).all()).toEqual([{ id: v, v }]);
@@ -83,6 +90,36 @@ describe.each(KINDS)("exact matching in $kind documents", ({ kind, Model }) => {
     await docs.saveMany(values.toReversed().map((v) => ({ v })));
     expect(await docs.find({ v: 2n ** 53n + 1n }).count()).toBe(1);
     expect((await docs.find().sortBy("v").all()).map(({ v }) => v)).toEqual(values);
+  });
+
+  it("indexes fields that are named like the server's own options", async () => {
+    const names = [
+      "weight",
+      "nostem",
+      "phonetic",
+      "separator",
+      "sortable",
+      "unf",
+      "noindex",
+      "indexmissing",
+      "as",
+      "schema",
+    ];
+    const shape = Object.fromEntries(["a", ...names].map((name) => [name, z.string()]));
+    const index = Object.fromEntries([["a", { text: true }], ...names.map((name) => [name, true])]);
+    const docs: any = (await setUp(new Model("m", z.object(shape), { index }))).docs;
+    const example = Object.fromEntries(names.map((name) => [name, name]));
+    await docs.save({ a: "text", ...example });
+    expect(await docs.find(example).count()).toBe(1);
+  });
+
+  it("adds nothing to the documents of a sorted search", async () => {
+    const schema = z.looseObject({ home: z.object({ city: z.string() }), name: z.string() });
+    const { docs } = await setUp(
+      new Model("m", schema, { index: { "home.city": true, name: { caseSensitive: false, sortable: true } } }),
+    );
+    const saved = await docs.save({ home: { city: "Leeds" }, name: "Ann" });
+    for (const path of ["home.city", "name"] as const) expect(await docs.find().sortBy(path).all()).toEqual([saved]);
   });
 
   it("takes 10,000 values in a list and 1,000 terms in an or", async () => {
@@ -120,13 +157,13 @@ describe.each(KINDS)("exact matching in $kind documents", ({ kind, Model }) => {
   describe("text", () => {
     const TEXTS = {
       mail: "Write to jo@mail.tld today",
-      cpp: "Knows C++ and C#",
+      cpp: "Knows C++17 and C#",
       c: "Knows C",
       hamlet: "To be, or not to be",
       lines: "first\nsecond\tthird—fourth “fifth” back\\slash snake_case",
       moscow: "Москва — столица",
       china: "我住在北京市",
-      flag: "use the -x flag (twice) 🎉",
+      flag: "use the -x flag (twice) 🎉 🇬🇧",
       long: `a ${"z".repeat(300)}1`,
     };
 
@@ -140,6 +177,7 @@ describe.each(KINDS)("exact matching in $kind documents", ({ kind, Model }) => {
       ["matches", "-x", "flag"],
       ["matches", "(twice", "flag"],
       ["matches", "🎉", "flag"],
+      ["matches", "🇬🇧", "flag"],
       ["matches", "(", ""],
       ["matches", "", ""],
       ["matches", "*", ""],

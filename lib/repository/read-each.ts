@@ -1,0 +1,61 @@
+import type { Connection } from "../connection/connection.js";
+import { Script } from "../connection/script.js";
+import { ConnectionError, RedisOmError } from "../errors.js";
+
+/** A read command and the arguments that follow its key. */
+export type ReadCommand = readonly [name: string, ...args: string[]];
+
+/** Few enough not to hold the server, and to let it work on one batch while the client decodes another. */
+export const MERGED_READS = 100;
+
+// One JSON text is far quicker for the client to take apart than thousands of separate replies.
+const readScript = new Script(
+  `
+local replies = {}
+for i, key in ipairs(KEYS) do
+  replies[i] = redis.call(ARGV[1], key, unpack(ARGV, 2))
+  -- HMGET does not say that a key is missing.
+  if ARGV[1] == 'HMGET' and not replies[i][1] and redis.call('EXISTS', key) == 0 then replies[i] = false end
+end
+return cjson.encode(replies)
+`,
+  { readOnly: true },
+);
+
+async function readMerged(
+  connection: Connection,
+  keys: readonly string[],
+  command: ReadCommand,
+): Promise<unknown[] | undefined> {
+  if (command.length > 1 || command[0] !== "JSON.GET") {
+    // Lua has `false` for null, and cannot tell an empty array from an empty object.
+    const fromLua = (reply: unknown): unknown =>
+      reply === false ? null : typeof reply === "object" && !Array.isArray(reply) ? [] : reply;
+    return (JSON.parse(await readScript.run(connection, keys, command)) as unknown[]).map(fromLua);
+  }
+  const texts = await connection.send<(string | null)[]>(["JSON.MGET", ...keys, "."], { key: keys[0] });
+  const missing = keys.filter((_, index) => texts[index] === null);
+  // JSON.MGET takes a key of another type for none at all.
+  return missing.length > 0 && (await connection.send(["EXISTS", ...missing], { key: missing[0] })) !== 0
+    ? undefined
+    : texts;
+}
+
+/**
+ * The reply of one command for each key, or its error. The keys go in one command where they can. If the server
+ * refuses that, each is asked by itself, so that one bad key or a strict ACL fails only what it must.
+ */
+export async function readEach(
+  connection: Connection,
+  keys: readonly string[],
+  command: ReadCommand,
+): Promise<unknown[]> {
+  if (keys.length > 1 && !connection.isCluster) {
+    const replies = await readMerged(connection, keys, command).catch((error) => {
+      if (error instanceof ConnectionError || !(error instanceof RedisOmError) || error.code === "ABORTED") throw error;
+    });
+    if (replies) return replies;
+  }
+  const [name, ...args] = command;
+  return Promise.all(keys.map((key) => connection.send([name, key, ...args], { key }).catch((error) => error)));
+}

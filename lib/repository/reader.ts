@@ -1,0 +1,113 @@
+import type { DocumentCodec } from "../codec/document-codec.js";
+import type { Body, Entry } from "../codec/format.js";
+import type { Connection } from "../connection/connection.js";
+import type { PlainObject } from "../model/node.js";
+import { inBatches } from "./batches.js";
+import { MERGED_READS, readEach } from "./read-each.js";
+import type { Reading, Storage } from "./storage.js";
+
+interface Waiter {
+  resolve(document: PlainObject | null): void;
+  reject(error: unknown): void;
+}
+
+type Outcome = Body | null | Error;
+
+/** Reads the documents of one model by key, with few commands for many keys. */
+export class Reader {
+  readonly #connection: Connection;
+  readonly #codec: DocumentCodec;
+  readonly #storage: Storage;
+  /** All that a document is made from, which in a hash leaves out the names and the search copies. */
+  readonly #fields: Reading;
+  #keys: string[] = [];
+  #waiters: Waiter[] = [];
+
+  constructor(connection: Connection, codec: DocumentCodec, storage: Storage) {
+    const { kind, root, managed, compat } = codec.table;
+    const names = [...root.fields.keys(), ...managed.keys()];
+    this.#connection = connection;
+    this.#codec = codec;
+    this.#storage = storage;
+    this.#fields =
+      kind === "hash" && !root.rest && !compat
+        ? storage.parts(
+            codec,
+            names.map((name) => [name]),
+          )
+        : storage.whole;
+  }
+
+  /** The reads of one tick are merged. */
+  document(key: string): Promise<PlainObject | null> {
+    return new Promise((resolve, reject) => {
+      this.#waiters.push({ resolve, reject });
+      const count = this.#keys.push(key);
+      if (count === 1) this.#connection.defer(this.#flush);
+      else if (count === MERGED_READS) this.#flush();
+    });
+  }
+
+  documents(keys: readonly string[]): Promise<(PlainObject | null)[]> {
+    return this.#readAll(keys, this.#fields, (key, body) => this.#codec.decodeBody(key, body));
+  }
+
+  /** Makes a reader of the entries at some keys: of the given paths, or else whole. */
+  entries(paths?: readonly string[]): (keys: readonly string[]) => Promise<(Entry | null)[]> {
+    const sources = paths && this.#codec.sourcesOf(paths);
+    const reading = sources ? this.#storage.parts(this.#codec, sources) : this.#storage.whole;
+    return (keys) => this.#readAll(keys, reading, (key, body) => this.#codec.parse(key, body));
+  }
+
+  async #readAll<Result>(
+    keys: readonly string[],
+    reading: Reading,
+    convert: (key: string, body: Body) => Result,
+  ): Promise<(Result | null)[]> {
+    const results: (Result | null)[] = [];
+    for (const window of inBatches(keys, MERGED_READS * 100)) {
+      const batches = [...inBatches(window, MERGED_READS)].map(async (batch) =>
+        (await this.#read(batch, reading)).map((outcome, index) => {
+          if (outcome instanceof Error) throw outcome;
+          return outcome && convert(batch[index] as string, outcome);
+        }),
+      );
+      for (const batch of await Promise.all(batches)) results.push(...batch);
+    }
+    return results;
+  }
+
+  async #read(keys: readonly string[], wanted: Reading): Promise<Outcome[]> {
+    // Asked by itself, a missing key should not cost a second round trip.
+    const isAlone = keys.length === 1 || this.#connection.isCluster;
+    const reading = isAlone && wanted === this.#fields ? this.#storage.whole : wanted;
+    const replies = await readEach(this.#connection, keys, reading.command);
+    const outcomes = replies.map((reply) => (reply instanceof Error ? reply : reading.toBody(reply)));
+    if (!outcomes.includes(undefined)) return outcomes as Outcome[];
+    const whole = await this.#read(
+      keys.filter((_, index) => outcomes[index] === undefined),
+      this.#storage.whole,
+    );
+    return outcomes.map((outcome) => (outcome === undefined ? (whole.shift() as Outcome) : outcome));
+  }
+
+  readonly #flush = (): void => {
+    const [keys, waiters] = [this.#keys, this.#waiters];
+    if (keys.length === 0) return;
+    [this.#keys, this.#waiters] = [[], []];
+    const settle = (outcomes: readonly Outcome[]): void => {
+      for (let index = 0; index < keys.length; index++)
+        this.#settle(waiters[index] as Waiter, keys[index] as string, outcomes[index] as Outcome);
+    };
+    this.#read(keys, this.#fields).then(settle, (error) => settle(keys.map(() => error)));
+  };
+
+  #settle({ resolve, reject }: Waiter, key: string, outcome: Outcome): void {
+    try {
+      if (outcome instanceof Error) throw outcome;
+      resolve(outcome && this.#codec.decodeBody(key, outcome));
+    } catch (error) {
+      reject(error);
+    }
+  }
+}
