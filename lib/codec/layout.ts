@@ -49,8 +49,7 @@ export function buildLayout(table: ModelTable, format: Format): Layout {
     .flatMap((field) =>
       table.compat ? attributesInPlace(field, table, format) : attributesOf(field, table.kind, format),
     )
-    // After a text attribute, FT.CREATE would take a hash field called "weight" for an option.
-    .sort((a, b) => Number(a.type === "TEXT") - Number(b.type === "TEXT") || (a.name < b.name ? -1 : 1));
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
   const byPath = (role: Attribute["role"]): Map<string, Attribute> =>
     new Map(
       attributes.filter((attribute) => attribute.role === role).map((attribute) => [attribute.field.path, attribute]),

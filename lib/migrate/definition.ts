@@ -12,11 +12,19 @@ export interface IndexDefinition {
 }
 
 export function defineIndex(prefix: string, layout: Layout): IndexDefinition {
-  const schema = layout.attributes.flatMap((attribute) => attributeArguments(attribute, layout));
-  if (layout.marker) schema.push(layout.marker.source, "AS", MARKER_ATTRIBUTE, "TAG", "INDEXMISSING");
-  if (layout.kind === "hash") schema.push(RESERVED, "AS", FLAGS_ATTRIBUTE, "TAG", "SEPARATOR", ",", "CASESENSITIVE");
+  const argumentsOf = (isText: boolean): string[] =>
+    layout.attributes.flatMap((attribute) =>
+      (attribute.type === "TEXT") === isText ? attributeArguments(attribute, layout) : [],
+    );
+  const own = [
+    ...(layout.marker ? [layout.marker.source, "AS", MARKER_ATTRIBUTE, "TAG", "INDEXMISSING"] : []),
+    ...(layout.kind === "hash" ? [RESERVED, "AS", FLAGS_ATTRIBUTE, "TAG", "SEPARATOR", ",", "CASESENSITIVE"] : []),
+  ];
+  // Stack 7.4 finds a phonetic attribute only if the texts come first. Straight after one, a hash field called "weight"
+  // would be taken for an option.
+  const schema = [...argumentsOf(true), ...own, ...argumentsOf(false)];
   // An index needs at least one attribute.
-  else if (schema.length === 0) schema.push(`$.${RESERVED}.none`, "AS", FLAGS_ATTRIBUTE, "TAG");
+  if (schema.length === 0) schema.push(`$.${RESERVED}.none`, "AS", FLAGS_ATTRIBUTE, "TAG");
   const manyTexts = layout.text.size + layout.starts.size > 32 ? ["MAXTEXTFIELDS"] : [];
   // With stop words the server could not find "to be or not to be".
   const args = [

@@ -9,7 +9,7 @@ export type ReadCommand = readonly [name: string, ...args: string[]];
 export const MERGED_READS = 100;
 
 // One JSON text is far quicker for the client to take apart than thousands of separate replies.
-const readScript = new Script(
+const readHashScript = new Script(
   `
 local replies = {}
 for i, key in ipairs(KEYS) do
@@ -22,23 +22,23 @@ return cjson.encode(replies)
   { readOnly: true },
 );
 
-async function readMerged(
-  connection: Connection,
-  keys: readonly string[],
-  command: ReadCommand,
-): Promise<unknown[] | undefined> {
-  if (command.length > 1 || command[0] !== "JSON.GET") {
-    // Lua has `false` for null, and cannot tell an empty array from an empty object.
-    const fromLua = (reply: unknown): unknown =>
-      reply === false ? null : typeof reply === "object" && !Array.isArray(reply) ? [] : reply;
-    return (JSON.parse(await readScript.run(connection, keys, command)) as unknown[]).map(fromLua);
-  }
-  const texts = await connection.send<(string | null)[]>(["JSON.MGET", ...keys, "."], { key: keys[0] });
-  const missing = keys.filter((_, index) => texts[index] === null);
-  // JSON.MGET takes a key of another type for none at all.
-  return missing.length > 0 && (await connection.send(["EXISTS", ...missing], { key: missing[0] })) !== 0
-    ? undefined
-    : texts;
+// JSON text has no line breaks of its own. JSON.MGET would be simpler, but takes a key of another type for none at all.
+const readJsonScript = new Script(
+  `
+local texts = {}
+for i, key in ipairs(KEYS) do texts[i] = redis.call(ARGV[1], key, unpack(ARGV, 2)) or '' end
+return table.concat(texts, '\\n')
+`,
+  { readOnly: true },
+);
+
+/** Lua has `false` for null, and cannot tell an empty array from an empty object. */
+const fromLua = (reply: unknown): unknown => (reply === false ? null : Array.isArray(reply) ? reply : []);
+
+async function readMerged(connection: Connection, keys: readonly string[], command: ReadCommand): Promise<unknown[]> {
+  if (command[0] !== "JSON.GET")
+    return (JSON.parse(await readHashScript.run(connection, keys, command)) as unknown[]).map(fromLua);
+  return (await readJsonScript.run<string>(connection, keys, command)).split("\n").map((text) => text || null);
 }
 
 /**

@@ -1,6 +1,7 @@
 import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body, Entry } from "../codec/format.js";
 import type { Connection } from "../connection/connection.js";
+import { commandChannel } from "../connection/diagnostics.js";
 import type { PlainObject } from "../model/node.js";
 import { inBatches } from "./batches.js";
 import { MERGED_READS, readEach } from "./read-each.js";
@@ -43,8 +44,9 @@ export class Reader {
     return new Promise((resolve, reject) => {
       this.#waiters.push({ resolve, reject });
       const count = this.#keys.push(key);
-      if (count === 1) this.#connection.defer(this.#flush);
-      else if (count === MERGED_READS) this.#flush();
+      // A tracer wants each read by itself, in the context of its own caller.
+      if (count === MERGED_READS || commandChannel.hasSubscribers) this.#flush();
+      else if (count === 1) this.#connection.defer(this.#flush);
     });
   }
 

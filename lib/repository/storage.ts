@@ -28,6 +28,10 @@ export interface Storage {
   amendment(before: Body, after: Body): Body;
 }
 
+/** Where a real field has the name of the sorted attribute, its value takes that one's place in a hit. */
+const namesHashField = ({ name, source, copy, field }: Attribute): boolean =>
+  name === source || (copy !== undefined && name === field.property && field.revision === undefined);
+
 const hashStorage: Storage = {
   redisType: "hash",
   whole: { command: ["HGETALL"], toBody: (reply) => ((reply as Body).length > 0 ? (reply as Body) : null) },
@@ -53,7 +57,7 @@ const hashStorage: Storage = {
   },
   writeCommand: (key, body, isNew) => (isNew ? ["HSET", key, ...body] : undefined),
   fromHit(fields, sorted) {
-    const body = sorted && sorted.name !== sorted.source && fields[0] === sorted.name ? fields.slice(2) : fields;
+    const body = sorted && fields[0] === sorted.name && !namesHashField(sorted) ? fields.slice(2) : fields;
     return body.length > 0 ? body : null;
   },
   amendment(before, after) {

@@ -157,11 +157,13 @@ describe.each(KINDS)("$kind documents", ({ Model }) => {
     await docs.saveMany(range(250).map((n) => ({ id: `${n}`, name: `"/\\\u2028😀${n}` })));
     await redis("SET", keyOf("string"), "x");
     const before = range(250).map((n) => docs.get(`${n}`));
-    const odd = Promise.allSettled([docs.get("missing"), docs.get("string")]);
     const deleted = docs.delete("249");
     const after = docs.get("249");
     expect((await Promise.all(before)).map((doc) => doc?.name)).toEqual(range(250).map((n) => `"/\\\u2028😀${n}`));
-    expect(await odd).toMatchObject([{ value: null }, { reason: { code: "SERVER" } }]);
+    expect(await Promise.allSettled([docs.get("missing"), docs.get("string")])).toMatchObject([
+      { value: null },
+      { reason: { code: "SERVER" } },
+    ]);
     expect([await deleted, await after]).toEqual([true, null]);
   });
 
