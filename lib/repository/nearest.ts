@@ -5,7 +5,7 @@ import type { PlainObject } from "../model/node.js";
 import { type VectorIndex, vectorDistance } from "../model/vector.js";
 import { compareText } from "../query/compare.js";
 import type { NearestOptions, QueryState } from "../query/state.js";
-import { SEARCH_WINDOW } from "../search/key-list.js";
+import { ignoreLowCap, SEARCH_WINDOW } from "../search/key-list.js";
 import { isFullTrust, SearchPlan } from "../search/plan.js";
 import { nearestQuery, rangeQuery } from "../search/vector-queries.js";
 import { inBatches } from "./batches.js";
@@ -59,7 +59,7 @@ export async function findNearest(
         ])
       : undefined;
   const { result, trust } = await plan.probing(Promise.resolve(search));
-  const found = isFullTrust(trust) ? await result : undefined;
+  const found = isFullTrust(trust) ? await result.catch(ignoreLowCap) : undefined;
   const picked = found && (await load(found.hits.map(({ key }) => key)));
   if (picked && picked.length === Math.min(k, found.total)) return closest(picked);
 

@@ -87,7 +87,11 @@ export class SearchPlan {
       this.#window(offset, Math.min(limit, SEARCH_WINDOW - offset), withContent),
     );
     if (!isFullTrust(trust)) return { trust };
-    const found = await result.catch(ignoreLowCap);
+    const found = await result.catch((error) => {
+      // Under a lower cap, the start of the order must still come from the server, or ties would differ between pages.
+      const cap = Number(/LIMIT exceeds maximum of (\d+)/.exec(error.message)?.[1]);
+      return offset === 0 && cap > 0 ? this.#window(0, cap, withContent) : ignoreLowCap(error);
+    });
     return found ? { found, trust } : { trust };
   }
 
@@ -114,7 +118,12 @@ export class SearchPlan {
   /** Which of these keys the server finds for one leaf. */
   async keysMatching(leaf: Leaf, keys: readonly string[]): Promise<Set<string>> {
     const options = ["NOCONTENT", "INKEYS", String(keys.length), ...keys, "LIMIT", "0", String(keys.length)];
-    return new Set((await this.searcher.search(this.#compile(leaf), options)).hits.map(({ key }) => key));
+    const found = await this.searcher.search(this.#compile(leaf), options).catch(keys.length > 1 ? ignoreLowCap : null);
+    if (found) return new Set(found.hits.map(({ key }) => key));
+    const halves = [keys.slice(0, keys.length >> 1), keys.slice(keys.length >> 1)];
+    return new Set(
+      (await Promise.all(halves.map((half) => this.keysMatching(leaf, half)))).flatMap((half) => [...half]),
+    );
   }
 
   /** Asks whether the index has every document right, and whether it expands each pattern in full. */

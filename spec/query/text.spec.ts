@@ -4,14 +4,14 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { idsOf, KINDS, range, setUp, sortedIds } from "../support/database.js";
 
-const article = z.object({ title: z.string().default(""), body: z.string().optional(), views: z.int().default(0) });
+const article = z.object({ title: z.string().default(""), body: z.string().optional(), age: z.int().default(0) });
 
 describe.each(KINDS)("text search in $kind documents", ({ Model }) => {
   async function articles(rows: Record<string, z.input<typeof article>>, body = {}, options = {}) {
     const index = {
       title: { text: true, exact: true, weight: 5 },
       body: { text: true, ...body },
-      views: true,
+      age: true,
     } as const;
     const { docs } = await setUp(new Model("article", article, { index, ...options }));
     await docs.saveMany(Object.entries(rows).map(([id, row]) => ({ id, ...row })));
@@ -102,15 +102,15 @@ describe.each(KINDS)("text search in $kind documents", ({ Model }) => {
       b: { title: "run" },
     });
     const query = docs.find((c) => and(c.$text.matches("run"), not(c.title.matches("dogs")))).sortBy("title");
-    expect(await query.select("views").withHighlight("body").withHighlight("title").all()).toEqual([
+    expect(await query.select("age").withHighlight("body").withHighlight("title").all()).toEqual([
       {
-        document: { id: "a", views: 0 },
+        document: { id: "a", age: 0 },
         highlights: {
           title: "Cats",
           body: "&lt;mark&gt;He&lt;/mark&gt; <mark>runs</mark> &amp; &quot;<mark>RUNNING</mark>&quot; &lt;img onerror=&#39;x&#39;&gt; cats",
         },
       },
-      { document: { id: "b", views: 0 }, highlights: { title: "<mark>run</mark>", body: null } },
+      { document: { id: "b", age: 0 }, highlights: { title: "<mark>run</mark>", body: null } },
     ]);
   });
 
