@@ -24,10 +24,14 @@ export { type DocumentOf, HashModel, type InputOf, JsonModel, type Model } from 
 export type { Patch } from "./model/patch-types.js";
 export { geoPolygon } from "./model/polygon.js";
 export { vector } from "./model/vector.js";
-export type { Aggregation } from "./query/aggregation.js";
+export type { Aggregation, Grouped, GroupKeys, Reducer, Results } from "./query/aggregation.js";
 export { and, type Condition, not, or, raw } from "./query/condition.js";
 export type { FieldsOf, Filter } from "./query/field-types.js";
+export type { Included } from "./query/link-types.js";
 export type { Query } from "./query/query.js";
-export type { KeysetPage, Page } from "./query/state.js";
+export type { Facets, Selected } from "./query/row-types.js";
+export type { Explanation, KeysetPage, Page } from "./query/state.js";
+export type { LinksOf } from "./repository/relation-types.js";
 export type { Repository } from "./repository/repository.js";
+export type { Misspelling } from "./repository/spelling.js";
 export type { Transaction } from "./repository/transaction.js";

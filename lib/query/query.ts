@@ -26,7 +26,7 @@ import { checkPoint, metersPer } from "./geo-operators.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "./link-types.js";
 import { checkNearest } from "./nearest.js";
 import { printQuery } from "./print.js";
-import type { DistanceOf, Facets, GroupPath, HighlightOf, NoExtras, PointPath, RowOf, Selected } from "./row-types.js";
+import type { DistanceOf, Facets, GroupPath, HighlightOf, PointPath, RowOf, Selected } from "./row-types.js";
 import type {
   Explanation,
   HighlightOptions,
@@ -41,7 +41,7 @@ import type {
 import { suggestValues } from "./suggest.js";
 
 /** An immutable query: each call that refines it returns a new one, and nothing runs until a result is asked for. */
-export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, Extras = NoExtras> {
+export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, Extras = Record<never, never>> {
   readonly #executor: QueryExecutor;
   readonly #state: QueryState;
 

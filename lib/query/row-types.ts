@@ -15,8 +15,6 @@ export type Selected<T, Path extends string> = T extends object
     }>
   : T;
 
-export type NoExtras = Record<never, never>;
-
 /** A result: the document itself, or, once anything else is asked for, the document with that beside it. */
 export type RowOf<Document, Extras> = [keyof Extras] extends [never]
   ? Document
