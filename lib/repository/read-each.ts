@@ -22,7 +22,7 @@ return cjson.encode(replies)
   { readOnly: true },
 );
 
-// JSON text has no line breaks of its own. JSON.MGET would be simpler, but takes a key of another type for none at all.
+// JSON text has no line breaks of its own.
 const readJsonScript = new Script(
   `
 local texts = {}
@@ -35,10 +35,21 @@ return table.concat(texts, '\\n')
 /** Lua has `false` for null, and cannot tell an empty array from an empty object. */
 const fromLua = (reply: unknown): unknown => (reply === false ? null : Array.isArray(reply) ? reply : []);
 
-async function readMerged(connection: Connection, keys: readonly string[], command: ReadCommand): Promise<unknown[]> {
+async function readMerged(
+  connection: Connection,
+  keys: readonly string[],
+  command: ReadCommand,
+): Promise<unknown[] | undefined> {
   if (command[0] !== "JSON.GET")
     return (JSON.parse(await readHashScript.run(connection, keys, command)) as unknown[]).map(fromLua);
-  return (await readJsonScript.run<string>(connection, keys, command)).split("\n").map((text) => text || null);
+  if (command.length > 1)
+    return (await readJsonScript.run<string>(connection, keys, command)).split("\n").map((text) => text || null);
+  // JSON.MGET takes a key of another type for none at all, which the count gives away.
+  const [texts, existing] = await Promise.all([
+    connection.send<(string | null)[]>(["JSON.MGET", ...keys, "."], { key: keys[0] }),
+    connection.send<number>(["EXISTS", ...keys], { key: keys[0] }),
+  ]);
+  return texts.filter((text) => text !== null).length === existing ? texts : undefined;
 }
 
 /**
