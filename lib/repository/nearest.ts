@@ -4,7 +4,9 @@ import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { type VectorIndex, vectorDistance } from "../model/vector.js";
 import { compareText } from "../query/compare.js";
+import { leavesOf } from "../query/expression.js";
 import type { NearestOptions, QueryState } from "../query/state.js";
+import { needsServer } from "../search/evaluate.js";
 import { ignoreLowCap, SEARCH_WINDOW } from "../search/key-list.js";
 import { isFullTrust, SearchPlan } from "../search/plan.js";
 import { nearestQuery, rangeQuery } from "../search/vector-queries.js";
@@ -47,8 +49,10 @@ export async function findNearest(
     );
   }
 
+  // Stack 7.4 does not stem the words in the filter of a vector search.
+  const isStemmed = leavesOf(state.where).some(needsServer);
   const search =
-    plan.isExact && k <= SEARCH_WINDOW
+    plan.isExact && !isStemmed && k <= SEARCH_WINDOW
       ? plan.searcher.search(nearestQuery(plan.compiled, attribute, vector, k, ef), [
           "NOCONTENT",
           "SORTBY",
@@ -61,7 +65,8 @@ export async function findNearest(
   const { result, trust } = await plan.probing(Promise.resolve(search));
   const found = isFullTrust(trust) ? await result.catch(ignoreLowCap) : undefined;
   const picked = found && (await load(found.hits.map(({ key }) => key)));
-  if (picked && picked.length === Math.min(k, found.total)) return closest(picked);
+  // It also takes some filters for empty that are not, so an empty answer is checked.
+  if (picked && found.total > 0 && picked.length === Math.min(k, found.total)) return closest(picked);
 
   const canNarrow = isFullTrust(trust) && Number.isFinite(maxDistance);
   const keys = canNarrow

@@ -224,9 +224,8 @@ export class Compiler {
       parts.at(-1) === literal && parts[0] !== literal ? "" : "*",
     ];
     const exact = literals.length === 1 && parts.every((part) => part === literal || part === ANY_TEXT);
-    // The server ignores a one-byte prefix, but not the same thing as a wildcard.
-    if (Buffer.byteLength(literal) < 2)
-      return /\w/.test(literal) ? { text: `w'${before}${literal}${after}'`, exact } : undefined;
+    // The server ignores a one-byte pattern, and its wildcard syntax misses some values.
+    if (Buffer.byteLength(literal) < 2) return undefined;
     return { text: `${before}${this.#parameters.add(literal.replaceAll("\\", "\\\\"))}${after}`, exact };
   }
 }

@@ -138,7 +138,7 @@ describe.each(KINDS)("exact matching in $kind documents", ({ kind, Model }) => {
 
   it("finds every point in a circle, however large and wherever it lies", async () => {
     const { docs } = await setUp(new Model("m", z.object({ at: geoPoint() }), { index: { at: true } }));
-    // The server's own search for this circle skips the geohash cell of the first point, 1,243 km away.
+    // The server's own search for this circle skips the geohash cell of the first point, 1,240 km away.
     const center = { longitude: 156.67895934906903, latitude: -60.840220665246875 };
     const points = { rim: [-179.95, -62.9], east: [180, 0], west: [-180, 0.01], north: [10, 85.05112878] };
     await docs.saveMany(

@@ -6,6 +6,8 @@ import { at, comparable, compareBy, condition, document, index, SORTABLE, schema
 // FUZZ_ROUNDS=100 FUZZ_SEED=7 runs it at length.
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 1);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
+// On Stack 7.4 these trip a one-letter wildcard, and the filters of a vector search.
+const REGRESSIONS = [16_001, 16_004, 16_007];
 
 const DELETED = ["d20", "d21", "d54"];
 const GROUPABLE = [
@@ -28,7 +30,10 @@ function valuesOf(row: any, path: string): any[] {
 const nameOf = (path: string, value: unknown) => (value === null ? "null" : `=${comparable(path, value)}`);
 
 describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
-  describe.each(Array.from({ length: ROUNDS }, (_, round) => SEED * 1000 + round))("with seed %i", (seed) => {
+  describe.each([
+    ...Array.from({ length: ROUNDS }, (_, round) => SEED * 1000 + round),
+    ...(process.env.FUZZ_SEED ? [] : REGRESSIONS),
+  ])("with seed %i", (seed) => {
     async function fill() {
       const { docs } = await setUp(new Model("random", schema, { index }));
       // Some are overwritten and some deleted, which leaves dead entries in the index.
