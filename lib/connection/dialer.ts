@@ -1,6 +1,6 @@
 import type { EventEmitter } from "node:events";
 import { isIP } from "node:net";
-import { createClient, RESP_TYPES } from "redis";
+import { createClient } from "redis";
 import { ConnectionError } from "../errors.js";
 import type { ConnectionOptions, RedisClient } from "./options.js";
 
@@ -23,8 +23,11 @@ export interface Address {
 /** Makes a client that is not connected yet, for its usual server or another. `signal` destroys its socket. */
 export type Dialer = (signal: AbortSignal, address?: Address) => Client;
 
+// The type byte of a RESP3 map. Early node-redis 5 does not export its own constant.
+const MAP_TYPE = "%".charCodeAt(0);
+
 // With maps as flat arrays, replies have much the same shape in both protocols, whatever the caller's client prefers.
-export const REPLY_SHAPE: object = { typeMapping: { [RESP_TYPES.MAP]: Array }, timeout: undefined };
+export const REPLY_SHAPE: object = { typeMapping: { [MAP_TYPE]: Array }, timeout: undefined };
 
 // A client lives as long as one socket. Reconnecting, queueing and time-outs are done here, where a write is never repeated.
 const ONE_SOCKET = {
