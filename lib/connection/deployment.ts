@@ -1,6 +1,7 @@
 import { ConnectionError, RedisOmError } from "../errors.js";
-import { type Address, type Client, clientDialer, type Dialer, labelOf, urlDialer } from "./dialer.js";
-import type { ConnectionOptions, Limits, SentinelOptions } from "./options.js";
+import { BorrowedClient } from "./borrowed-client.js";
+import { type Address, type Client, labelOf, urlDialer } from "./dialer.js";
+import { type ConnectionOptions, type Limits, type SentinelOptions, urlOf } from "./options.js";
 import { type Mode, type Opening, Session } from "./session.js";
 import { Subscriber } from "./subscriber.js";
 import { translateConnectError } from "./translate-error.js";
@@ -12,10 +13,11 @@ export interface SlotRange {
 }
 
 type Source = (closing: AbortSignal) => Promise<Session>;
+/** Opens a new socket, to the server that the options name or to the one at `address`. */
+type Opener = (opening: Opening, address?: Address) => Promise<Session>;
 
 /** How many of the nodes that a cluster has named are asked for its map, besides those in the options. */
 const KNOWN_NODES_ASKED = 3;
-const ignore = (): void => {};
 
 /** Finds the servers of one database, and opens sessions to them. */
 export class Deployment {
@@ -23,45 +25,35 @@ export class Deployment {
   readonly #options: ConnectionOptions;
   readonly #limits: Limits;
   readonly #closing: AbortSignal;
-  readonly #dialers: readonly [Dialer, ...Dialer[]];
+  readonly #borrowed: BorrowedClient | undefined;
+  readonly #openers: readonly [Opener, ...Opener[]];
   #knownNodes: Address[] = [];
   /** The sessions to a primary that the sentinels named, each with its address. */
   readonly #followers = new Map<Session, string>();
   #switches = 0;
   #isWatching = false;
-  #hasBorrowed = false;
-  #borrowedWasReady = false;
 
   constructor(options: ConnectionOptions, limits: Limits, closing: AbortSignal) {
-    const { url, client, cluster, sentinel } = options;
+    const { client, cluster, sentinel } = options;
     this.isCluster = !!cluster;
     this.#options = options;
     this.#limits = limits;
     this.#closing = closing;
-    const usual = url ?? (process.env.REDIS_URL || process.env.REDIS_OM_URL || "redis://localhost:6379");
     // The primary is reached as the sentinels are, but with a login of its own.
     const primary = sentinel && `${/^rediss:/i.test(sentinel.urls[0] as string) ? "rediss" : "redis"}://primary`;
-    const urls = typeof cluster === "object" ? cluster : [primary ?? usual];
-    const dialers = client ? [clientDialer(client as Client)] : urls.map((each) => urlDialer(each, options));
-    this.#dialers = dialers as [Dialer];
+    const urls = cluster && cluster !== true ? cluster : [primary ?? urlOf(options)];
+    const borrowed = client ? new BorrowedClient(client as Client, closing) : undefined;
+    const openerFor = (url: string): Opener => {
+      return (opening, address) => Session.open(urlDialer(url, options), opening, address);
+    };
+    this.#borrowed = borrowed;
+    this.#openers = borrowed ? [borrowed.copy.bind(borrowed)] : (urls.map(openerFor) as [Opener]);
   }
 
   /** The session for ordinary commands: on the caller's client, unless WAIT would hold that up. */
   openMain(closing: AbortSignal): Promise<Session> {
-    const client = this.#options.client as Client | undefined;
-    if (!client || this.#limits.replicas) return this.open(closing);
-    if (!this.#hasBorrowed) {
-      this.#hasBorrowed = true;
-      client.on("error", ignore);
-      // A client that is still trying to connect would otherwise end the process with its next failure.
-      this.#closing.addEventListener("abort", () => client.isReady && client.off("error", ignore));
-    }
-    // A client that its owner has closed since stays closed.
-    if (!client.isOpen && !this.#borrowedWasReady) client.connect().catch(ignore);
-    return Session.borrow(client, this.#opening("standalone", closing)).then((session) => {
-      this.#borrowedWasReady = true;
-      return session;
-    });
+    if (!this.#borrowed || this.#limits.replicas) return this.open(closing);
+    return this.#borrowed.borrow(this.#opening("standalone", closing));
   }
 
   /** A new socket to the primary. On a cluster it is to the node at `address`, or else to any. */
@@ -69,19 +61,19 @@ export class Deployment {
     const { sentinel } = this.#options;
     if (sentinel) return this.#openPrimary(sentinel, closing);
     const node = address ?? (this.isCluster ? anyOf(await this.readSlots(closing))?.address : undefined);
-    return Session.open(this.#dialers[0], this.#opening(this.isCluster ? "cluster" : "standalone", closing), node);
+    return this.#openers[0](this.#opening(this.isCluster ? "cluster" : "standalone", closing), node);
   }
 
   async readSlots(closing: AbortSignal): Promise<SlotRange[]> {
-    const source = (dial: Dialer, address?: Address): Source => {
-      return (signal) => Session.open(dial, this.#opening("cluster", signal), address);
+    const source = (open: Opener, address?: Address): Source => {
+      return (signal) => open(this.#opening("cluster", signal), address);
     };
     const known = Array.from({ length: KNOWN_NODES_ASKED }, () => anyOf(this.#knownNodes));
     const sources = [
-      ...this.#dialers.map((dial) => source(dial)),
-      ...[...new Set(known)].flatMap((address) => (address ? source(this.#dialers[0], address) : [])),
+      ...this.#openers.map((open) => source(open)),
+      ...[...new Set(known)].flatMap((address) => (address ? source(this.#openers[0], address) : [])),
     ];
-    return this.#firstAnswer(sources, closing, async (session) => {
+    return this.#firstAnswer(sources, closing, "CLUSTER SLOTS", async (session) => {
       const rows = (await session.request("CLUSTER", "SLOTS")) as [number, number, ...[string | null, number][]][];
       if (rows.length === 0) throw new Error("the cluster has no slots assigned");
       // A node that does not know its own address leaves it out.
@@ -99,13 +91,13 @@ export class Deployment {
       return (signal) => Session.open(dial, this.#opening("sentinel", signal));
     });
     const switches = this.#switches;
-    const address = await this.#firstAnswer(sentinels, closing, async (session) => {
+    const address = await this.#firstAnswer(sentinels, closing, "SENTINEL", async (session) => {
       const reply = (await session.request("SENTINEL", "GET-MASTER-ADDR-BY-NAME", name)) as [string, string] | null;
       if (!reply) throw new ConnectionError(`The sentinels know no primary named "${name}"`);
       return { host: reply[0], port: Number(reply[1]) };
     });
     if (!this.#isWatching) this.#watch(name, sentinels);
-    const session = await Session.open(this.#dialers[0], this.#opening("standalone", closing), address);
+    const session = await this.#openers[0](this.#opening("standalone", closing), address);
     if (!session.isPrimary || switches !== this.#switches) {
       session.retire();
       throw new Error("a failover is under way");
@@ -138,6 +130,7 @@ export class Deployment {
   async #firstAnswer<Answer>(
     sources: readonly Source[],
     closing: AbortSignal,
+    command: string,
     ask: (session: Session) => Promise<Answer>,
   ): Promise<Answer> {
     closing.throwIfAborted();
@@ -150,11 +143,13 @@ export class Deployment {
       return await Promise.any(
         attempts.map(async ({ open, controller }) => {
           const session = await open(controller.signal);
-          return session.within(this.#limits.connectTimeoutMs, ask(session));
+          return session.within(this.#limits.connectTimeoutMs, ask(session)).catch((error) => {
+            throw translateConnectError(error, command);
+          });
         }),
       );
     } catch (error) {
-      const errors = (error as AggregateError).errors.map(translateConnectError);
+      const { errors } = error as AggregateError;
       throw errors.find((each) => each instanceof RedisOmError) ?? errors[0];
     } finally {
       closing.removeEventListener("abort", stop);

@@ -2,17 +2,29 @@ import type { EventEmitter } from "node:events";
 import { isIP } from "node:net";
 import { createClient } from "redis";
 import { ConnectionError } from "../errors.js";
+import { type CredentialsProvider, credentialsUntil } from "./credentials.js";
 import type { ConnectionOptions, RedisClient } from "./options.js";
+import { parseUrlOrThrow } from "./url.js";
 
 /** The part of a node-redis client that is used here. It is the same in versions 5 and 6. */
 export interface Client extends RedisClient, Pick<EventEmitter, "on" | "off"> {
   readonly isReady: boolean;
-  readonly options?: { readonly database?: number; readonly socket?: object };
+  readonly options?: ClientOptions;
+  /** The client itself, behind the objects that inherit from it. */
+  readonly _self?: object;
   sendCommand(args: readonly string[], options: object): Promise<unknown>;
   subscribe(channel: string, listener: (message: string) => void): Promise<void>;
   unsubscribe(channel: string): Promise<void>;
   duplicate(overrides: object): Client;
   destroy(): void;
+}
+
+interface ClientOptions {
+  readonly database?: number;
+  readonly socket?: { readonly path?: string };
+  readonly username?: string;
+  readonly password?: string;
+  readonly credentialsProvider?: CredentialsProvider;
 }
 
 export interface Address {
@@ -27,7 +39,8 @@ export type Dialer = (signal: AbortSignal, address?: Address) => Client;
 const MAP_TYPE = "%".charCodeAt(0);
 
 // With maps as flat arrays, replies have much the same shape in both protocols, whatever the caller's client prefers.
-export const REPLY_SHAPE: object = { typeMapping: { [MAP_TYPE]: Array }, timeout: undefined };
+// Its `asap` would send commands in the reverse of their order.
+export const REPLY_SHAPE: object = { typeMapping: { [MAP_TYPE]: Array }, timeout: undefined, asap: false };
 
 // A client lives as long as one socket. Reconnecting, queueing and time-outs are done here, where a write is never repeated.
 const ONE_SOCKET = {
@@ -44,34 +57,35 @@ let blank: Client | undefined;
 
 export const labelOf = ({ host, port }: Address): string => `${isIP(host) === 6 ? `[${host}]` : host}:${port}`;
 
+/** node-redis sends no login without a password, and so connects as `default`. A user that has none accepts any. */
+const NO_PASSWORD = "nopass";
+
 export function urlDialer(given: string, login: Pick<ConnectionOptions, "username" | "password" | "tls">): Dialer {
-  const { username, password, tls } = login;
+  const { tls } = login;
   return (signal, address) => {
-    // Node's own error for a bad URL would carry the password, so no cause is kept.
-    const invalid = () =>
-      new ConnectionError("The Redis URL is not valid. It looks like redis://user:password@host:port");
-    if (!URL.canParse(given)) throw invalid();
-    const url = new URL(given);
-    if (address) url.host = labelOf(address);
-    if (username !== undefined && !url.username) url.username = encodeURIComponent(username);
-    if (password !== undefined && !url.password) url.password = encodeURIComponent(password);
-    const isSecure = url.protocol === "rediss:";
-    if (tls && !isSecure) throw new ConnectionError("`tls` is set, so the URL must start with rediss://");
-    const isName = !isIP(url.hostname.replace(/^\[|\]$/g, ""));
-    const socket = { ...(isSecure && isName && { servername: url.hostname }), ...tls, ...NO_RETRY, signal };
-    try {
-      blank ??= createClient({ RESP: 3 }) as unknown as Client;
-      return blank.duplicate({ url: url.href, ...ONE_SOCKET, socket });
-    } catch {
-      throw invalid();
-    }
+    const url = parseUrlOrThrow(given);
+    if (tls && !url.isSecure) throw new ConnectionError("`tls` is set, so the URL must start with rediss://");
+    const username = url.username ?? textOf(login.username);
+    const password = url.password ?? textOf(login.password) ?? (username && NO_PASSWORD);
+    const place = address ?? url.place;
+    const servername = url.isSecure && "host" in place && !isIP(place.host) ? { servername: place.host } : {};
+    const socket = { ...servername, ...tls, ...place, tls: url.isSecure, ...NO_RETRY, signal };
+    blank ??= createClient({ RESP: 3 }) as unknown as Client;
+    return blank.duplicate({ ...ONE_SOCKET, username, password, database: url.database, socket });
   };
 }
 
+// An empty variable of the environment means no login, and a configuration file may give digits as a number.
+const textOf = (value: string | undefined): string | undefined => String(value ?? "") || undefined;
+
 /** Copies the settings of the caller's client. */
-export function clientDialer(client: Client): Dialer {
+export function clientDialer(client: Client, database: number): Dialer {
   return (signal, address) => {
-    const socket = { ...client.options?.socket, ...address, ...NO_RETRY, socketTimeout: undefined, signal };
-    return client.duplicate({ ...ONE_SOCKET, url: undefined, socket });
+    const { path, ...settings } = client.options?.socket ?? {};
+    // A `path` would win over the address.
+    const place = address ?? (path === undefined ? {} : { path });
+    const socket = { ...settings, ...place, ...NO_RETRY, socketTimeout: undefined, signal };
+    const credentialsProvider = credentialsUntil(signal, client.options?.credentialsProvider);
+    return client.duplicate({ ...ONE_SOCKET, url: undefined, database, credentialsProvider, socket });
   };
 }

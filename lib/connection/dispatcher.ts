@@ -8,6 +8,7 @@ import { Link } from "./link.js";
 import { type ConnectionOptions, checkOptions, type Limits, limitsOf } from "./options.js";
 import { Pending } from "./pending.js";
 import { Subscriber } from "./subscriber.js";
+import { warnOfUnusedSettings } from "./unused-settings.js";
 
 export const closedError = (): ConnectionError => new ConnectionError("The database has been closed");
 
@@ -36,6 +37,7 @@ export class Dispatcher {
   constructor(options: ConnectionOptions, parent?: Dispatcher) {
     checkOptions(options);
     const limits = limitsOf(options);
+    if (!parent) warnOfUnusedSettings(options);
     const closing = this.#closing.signal;
     setMaxListeners(0, closing);
     const deployment = parent?.deployment ?? new Deployment(options, limits, closing);

@@ -5,8 +5,9 @@ import { REPLY_SHAPE } from "./dialer.js";
 import type { Limits } from "./options.js";
 import type { Pending } from "./pending.js";
 import { ReplicaWait } from "./replica-wait.js";
+import { isServerReply } from "./server-reply.js";
 import type { Session } from "./session.js";
-import { copyOf, isServerReply, translateReply } from "./translate-error.js";
+import { copyOf, translateReply, translateUnsent } from "./translate-error.js";
 
 /** What the links of one connection share. */
 export interface LinkContext {
@@ -83,8 +84,11 @@ export class Link {
 
   #failed(session: Session, command: Command, error: unknown): void {
     if (command.isDone) return;
-    if (!isServerReply(error)) command.lose(`The connection was lost during ${command.name}`, error);
-    else if (!this.#rerouter?.redirect(command, error.message)) {
+    if (!isServerReply(error)) {
+      const unsent = translateUnsent(error, command.name);
+      if (unsent) command.fail(unsent);
+      else command.lose(`The connection was lost during ${command.name}`, error);
+    } else if (!this.#rerouter?.redirect(command, error.message)) {
       command.fail(translateReply(error, command.name, command.options.key));
       // The server has been demoted. Its name, or the sentinels, may lead to the new primary by now.
       if (session.isPrimary && error.message.startsWith("READONLY")) session.retire();

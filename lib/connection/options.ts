@@ -1,5 +1,6 @@
 import type { ConnectionOptions as TlsOptions } from "node:tls";
 import { SchemaError } from "../errors.js";
+import { parseUrl } from "./url.js";
 
 /** A client made by `createClient` of node-redis 5 or 6, with any modules, protocol or type mapping. */
 export interface RedisClient {
@@ -25,7 +26,7 @@ export interface ReplicaOptions {
 export interface ConnectionOptions {
   /** The default is `REDIS_URL`, then `REDIS_OM_URL`, then `redis://localhost:6379`. */
   readonly url?: string | undefined;
-  /** Your own client. It is connected if need be, and never closed. */
+  /** Your own client, without a `keyPrefix`. It is connected if need be, and never closed. */
   readonly client?: RedisClient | undefined;
   /** The ACL user, unless the URL names one. */
   readonly username?: string | undefined;
@@ -51,6 +52,9 @@ export interface Limits {
   readonly connectTimeoutMs: number;
   readonly replicas: { readonly count: number; readonly timeoutMs: number } | undefined;
 }
+
+export const urlOf = ({ url }: ConnectionOptions): string =>
+  url ?? (process.env.REDIS_URL || process.env.REDIS_OM_URL || "redis://localhost:6379");
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
@@ -85,10 +89,15 @@ export function checkOptions({ url, client, cluster, sentinel, tls, username, pa
     refuse("`sentinel` needs the primary's `name` and the `urls` of the sentinels");
   if ((sentinel || Array.isArray(cluster)) && (url !== undefined || client))
     refuse("A list of sentinels or cluster nodes takes the place of `url` and `client`");
+  if (sentinel?.urls.some((each) => parseUrl(each)?.database))
+    refuse("A sentinel's URL cannot name a database: commands go to database 0 of the primary");
   if (!client) return;
   if (tls || username !== undefined || password !== undefined)
     refuse("Set `tls`, `username` and `password` on the client that you pass");
   // node-redis's Sentinel client sends a command again when its connection drops, so a write can be applied twice.
   if (!("isPubSubActive" in Object(client) && "duplicate" in client))
     refuse("`client` must come from createClient(). For Sentinel or Cluster, use the `sentinel` or `cluster` option");
+  // node-redis adds the prefix in its own methods only, and never to an index or to the keys that a script works out.
+  if (String((client as { options?: { keyPrefix?: unknown } }).options?.keyPrefix ?? "") !== "")
+    refuse("The `keyPrefix` of `client` would not be applied. Pass a client without one, and set `namespace`");
 }

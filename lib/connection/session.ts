@@ -1,8 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { ConnectionError, UnsupportedServerError } from "../errors.js";
+import { watchClient } from "./client-events.js";
+import { type ClientState, checkLoggedIn, parseClientInfo, recordedState } from "./client-state.js";
 import { type Address, type Client, type Dialer, REPLY_SHAPE } from "./dialer.js";
 import { toMap } from "./replies.js";
-import { isServerReply, translateConnectError } from "./translate-error.js";
+import { isServerReply, learnReplyClass } from "./server-reply.js";
+import { isQueueFull, translateConnectError } from "./translate-error.js";
 
 export type Mode = "standalone" | "cluster" | "sentinel";
 
@@ -11,6 +14,8 @@ export interface Opening {
   readonly timeoutMs: number;
   /** Ends the session, at any stage. */
   readonly closing: AbortSignal;
+  /** The client is the caller's, or a duplicate of it. */
+  readonly isCallers?: boolean;
 }
 
 const WRONG_MODE: Readonly<Record<string, string>> = {
@@ -23,7 +28,8 @@ const WRONG_MODE: Readonly<Record<string, string>> = {
 export class Session {
   readonly client: Client;
   isPrimary = true;
-  database = 0;
+  /** What the server said of this socket. It is asked only about the caller's client and its duplicates. */
+  state: ClientState | undefined;
   /** Why this server cannot answer searches rightly, if it cannot. */
   searchRefusal: string | undefined;
   /** Resolves, with the reason, when the session is over. */
@@ -42,10 +48,10 @@ export class Session {
     const onClosing = () => this.end(new Error("the connection was closed"));
     const onError = (error: Error) => client.isReady || this.end(error);
     closing.addEventListener("abort", onClosing);
-    client.on("error", onError).on("end", onClosing);
+    const stopWatching = watchClient(client, { onError, onEnd: onClosing });
     this.#letGo = () => {
       closing.removeEventListener("abort", onClosing);
-      client.off("error", onError).off("end", onClosing);
+      stopWatching();
       dispose?.();
     };
   }
@@ -74,9 +80,6 @@ export class Session {
         if (!client.isOpen) throw new ConnectionError("The client that was passed in has been closed");
         await sleep(5);
       }
-      // SELECT may have been called since the client was made.
-      const selected = / db=(\d+)/.exec(String(await session.#ask("CLIENT", "INFO")))?.[1];
-      session.database = Number(selected ?? 0);
     });
   }
 
@@ -117,9 +120,12 @@ export class Session {
     this.#letGo();
   }
 
-  async #start({ mode, timeoutMs }: Opening, connect: () => Promise<unknown>): Promise<Session> {
+  async #start({ mode, timeoutMs, isCallers }: Opening, connect: () => Promise<unknown>): Promise<Session> {
     try {
-      const greeted = connect().then(() => this.#greet(mode));
+      const greeted = connect().then(async () => {
+        const database = isCallers ? await this.#inspectClient() : this.client.options?.database;
+        await this.#greet(mode, database ?? 0);
+      });
       await this.within(timeoutMs, Promise.race([greeted, this.ended.then((reason) => Promise.reject(reason))]));
       return this;
     } catch (error) {
@@ -128,7 +134,15 @@ export class Session {
     }
   }
 
-  async #greet(wanted: Mode): Promise<void> {
+  /** Returns the database that the client is on: `select` may have been called since it was made. */
+  async #inspectClient(): Promise<number> {
+    await this.#whenQueueHasRoom(() => learnReplyClass(this.client));
+    this.state = parseClientInfo(await this.#ask("CLIENT", "INFO"));
+    checkLoggedIn(this.client, this.state);
+    return (this.state ?? recordedState(this.client)).database;
+  }
+
+  async #greet(wanted: Mode, database: number): Promise<void> {
     const [hello, pong, coordinator] = await Promise.all([
       this.#ask("HELLO"),
       this.#ask("PING"),
@@ -139,9 +153,8 @@ export class Session {
     const mode = String(facts.get("mode") ?? wanted);
     if (mode !== wanted && WRONG_MODE[mode]) throw new UnsupportedServerError(WRONG_MODE[mode]);
     this.isPrimary = facts.get("role") !== "replica";
-    this.database ||= this.client.options?.database ?? 0;
-    if (this.database !== 0) {
-      this.searchRefusal = `Redis keeps indexes in database 0 only, and this is database ${this.database}. Use database 0, with a \`namespace\` to keep data apart`;
+    if (database !== 0) {
+      this.searchRefusal = `Redis keeps indexes in database 0 only, and this is database ${database}. Use database 0, with a \`namespace\` to keep data apart`;
     } else if (coordinator instanceof Error && /unknown command/.test(coordinator.message)) {
       this.searchRefusal =
         "This cluster has no search coordinator, so a search would cover one shard only. Indexes and queries on a cluster need Redis 8";
@@ -150,6 +163,18 @@ export class Session {
 
   /** An ACL or a proxy may refuse a question. Then the refusal is the answer. */
   #ask(...args: string[]): Promise<unknown> {
-    return this.request(...args).catch((error) => (isServerReply(error) ? error : Promise.reject(error)));
+    const reply = this.#whenQueueHasRoom(() => this.request(...args));
+    return reply.catch((error) => (isServerReply(error) ? error : Promise.reject(error)));
+  }
+
+  async #whenQueueHasRoom<Result>(send: () => Promise<Result>): Promise<Result> {
+    for (;;) {
+      try {
+        return await send();
+      } catch (error) {
+        if (!isQueueFull(error) || this.#isOver) throw error;
+        await sleep(5);
+      }
+    }
   }
 }

@@ -1,8 +1,9 @@
 import { ConnectionError, RedisOmError } from "../errors.js";
 import { backOff } from "./link.js";
 import type { Limits } from "./options.js";
+import { isServerReply } from "./server-reply.js";
 import type { Session } from "./session.js";
-import { copyOf, isServerReply, translateReply } from "./translate-error.js";
+import { copyOf, translateReply } from "./translate-error.js";
 
 interface Subscription {
   readonly channel: string;

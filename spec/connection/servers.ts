@@ -67,14 +67,17 @@ export async function ownServer(options: ServerOptions = {}) {
 }
 export type OwnServer = Awaited<ReturnType<typeof ownServer>>;
 
-export async function clusterNode() {
+export async function clusterNode(args: string[] = []) {
   const bus = String(await freePort());
   const timing = ["--cluster-node-timeout", "2000", "--repl-diskless-sync-delay", "0"];
-  return { ...(await ownServer({ args: ["--cluster-enabled", "yes", "--cluster-port", bus, ...timing] })), bus };
+  return {
+    ...(await ownServer({ args: ["--cluster-enabled", "yes", "--cluster-port", bus, ...timing, ...args] })),
+    bus,
+  };
 }
 
-export async function startCluster() {
-  const nodes = [await clusterNode(), await clusterNode(), await clusterNode()] as const;
+export async function startCluster(argsOfFirst: string[] = []) {
+  const nodes = [await clusterNode(argsOfFirst), await clusterNode(), await clusterNode()] as const;
   for (const [at, node] of nodes.entries()) {
     await node.redis("CLUSTER", "SET-CONFIG-EPOCH", String(at + 1));
     await node.redis("CLUSTER", "ADDSLOTSRANGE", String(at * 5462), String(Math.min(at * 5462 + 5461, 16_383)));

@@ -1,0 +1,43 @@
+import { type ConnectionOptions, urlOf } from "./options.js";
+import { parseUrl, type RedisUrl } from "./url.js";
+
+/** Options of node-redis and ioredis clients that are easily given to `createDatabase` by mistake. */
+const CLIENT_OPTIONS = `host port path socket database db keyPrefix credentialsProvider name RESP readonly pingInterval
+  commandOptions commandsQueueMaxLength disableOfflineQueue clientSideCache`.split(/\s+/);
+
+/** Warns of each setting that will have no effect. No warning shows a value. */
+export function warnOfUnusedSettings(options: ConnectionOptions): void {
+  for (const problem of [...strayOptions(options), ...urlProblems(options)])
+    process.emitWarning(problem, { type: "RedisOmWarning", code: "UNUSED_SETTING" });
+}
+
+function* strayOptions(options: ConnectionOptions): Generator<string> {
+  const given = (object: object = {}): string[] =>
+    Object.entries(object ?? {}).flatMap(([name, value]) => (value === undefined ? [] : name));
+  for (const name of given(options).filter((each) => CLIENT_OPTIONS.includes(each)))
+    yield `createDatabase has no option \`${name}\`. Use \`url\`, \`namespace\`, or a \`client\` of your own`;
+  for (const name of given(options.sentinel).filter((each) => each !== "name" && each !== "urls"))
+    yield `\`sentinel\` has no option \`${name}\`. A sentinel's login goes in its URL, and the primary's beside \`sentinel\``;
+  for (const name of given(options.waitForReplicas).filter((each) => each !== "count" && each !== "timeoutMs"))
+    yield `\`waitForReplicas\` has no option \`${name}\``;
+}
+
+function* urlProblems(options: ConnectionOptions): Generator<string> {
+  const { client, cluster, sentinel } = options;
+  if (client) return;
+  const texts = sentinel?.urls ?? (Array.isArray(cluster) ? cluster : [urlOf(options)]);
+  const urls = texts.flatMap((text) => parseUrl(text) ?? []);
+  const differ = (part: keyof RedisUrl): boolean => new Set(urls.map((url) => url[part] || undefined)).size > 1;
+
+  if (urls.some((url) => url.unusedParameters.length > 0))
+    yield "What follows the ? in the Redis URL is not used. Pass such settings in `tls`, or on a `client` of your own";
+  if (differ("isSecure"))
+    yield "Only some of the URLs are rediss://. The first decides whether documents travel by TLS";
+  if (sentinel) return;
+  for (const part of ["username", "password"] as const) {
+    if (options[part] && urls.some((url) => url[part] && url[part] !== options[part]))
+      yield `The option \`${part}\` is not used, because the Redis URL has another`;
+  }
+  if (differ("username") || differ("password") || differ("database"))
+    yield "The cluster's URLs differ in their login or database. Those of the first are used for all nodes";
+}
