@@ -1,6 +1,7 @@
 import { type EncryptionOptions, Keyring } from "./codec/keyring.js";
 import { Connection, type ConnectionOptions } from "./connection/connection.js";
 import { checkHashTag, checkSharesSlot, type HashTag, inBraces } from "./connection/hash-tag.js";
+import type { AsyncDisposal } from "./disposal.js";
 import { SchemaError } from "./errors.js";
 import { checkHealth, type Health } from "./health.js";
 import { INTERNALS, type Internals } from "./internals.js";
@@ -48,7 +49,8 @@ export interface DatabaseMethods<All extends Models> {
    */
   transaction<Result>(work: (tx: Transaction<All>) => Result | Promise<Result>): Promise<Result>;
   /**
-   * The same database, with calls that throw `AbortError` once `signal` is aborted. It shares the connection.
+   * The same database, with calls that throw `AbortError` once `signal` is aborted. It shares the connection:
+   * its `close` closes that, but `await using` leaves it to the database that `createDatabase` returned.
    *
    * @example await db.withSignal(AbortSignal.timeout(200)).customers.get(id)
    */
@@ -59,13 +61,14 @@ export interface DatabaseMethods<All extends Models> {
   close(): Promise<void>;
 }
 
-/** A repository for each model, and the operations that span them. */
+/** A repository for each model, and the operations that span them. `await using` closes it. */
 export type Database<
   All extends Models = Record<never, never>,
   Relations = Record<never, never>,
-> = DatabaseMethods<All> & {
-  readonly [Name in keyof All]: Repository<All[Name], LinksOf<All, Relations, Name>>;
-};
+> = DatabaseMethods<All> &
+  AsyncDisposal & {
+    readonly [Name in keyof All]: Repository<All[Name], LinksOf<All, Relations, Name>>;
+  };
 
 /**
  * Binds models to a server. It connects on first use.
@@ -104,7 +107,7 @@ export function createDatabase<All extends Models, const Relations extends Relat
 function assemble(internals: Internals, root: Internals, relationOptions: unknown): unknown {
   const { connection, stores } = internals;
   const relations = new Relations(stores, relationOptions as never);
-  const methods: DatabaseMethods<Models> = {
+  const methods: DatabaseMethods<Models> & AsyncDisposal = {
     migrate: (migrateOptions) => new Migrator({ [INTERNALS]: internals }).migrate(migrateOptions),
     transaction: (work) => runTransaction(connection, stores, work),
     withSignal(signal) {
@@ -113,6 +116,8 @@ function assemble(internals: Internals, root: Internals, relationOptions: unknow
     },
     health: () => checkHealth(internals),
     close: () => connection.close(),
+    // A view owns nothing. It often lasts for one request, whose end must not disconnect the others.
+    [Symbol.asyncDispose]: async () => (internals === root ? connection.close() : undefined),
   };
   const repositories = [...stores].map(([name, store]) => {
     if (Object.hasOwn(methods, name) || name === "then")

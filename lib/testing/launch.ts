@@ -6,6 +6,7 @@ import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { hideValues } from "./hide-values.js";
 import { explain, ServerStartError } from "./start-error.js";
 
 const HOST = "127.0.0.1";
@@ -21,6 +22,8 @@ export interface LaunchOptions {
   readonly port?: number | undefined;
   /** Let the server finish writing its files when it is stopped. */
   readonly keepsData?: boolean;
+  /** The arguments whose values no error may show. */
+  readonly privateArgs?: readonly string[] | undefined;
 }
 
 export interface RedisProcess {
@@ -50,7 +53,7 @@ export async function launch(
 ): Promise<RedisProcess> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await launchOn(options.port ?? (await freePort()), binary, args, options.keepsData ? "TERM" : "KILL");
+      return await launchOn(options.port ?? (await freePort()), binary, args, options);
     } catch (error) {
       const lostRaceForPort = options.port === undefined && /Address already in use/.test(explain(error));
       if (!lostRaceForPort || attempt === PORT_ATTEMPTS) throw error;
@@ -62,8 +65,9 @@ async function launchOn(
   port: number,
   binary: string,
   args: readonly string[],
-  signal: "TERM" | "KILL",
+  { keepsData, privateArgs = [] }: LaunchOptions,
 ): Promise<RedisProcess> {
+  const signal = keepsData ? "TERM" : "KILL";
   const scratch = mkdtempSync(join(tmpdir(), "redis-zod-om-"));
   const removeScratch = () => rm(scratch, { recursive: true, force: true, maxRetries: 3 });
   // A file, not a pipe: a full pipe would freeze the server while this process is busy.
@@ -80,6 +84,8 @@ async function launchOn(
   const { pid } = server;
   if (pid === undefined) {
     const [cause] = await once(server, "error");
+    // Node attaches the whole command line.
+    delete cause.spawnargs;
     await removeScratch();
     throw new ServerStartError(`Cannot run ${binary}: ${explain(cause)}`, { cause });
   }
@@ -105,7 +111,7 @@ async function launchOn(
   };
 
   try {
-    await untilReady(server, logPath);
+    await untilReady(server, logPath, privateArgs);
   } catch (error) {
     await stop();
     throw error;
@@ -116,7 +122,7 @@ async function launchOn(
 }
 
 /** Watches the log rather than the port, where another process might be the one that answers. */
-async function untilReady(server: ChildProcess, logPath: string): Promise<void> {
+async function untilReady(server: ChildProcess, logPath: string, privateArgs: readonly string[]): Promise<void> {
   const deadline = Date.now() + START_TIMEOUT_MS;
   for (;;) {
     const ended = server.exitCode ?? server.signalCode;
@@ -124,14 +130,12 @@ async function untilReady(server: ChildProcess, logPath: string): Promise<void> 
     if (ended === null && READY.test(log)) return;
     if (ended !== null || Date.now() > deadline) {
       const what = ended === null ? `was not ready after ${START_TIMEOUT_MS / 1000} s` : `ended at start (${ended})`;
-      throw new ServerStartError(`${server.spawnfile} ${what}:\n${lastLines(log)}`);
+      throw new ServerStartError(`${server.spawnfile} ${what}:\n${lastLines(hideValues(log, privateArgs))}`);
     }
     await sleep(10);
   }
 }
 
 function lastLines(log: string): string {
-  // Redis quotes a setting that it rejects, and its value may be a password.
-  const withoutValues = log.replace(/^(>>> '[\w-]+) .*$/gm, "$1 …'");
-  return withoutValues.trim().split("\n").slice(-8).join("\n");
+  return log.trim().split("\n").slice(-8).join("\n");
 }

@@ -1,5 +1,6 @@
 import { mkdir } from "node:fs/promises";
 import { resolve } from "node:path";
+import type { AsyncDisposal } from "../disposal.js";
 import { launch } from "./launch.js";
 import { locateRedis } from "./locate.js";
 import { ServerStartError } from "./start-error.js";
@@ -32,11 +33,15 @@ export interface TestServer {
  * instead, unless `port`, `dataDir`, `args` (even `[]`) or `modules: false` asks for a new process.
  *
  * @example
- * const { url, stop } = await startServer();
+ * await using server = await startServer(); // or call server.stop()
  */
-export async function startServer(options: ServerOptions = {}): Promise<TestServer> {
+export async function startServer(options: ServerOptions = {}): Promise<TestServer & AsyncDisposal> {
   checkOptions(options);
-  const { port, dataDir, args, modules = true, log } = options;
+  const server = await namedOrNewServer(options);
+  return { ...server, [Symbol.asyncDispose]: server.stop };
+}
+
+async function namedOrNewServer({ port, dataDir, args, modules = true, log }: ServerOptions): Promise<TestServer> {
   const namedUrl = process.env.REDIS_ZOD_OM_TEST_URL;
   const needsOwnProcess = port !== undefined || dataDir !== undefined || args !== undefined || !modules;
   if (namedUrl && !needsOwnProcess) return namedServer(namedUrl);
@@ -46,6 +51,7 @@ export async function startServer(options: ServerOptions = {}): Promise<TestServ
   return launch(binary, ["--save", "", ...storageArgs, ...moduleArgs, ...(args ?? [])], {
     port,
     keepsData: dataDir !== undefined,
+    privateArgs: args,
   });
 }
 
@@ -61,6 +67,8 @@ function checkOptions({ port, dataDir, args }: ServerOptions): void {
   if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string") || args[0]?.startsWith("--") === false) {
     throw new ServerStartError('args must be strings that begin with an option, such as ["--maxmemory", "50mb"]');
   }
+  // Node's own error would quote the argument.
+  if (args.some((arg) => arg.includes("\0"))) throw new ServerStartError("args must be free of NUL characters");
 }
 
 function namedServer(url: string): TestServer {

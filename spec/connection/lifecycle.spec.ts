@@ -55,6 +55,19 @@ describe("close", () => {
     expect((await failureOf(db.members.get("1"))).message).toContain("closed");
   });
 
+  it("is called by `await using` on the database, but not on a view of it", async () => {
+    const db = database({ models, url });
+    {
+      await using owner = db;
+      {
+        await using view = owner.withSignal(new AbortController().signal);
+        await view.notes.get("1");
+      }
+      expect(await owner.notes.get("1")).toBeNull();
+    }
+    expect((await failureOf(db.notes.get("1"))).message).toContain("closed");
+  });
+
   it("is not put off for ever by a caller that never stops", async () => {
     const db = database({ models, url, commandTimeoutMs: 800 });
     await until(() => db.notes.get("1"));

@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { inspect } from "node:util";
 import { type ServerOptions, startServer } from "redis-zod-om/testing";
 import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { launch } from "../../lib/testing/launch.js";
@@ -68,6 +69,15 @@ describe("a new server", () => {
     expect([await send(url, "JSON.GET", "a"), await send(url, "GET", "b")]).toEqual(["[1]", "2"]);
   });
 
+  it("is stopped by `await using`", async () => {
+    const server = await start();
+    {
+      await using held = server;
+      expect(await send(held.url, "PING")).toBe("PONG");
+    }
+    expect(() => process.kill(server.pid!, 0)).toThrow("ESRCH");
+  });
+
   it("stops while it is paused", async () => {
     const { pid, stop } = await start({ dataDir: scratchFolder() });
     process.kill(pid!, "SIGSTOP");
@@ -91,10 +101,28 @@ describe("a start that cannot work", () => {
     await expect(startServer({ port })).rejects.toThrow("Address already in use");
   });
 
-  it("names a rejected setting, but not its value", async () => {
-    const error = await startServer({ args: ["--requirepas", "hunter2"] }).catch((error) => error);
-    expect(error).toMatchObject({ code: "SERVER_START", message: expect.stringContaining("requirepas") });
-    expect(error.message).not.toContain("hunter2");
+  it.each([
+    [["--requirepas", "hunter2"], "requirepas"],
+    [["--requirepas=hunter2"], "requirepas"],
+    [["--requirepas hunter2"], "requirepas"],
+    [["--requirepas", "--hunter2"], "requirepas"],
+    [["--requirepas", 'a"b\nhunter2\té'], "requirepas"],
+    [["--requirepass", "a", "hunter2"], "wrong number of arguments"],
+    [["--user", "hunter2", "on", "nonsense"], "Error in user declaration"],
+    [["--include", "/absent/hunter2"], "can't open config file"],
+    [["--aclfile", `/absent/${"hunter2".repeat(200)}`], "ACL"],
+    [["--loadmodule", "/absent/hunter2"], "failed to load"],
+    [["--requirepass", "hunter2\0"], "NUL"],
+  ])("says why %# is rejected, but shows no value", async (args, words) => {
+    const error = await startServer({ args, modules: false }).catch((error) => error);
+    expect(error).toMatchObject({ code: "SERVER_START", message: expect.stringContaining(words) });
+    expect(inspect(error, { depth: 9 })).not.toContain("hunter");
+  });
+
+  it("shows no value when the binary cannot be run", async () => {
+    const error = await launch(join(scratchFolder(), "absent"), ["--requirepass", "hunter2"]).catch((error) => error);
+    expect(error.message).toContain("ENOENT");
+    expect(inspect(error, { depth: 9 })).not.toContain("hunter");
   });
 
   it.each<any>([{ port: 0 }, { port: 1.5 }, { port: "6390" }, { dataDir: "" }, { args: "--x" }, { args: ["x", "1"] }])(
