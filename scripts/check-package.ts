@@ -7,6 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { startServer } from "redis-zod-om/testing";
+import { bundleForBrowser, bundleForNode, runWithoutNode } from "./bundles.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const { devDependencies, peerDependencies, version } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
@@ -59,7 +60,46 @@ async function installAndRun(name: string, source: string, peers: string[]): Pro
     assert.match(run(project, process.execPath, "--no-experimental-require-module", program), /The main job ran/);
     console.log(`  ${program} ran the main job`);
   }
+  compileWithOldTypes(project);
+  await runBundles(project);
   await runCommandLine(project);
+}
+
+function compileWithOldTypes(project: string): void {
+  const program = readFileSync(join(root, "scripts", "package-old-types.ts"), "utf8");
+  const proof = "// @ts-expect-error The compiler does lack it.\nSymbol.asyncDispose;\n";
+  writeFileSync(join(project, "old-types.mts"), program + proof);
+  // The types of Node declare the symbol too, so they are left out.
+  const compilerOptions = { strict: true, skipLibCheck: true, noEmit: true, module: "node16", lib: ["es2022"] };
+  const config = { compilerOptions: { ...compilerOptions, types: [] }, files: ["old-types.mts"] };
+  writeFileSync(join(project, "old-types.json"), JSON.stringify(config));
+  run(project, tool("tsc"), "--project", "old-types.json");
+  console.log("  a program compiled without Symbol.asyncDispose");
+}
+
+async function runBundles(project: string): Promise<void> {
+  const example = /```ts\n(.*?)```/s.exec(readFileSync(join(root, "README.md"), "utf8"))?.[1] ?? "";
+  const imports = example.match(/^import .*$/gm) ?? [];
+  writeFileSync(join(project, "readme.esm.ts"), example);
+  // CommonJS has no `await` outside a function.
+  const body = example.replace(/^import .*$/gm, "");
+  writeFileSync(join(project, "readme.cjs.ts"), `${imports.join("\n")}\n(async () => {${body}})();`);
+
+  const folder = mkdtempSync(join(scratch, "bundles-"));
+  for (const format of ["esm", "cjs"] as const) {
+    const main = await bundleForNode(join(project, format === "esm" ? "main.mjs" : "main.cjs"), format, folder);
+    assert.match(run(folder, process.execPath, main), /The main job ran/);
+
+    await using server = await startServer({ args: [] });
+    const readme = await bundleForNode(join(project, `readme.${format}.ts`), format, folder);
+    const printed = run(folder, "env", `REDIS_URL=${server.url}`, "NO_COLOR=1", process.execPath, readme);
+    assert.match(printed, /^1 \[\s+\{[^{}]*name: 'Ann',\s+age: 38,[^{}]*\}\s+\]\s*$/);
+    console.log(`  minified ${format} bundles ran the main job and the README's example`);
+  }
+
+  copyFileSync(join(root, "scripts", "package-form.ts"), join(project, "form.ts"));
+  assert.deepEqual(runWithoutNode(await bundleForBrowser(project, "form.ts")), ["The form ran."]);
+  console.log("  a file of models ran in a browser bundle");
 }
 
 async function runCommandLine(project: string): Promise<void> {

@@ -1,10 +1,14 @@
-// A user's program. check-package.ts compiles it against the installed package, as an ES module and as CommonJS.
+// A user's program. check-package.ts compiles it against the installed package, as an ES module and as CommonJS,
+// and runs each of them as it is and as a minified bundle.
 import assert from "node:assert/strict";
-import { and, createDatabase, HashModel, JsonModel, ValidationError } from "redis-zod-om";
+import { and, createDatabase, JsonModel, ValidationError } from "redis-zod-om";
+import { HashModel } from "redis-zod-om/model";
 import { startServer } from "redis-zod-om/testing";
 import { z } from "zod";
 
-const customer = z.object({ name: z.string(), age: z.number().int(), joined: z.date(), active: z.boolean() });
+// Zod finds out that this is asynchronous only by running it, and says so with an error of its own class.
+const name = z.string().refine((value) => Promise.resolve(value !== ""));
+const customer = z.object({ name, age: z.number().int(), joined: z.date(), active: z.boolean() });
 const JsonCustomer = new JsonModel("json", customer, { index: { age: { sortable: true }, active: true } });
 const HashCustomer = new HashModel("hash", customer, { index: { age: { sortable: true }, active: true } });
 
@@ -18,28 +22,23 @@ const rows = [
 ];
 
 async function main(): Promise<void> {
-  const server = await startServer({ args: [] });
-  const db = createDatabase({ models: { json: JsonCustomer, hash: HashCustomer }, url: server.url });
-  try {
-    await db.migrate();
-    for (const customers of [db.json, db.hash]) {
-      await customers.saveMany(rows);
-      const page = await customers
-        .find((c) => and(c.age.between(30, 47), c.active.eq(true)))
-        .sortBy("age", "desc")
-        .page(0, 2);
-      const found: [string, Date][] = page.items.map((item) => [item.name, item.joined]);
-      assert.deepEqual(found, [
-        ["Bob", joined],
-        ["Ann", joined],
-      ]);
-      assert.deepEqual([page.total, page.hasMore], [3, true]);
-      // @ts-expect-error The installed types are precise enough to refuse this too.
-      await assert.rejects(customers.save({ name: "Flo", age: "old", joined, active: true }), ValidationError);
-    }
-  } finally {
-    await db.close();
-    await server.stop();
+  await using server = await startServer({ args: [] });
+  await using db = createDatabase({ models: { json: JsonCustomer, hash: HashCustomer }, url: server.url });
+  await db.migrate();
+  for (const customers of [db.json, db.hash]) {
+    await customers.saveMany(rows);
+    const page = await customers
+      .find((c) => and(c.age.between(30, 47), c.active.eq(true)))
+      .sortBy("age", "desc")
+      .page(0, 2);
+    const found: [string, Date][] = page.items.map((item) => [item.name, item.joined]);
+    assert.deepEqual(found, [
+      ["Bob", joined],
+      ["Ann", joined],
+    ]);
+    assert.deepEqual([page.total, page.hasMore], [3, true]);
+    // @ts-expect-error The installed types are precise enough to refuse this too.
+    await assert.rejects(customers.save({ name: "Flo", age: "old", joined, active: true }), ValidationError);
   }
   console.log("The main job ran.");
 }

@@ -32,7 +32,7 @@ export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefine
 }
 
 const isAsyncFunction = (value: unknown): boolean =>
-  typeof value === "function" && value.constructor.name === "AsyncFunction";
+  typeof value === "function" && Object.prototype.toString.call(value) === "[object AsyncFunction]";
 const isAsyncRefinement = (check: Check): boolean => isAsyncFunction((check._zod.def as { fn?: unknown }).fn);
 
 const asyncSchemas = new WeakMap<object, boolean>();
@@ -55,7 +55,8 @@ export function isAsyncSchema(schema: z.core.$ZodType): boolean {
   return asyncSchemas.get(schema) as boolean;
 }
 
-// By name, since the user's Zod may be the CommonJS copy and ours the ES module.
+// By its words too: the user's Zod may be another copy than ours, and a minifier renames its classes.
 export function needsAsyncParse(error: unknown): boolean {
-  return error instanceof Error && error.constructor.name === "$ZodAsyncError";
+  if (error instanceof z.core.$ZodAsyncError) return true;
+  return error instanceof Error && error.message.startsWith("Encountered Promise during synchronous parse");
 }

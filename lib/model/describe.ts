@@ -216,7 +216,9 @@ function variantsOf(nodes: readonly SchemaNode[], discriminator: string): Map<un
 function isOpaque(schema: Schema): boolean {
   const def = defOf(schema);
   if (def.type !== "custom") return false;
-  return !accepts(schema, Buffer.alloc(1)) || accepts(schema, {}) || accepts(schema, [0]);
+  // A browser has no Buffer.
+  const bytes = globalThis.Buffer?.alloc(1) ?? new Uint8Array(1);
+  return !accepts(schema, bytes) || accepts(schema, {}) || accepts(schema, [0]);
 }
 
 // Asks the type test alone, so that refinements such as a length do not hide what type it is.

@@ -1,0 +1,7 @@
+// The entry point for a file of models. It loads in a browser, so nothing that it imports may use Node or `redis`.
+export { RedisOmError, SchemaError } from "../errors.js";
+export { type GeoPoint, geoPoint } from "./geo-point.js";
+export { type DocumentOf, HashModel, type InputOf, JsonModel, type Model } from "./model.js";
+export type { Patch } from "./patch-types.js";
+export { geoPolygon } from "./polygon.js";
+export { vector } from "./vector.js";
