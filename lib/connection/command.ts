@@ -8,6 +8,8 @@ export interface SendOptions {
   readonly blockMs?: number | undefined;
   /** Says that a script, or a command that is not known here as a read, changes nothing. */
   readonly readOnly?: boolean | undefined;
+  /** What diagnostics call a script that stands for one command. */
+  readonly label?: string | undefined;
 }
 
 // Anything else counts as a write, which errs on the safe side.

@@ -37,6 +37,11 @@ export class Connection {
     return this.#dispatcher.scripts;
   }
 
+  /** The highest version of any server that has answered, such as 0x080a02 for 8.10.2. */
+  get newestVersion(): number {
+    return this.#dispatcher.links.newestVersion;
+  }
+
   /** True from the call of `close`, while operations under way may still send their commands. */
   get isClosed(): boolean {
     return this.#dispatcher.isClosed;
@@ -120,7 +125,13 @@ export class Connection {
   #send<Reply>(args: readonly string[], options: SendOptions, link: Link | undefined): Promise<Reply> {
     const reply = this.#dispatcher.send<Reply>(args, options, this.signal, link);
     if (commandChannel.hasSubscribers)
-      publishWhenDone(reply, this.#model, args, this.#dispatcher.options.publishValues);
+      publishWhenDone(
+        reply,
+        this.#model,
+        options.label ?? (args[0] as string),
+        args,
+        this.#dispatcher.options.publishValues,
+      );
     return reply;
   }
 

@@ -23,6 +23,7 @@ export const commandChannel: Channel = channel(COMMAND_CHANNEL);
 export function publishWhenDone(
   reply: Promise<unknown>,
   model: string | undefined,
+  command: string,
   args: readonly string[],
   withValues: boolean | undefined,
 ): void {
@@ -30,7 +31,7 @@ export function publishWhenDone(
   const publish = (error?: RedisOmError): void => {
     const event: CommandEvent = {
       model,
-      command: args[0] as string,
+      command,
       durationMs: performance.now() - start,
       error: error && { name: error.name, code: error.code, outcomeUnknown: error.outcomeUnknown },
       ...(withValues && { args, error }),

@@ -86,6 +86,8 @@ export function clientDialer(client: Client, database: number): Dialer {
     const place = address ?? (path === undefined ? {} : { path });
     const socket = { ...settings, ...place, ...NO_RETRY, socketTimeout: undefined, signal };
     const credentialsProvider = credentialsUntil(signal, client.options?.credentialsProvider);
-    return client.duplicate({ ...ONE_SOCKET, url: undefined, database, credentialsProvider, socket });
+    // Only RESP3 says that a shard of a cluster left out its part of a search.
+    const protocol = address && { RESP: 3 };
+    return client.duplicate({ ...ONE_SOCKET, ...protocol, url: undefined, database, credentialsProvider, socket });
   };
 }

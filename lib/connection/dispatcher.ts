@@ -4,7 +4,7 @@ import { AbortError, ConnectionError } from "../errors.js";
 import { ClusterRouter, type Router, singleRouter } from "./cluster.js";
 import { Command, type SendOptions } from "./command.js";
 import { Deployment } from "./deployment.js";
-import { Link } from "./link.js";
+import { Link, type LinkContext } from "./link.js";
 import { type ConnectionOptions, checkOptions, type Limits, limitsOf } from "./options.js";
 import { Pending } from "./pending.js";
 import { Subscriber } from "./subscriber.js";
@@ -20,6 +20,7 @@ export class Dispatcher {
   readonly options: ConnectionOptions;
   readonly deployment: Deployment;
   readonly router: Router;
+  readonly links: LinkContext;
   readonly subscriber: Subscriber;
   /** The digests of the scripts that have been sent whole. */
   readonly scripts: Set<string> = new Set();
@@ -41,7 +42,8 @@ export class Dispatcher {
     const closing = this.#closing.signal;
     setMaxListeners(0, closing);
     const deployment = parent?.deployment ?? new Deployment(options, limits, closing);
-    const context = { pending: new Pending(limits), limits, closing };
+    const context = { pending: new Pending(limits), limits, closing, newestVersion: 0 };
+    this.links = context;
     this.options = options;
     this.deployment = deployment;
     this.router = deployment.isCluster

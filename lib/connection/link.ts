@@ -14,6 +14,8 @@ export interface LinkContext {
   readonly pending: Pending;
   readonly limits: Limits;
   readonly closing: AbortSignal;
+  /** The highest `Session.version` so far, or 0 before the first session. */
+  newestVersion: number;
 }
 
 /** How a cluster takes back commands that one node has not run. */
@@ -116,6 +118,7 @@ export class Link {
   #adopt(session: Session): void {
     const { pending, limits } = this.#context;
     this.epoch++;
+    this.#context.newestVersion = Math.max(this.#context.newestVersion, session.version);
     this.#session = session;
     this.#replicaWait = limits.replicas && new ReplicaWait(session, limits.replicas);
     void session.ended.then((reason) => pending.loseSession(session, reason));

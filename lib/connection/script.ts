@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Connection } from "./connection.js";
+import type { Connection, SendOptions } from "./connection.js";
 import { unsupportedCommand } from "./translate-error.js";
 
 /** Lua for scripts to start with: `need` stops the script, before it has written, if the server lacks a command. */
@@ -27,11 +27,13 @@ export class Script {
     connection: Connection,
     keys: readonly string[],
     args: readonly string[] = [],
+    options?: Pick<SendOptions, "blockMs" | "label">,
   ): Promise<Reply> {
     const send = (command: string, script: string): Promise<Reply> =>
       connection.send([command, script, String(keys.length), ...keys, ...args], {
         key: keys[0],
         readOnly: this.#readOnly,
+        ...options,
       });
     try {
       if (connection.scripts.has(this.#sha)) {

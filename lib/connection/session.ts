@@ -28,6 +28,8 @@ const WRONG_MODE: Readonly<Record<string, string>> = {
 export class Session {
   readonly client: Client;
   isPrimary = true;
+  /** Such as 0x080a02 for 8.10.2. A server that does not say counts as newer than any. */
+  version = Number.POSITIVE_INFINITY;
   /** What the server said of this socket. It is asked only about the caller's client and its duplicates. */
   state: ClientState | undefined;
   /** Why this server cannot answer searches rightly, if it cannot. */
@@ -153,6 +155,8 @@ export class Session {
     const mode = String(facts.get("mode") ?? wanted);
     if (mode !== wanted && WRONG_MODE[mode]) throw new UnsupportedServerError(WRONG_MODE[mode]);
     this.isPrimary = facts.get("role") !== "replica";
+    const [, major, minor, patch] = (/^(\d+)\.(\d+)\.(\d+)/.exec(String(facts.get("version"))) ?? []).map(Number);
+    if (major) this.version = (major << 16) | ((minor ?? 0) << 8) | (patch ?? 0);
     if (database !== 0) {
       this.searchRefusal = `Redis keeps indexes in database 0 only, and this is database ${database}. Use database 0, with a \`namespace\` to keep data apart`;
     } else if (coordinator instanceof Error && /unknown command/.test(coordinator.message)) {

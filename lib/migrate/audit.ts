@@ -6,8 +6,11 @@ import { repair } from "../repository/repair.js";
 import { STORAGE } from "../repository/storage.js";
 import type { Store } from "../repository/store.js";
 import type { IndexInfo } from "../search/index-info.js";
+import { readHits } from "../search/replies.js";
 import { blame, sortedByKey } from "./bad-documents.js";
 import type { BadDocument } from "./types.js";
+
+const LEAST_TIMEOUT_MS = 10_000;
 
 type Inspector = (key: string, entry: Entry) => unknown;
 
@@ -65,13 +68,13 @@ export function checkDocuments(store: Store): AsyncGenerator<{ count: number; ba
 /** The server counts failures for ever and names only the last, so this asks the index for every key. */
 export async function findUnindexed(store: Store, index: IndexInfo): Promise<BadDocument[]> {
   if (index.failures === 0) return [];
-  const { connection } = store;
+  const timeoutMs = Math.max(store.queryTimeoutMs, LEAST_TIMEOUT_MS);
   async function absent(keys: readonly string[]): Promise<string[]> {
     if (keys.length === 0) return [];
     const count = String(keys.length);
     const search = ["FT.SEARCH", index.name, "*", "INKEYS", count, ...keys, "NOCONTENT", "LIMIT", "0", count];
-    // The two protocols nest the reply differently, and nothing else in it looks like a key.
-    const found = new Set((await connection.send<unknown[]>([...search, "TIMEOUT", "0"])).flat(4));
+    const reply = await store.index.sender.search([...search, "TIMEOUT", String(timeoutMs)], timeoutMs);
+    const found = new Set(readHits(reply).keys);
     return keys.filter((key) => !found.has(key));
   }
   const check = indexedValuesCheck(store);

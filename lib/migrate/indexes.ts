@@ -15,12 +15,17 @@ export async function buildIndex(run: Run, { model, store }: Subject, index: Ind
   const { connection } = store;
   const { name } = index;
   await run.lock.confirm();
+  if ((await readIndexInfo(connection, name))?.ranOutOfMemory) await dropIndex(run, { model, store }, name);
   await connection.send(["FT.CREATE", name, ...index.arguments]).catch((error) => {
     if (!/already exists/i.test(replyOf(error))) throw error;
   });
   const built = await untilComplete(connection, name, ({ documents }) =>
     run.reach({ phase: "index", model, name, done: documents }),
   );
+  if (built.ranOutOfMemory) {
+    await dropIndex(run, { model, store }, name);
+    throw new MigrationError(`The server ran out of memory while it indexed ${model}. Free some, and migrate again`);
+  }
   const unindexed = await findUnindexed(store, built);
   try {
     run.refuse(model, unindexed);

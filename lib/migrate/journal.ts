@@ -5,15 +5,39 @@ import { toMap } from "../connection/replies.js";
 import { Script } from "../connection/script.js";
 import { MigrationError } from "../errors.js";
 
-const NOW = `
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+// TIME is in no ACL category that an application is usually given.
+const TIME = `
+local function allowed(...) return not redis.acl_check_cmd or redis.acl_check_cmd(...) end
+local function server_time()
+  if not allowed('TIME') then return nil end
+  local time = redis.call('TIME')
+  return time[1] * 1000 + math.floor(time[2] / 1000)
+end
 local holder, ends = unpack(redis.call('HMGET', KEYS[1], 'lock', 'lockUntil'))
+`;
+
+// An expiry shows the server's clock too. It is taken off again before anything else can see it.
+const NOW = `${TIME}
+local function time_by_expiry()
+  if not (allowed('PEXPIRE', KEYS[1], '1') and allowed('PEXPIRETIME', KEYS[1]) and allowed('PERSIST', KEYS[1])) then
+    error({ err = 'NOPERM the migration lock needs TIME, or else PEXPIRE, PEXPIRETIME and PERSIST' })
+  end
+  redis.call('HSETNX', KEYS[1], 'lockUntil', '0')
+  redis.call('PEXPIRE', KEYS[1], '1000000000000')
+  local expires = redis.call('PEXPIRETIME', KEYS[1])
+  redis.call('PERSIST', KEYS[1])
+  return expires - 1000000000000
+end
+local now = server_time() or time_by_expiry()
 local is_held = holder and tonumber(ends) > now
 local function hold() redis.call('HSET', KEYS[1], 'lock', ARGV[1], 'lockUntil', string.format('%.0f', now + ARGV[2])) end
 `;
 
-const isHeldScript = new Script(`${NOW} return is_held and 1 or 0`);
+/** ARGV: the client's time, for a user who may not ask the server's. */
+const isHeldScript = new Script(
+  `${TIME} return holder and tonumber(ends) > (server_time() or tonumber(ARGV[1])) and 1 or 0`,
+  { readOnly: true },
+);
 
 /** ARGV: token, lease. */
 const acquireScript = new Script(`${NOW}
@@ -75,7 +99,7 @@ export class Journal {
   }
 
   async isLocked(): Promise<boolean> {
-    return (await isHeldScript.run(this.#connection, [this.#key])) === 1;
+    return (await isHeldScript.run(this.#connection, [this.#key], [String(Date.now())])) === 1;
   }
 
   /** Waits for the lock, and keeps it for as long as `work` takes. */

@@ -185,7 +185,9 @@ async function statusOf(found: Survey): Promise<ModelStatus> {
     model,
     state: found.isSuperseded ? "superseded" : hasChanges ? "pending" : "current",
     plan: hasChanges ? plan : null,
-    index: live ? { name: live.name, documents: live.documents, complete: !live.isScanning } : null,
+    index: live
+      ? { name: live.name, documents: live.documents, complete: !live.isScanning && !live.ranOutOfMemory }
+      : null,
     kept: [...before.kept, ...found.foreignConstraints.map((name) => `unique ${name}`)],
     appliedSteps: applied.filter(({ underWay }) => !underWay).map(({ name }) => name),
     unindexed: live && !live.isScanning ? await findUnindexed(store, live) : [],

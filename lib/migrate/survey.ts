@@ -90,7 +90,7 @@ export async function survey(
   if (isBeside) kept.add(own.index.name);
 
   let index: ModelPlan["index"] = "none";
-  if (indexes && live?.name !== target.index.name) {
+  if (indexes && (live?.name !== target.index.name || live.ranOutOfMemory)) {
     index = current?.index.name === target.index.name ? "restore" : live ? "rebuild" : "create";
   } else if (indexes && isBeside && !(existing.includes(own.index.name) && before.kept.includes(own.index.name))) {
     index = "beside";

@@ -2,6 +2,7 @@ import { toMap } from "../connection/replies.js";
 import { valuesAt } from "../model/field.js";
 import type { PlainObject } from "../model/node.js";
 import type { Grouping, QueryState } from "../query/state.js";
+import { unlessDeclined } from "../search/declined.js";
 import { toGroupPipeline } from "../search/grouping.js";
 import { Groups } from "../search/groups.js";
 import { isFullTrust, SearchPlan } from "../search/plan.js";
@@ -22,7 +23,7 @@ export async function aggregate(store: Store, given: QueryState, grouping: Group
         )
       : undefined;
   const { result, trust } = await plan.probing(Promise.resolve(grouped));
-  const fromServer = isFullTrust(trust) ? await result : undefined;
+  const fromServer = isFullTrust(trust) ? await result.catch(unlessDeclined) : undefined;
   if (fromServer) return fromServer.rows();
 
   const groups = start();

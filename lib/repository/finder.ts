@@ -5,7 +5,6 @@ import type { Trust } from "../search/compile.js";
 import { SEARCH_WINDOW } from "../search/key-list.js";
 import { type SortValue, sortValueOf } from "../search/order.js";
 import { SearchPlan } from "../search/plan.js";
-import type { Hits } from "../search/replies.js";
 import { BATCH_SIZE, inBatches } from "./batches.js";
 import { Matcher } from "./matcher.js";
 import type { Store } from "./store.js";
@@ -23,7 +22,7 @@ export class Finder {
 
   async count(state: QueryState): Promise<number> {
     const plan = new SearchPlan(this.#store, { ...state, sort: [] });
-    const { found, trust } = await plan.window(0, 0, false);
+    const { found, trust } = await plan.window(0, 0);
     if (found) return found.total;
     const { keys, isExact } = await plan.candidates(trust);
     let count = 0;
@@ -84,8 +83,8 @@ export class Finder {
    * agrees with pages that the server cuts, even among ties. The second is fetched only if the caller gets that far.
    */
   async *keyLists(plan: SearchPlan): AsyncGenerator<string[], void, undefined> {
-    const { found, trust } = await plan.window(0, SEARCH_WINDOW, false);
-    const head = found?.hits.map(({ key }) => key) ?? [];
+    const { found, trust } = await plan.window(0, SEARCH_WINDOW);
+    const head = found?.keys ?? [];
     yield head;
     const isComplete = found && head.length >= found.total && head.length < SEARCH_WINDOW;
     if (!isComplete) yield await this.#sift(plan, trust, new Set(head));
@@ -113,21 +112,14 @@ export class Finder {
     wanted: number,
     paths?: readonly string[],
   ): Promise<{ items: PlainObject[]; total: number } | undefined> {
-    const withContent = plan.isOneSearch && !paths;
-    const { found } = plan.isServerSide ? await plan.window(offset, limit, withContent) : {};
-    if (found?.hits.length !== Math.min(wanted, Math.max(0, (found?.total ?? 0) - offset))) return undefined;
-    const items = withContent
-      ? this.#documentsOf(found, plan)
-      : await new Matcher(this.#store, plan, paths).load(found.hits.map(({ key }) => key));
+    const { reader } = this.#store;
+    const pageReader = plan.isOneSearch && !paths ? reader.pageReader : undefined;
+    const { found } = plan.isServerSide ? await plan.window(offset, limit, pageReader) : {};
+    if (found?.keys.length !== Math.min(wanted, Math.max(0, (found?.total ?? 0) - offset))) return undefined;
+    const items =
+      (found.packed !== undefined && reader.fromPage(found.keys, found.packed)) ||
+      (await new Matcher(this.#store, plan, paths).load(found.keys));
     return items.every((item) => item !== null) ? { items, total: found.total } : undefined;
-  }
-
-  /** A key that expired during the search comes without a body. */
-  #documentsOf({ hits }: Hits, { serverOrder }: SearchPlan): (PlainObject | null)[] {
-    return hits.map(({ key, fields }) => {
-      const body = this.#store.storage.fromHit(fields, serverOrder?.[0]?.attribute);
-      return body && this.#store.codec.decodeBody(key, body);
-    });
   }
 
   /** The matching keys other than `known`, in order, with ties in the order of their ids. */

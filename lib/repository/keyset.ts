@@ -2,7 +2,8 @@ import { driftRange, survivesJson } from "../codec/doubles.js";
 import { IncompleteResultError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
 import type { KeysetPage, QueryState } from "../query/state.js";
-import { ignoreLowCap, SEARCH_WINDOW } from "../search/key-list.js";
+import { unlessDeclined } from "../search/declined.js";
+import { SEARCH_WINDOW } from "../search/key-list.js";
 import { comparePositions, type Position, type SortValue, sortValueOf } from "../search/order.js";
 import { isFullTrust, SearchPlan } from "../search/plan.js";
 import { afterFilter, readSortValue, sortSteps } from "../search/server-order.js";
@@ -65,7 +66,7 @@ async function positionsAfter(
       ? plan.searcher.aggregate(plan.compiled, sortSteps(order, 0, count, { filter }))
       : undefined;
   const { result, trust } = await plan.probing(Promise.resolve(rows));
-  const found = isFullTrust(trust) ? await result.catch(ignoreLowCap) : undefined;
+  const found = isFullTrust(trust) ? await result.catch(unlessDeclined) : undefined;
   // A key that expired during the search leaves a row without one, and so a page that looks like the last.
   if (order && found?.every((row) => typeof row.get("__key") === "string")) {
     return found.map((row) => ({

@@ -6,8 +6,9 @@ import { type VectorIndex, vectorDistance } from "../model/vector.js";
 import { compareText } from "../query/compare.js";
 import { leavesOf } from "../query/expression.js";
 import type { NearestOptions, QueryState } from "../query/state.js";
+import { unlessDeclined } from "../search/declined.js";
 import { needsServer } from "../search/evaluate.js";
-import { ignoreLowCap, SEARCH_WINDOW } from "../search/key-list.js";
+import { SEARCH_WINDOW } from "../search/key-list.js";
 import { isFullTrust, SearchPlan } from "../search/plan.js";
 import { nearestQuery, rangeQuery } from "../search/vector-queries.js";
 import { inBatches } from "./batches.js";
@@ -54,7 +55,6 @@ export async function findNearest(
   const search =
     plan.isExact && !isStemmed && k <= SEARCH_WINDOW
       ? plan.searcher.search(nearestQuery(plan.compiled, attribute, vector, k, ef), [
-          "NOCONTENT",
           "SORTBY",
           "__distance",
           "LIMIT",
@@ -63,15 +63,16 @@ export async function findNearest(
         ])
       : undefined;
   const { result, trust } = await plan.probing(Promise.resolve(search));
-  const found = isFullTrust(trust) ? await result.catch(ignoreLowCap) : undefined;
-  const picked = found && (await load(found.hits.map(({ key }) => key)));
+  const found = isFullTrust(trust) ? await result.catch(unlessDeclined) : undefined;
+  const picked = found && (await load(found.keys));
   // It also takes some filters for empty that are not, so an empty answer is checked.
   if (picked && found.total > 0 && picked.length === Math.min(k, found.total)) return closest(picked);
 
   const canNarrow = isFullTrust(trust) && Number.isFinite(maxDistance);
-  const keys = canNarrow
-    ? await plan.searcher.allKeys(rangeQuery(plan.compiled, attribute, vector, maxDistance))
-    : (await plan.candidates(trust)).keys;
+  const inRange = canNarrow
+    ? await plan.searcher.allKeys(rangeQuery(plan.compiled, attribute, vector, maxDistance)).catch(unlessDeclined)
+    : undefined;
+  const keys = inRange ?? (await plan.candidates(trust)).keys;
   const measured: { key: string; distance: number }[] = [];
   await new Finder(store).scan(plan, keys, [field.path], (key, document) =>
     measured.push({ key, distance: distanceOf(document) }),

@@ -3,8 +3,10 @@ import type { Body, Entry } from "../codec/format.js";
 import type { Connection } from "../connection/connection.js";
 import { commandChannel } from "../connection/diagnostics.js";
 import type { PlainObject } from "../model/node.js";
+import { type PageReader, toPageScript } from "../search/page-script.js";
 import { inBatches } from "./batches.js";
-import { MERGED_READS, readEach } from "./read-each.js";
+import { mayBeRounded } from "./packed-floats.js";
+import { MERGED_READS, READ_EACH, readEach, unpackReplies } from "./read-each.js";
 import type { Reading, Storage } from "./storage.js";
 
 interface Waiter {
@@ -12,15 +14,20 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
+const pageScript = toPageScript(READ_EACH);
+
 type Outcome = Body | null | Error;
 
 /** Reads the documents of one model by key, with few commands for many keys. */
 export class Reader {
+  readonly pageReader: PageReader;
   readonly #connection: Connection;
   readonly #codec: DocumentCodec;
   readonly #storage: Storage;
   /** All that a document is made from, which in a hash leaves out the names and the search copies. */
   readonly #fields: Reading;
+  /** From then on, whole documents are read the exact way at once, which saves a round trip. */
+  #hasMetFloats = false;
   #keys: string[] = [];
   #waiters: Waiter[] = [];
 
@@ -37,6 +44,15 @@ export class Reader {
             names.map((name) => [name]),
           )
         : storage.whole;
+    this.pageReader = { script: pageScript, args: this.#fields.command };
+  }
+
+  /** The documents that came with a search, or nothing if they have to be read again. */
+  fromPage(keys: readonly string[], packed: string): PlainObject[] | undefined {
+    if (keys.length === 0) return [];
+    const bodies = unpackReplies(this.#fields.command, packed).map(this.#fields.toBody);
+    if (!bodies.every((body) => body != null)) return undefined;
+    return bodies.map((body, at) => this.#codec.decodeBody(keys[at] as string, body));
   }
 
   /** The reads of one tick are merged. */
@@ -83,14 +99,23 @@ export class Reader {
     // Asked by itself, a missing key should not cost a second round trip.
     const isAlone = keys.length === 1 || this.#connection.isCluster;
     const reading = isAlone && wanted === this.#fields ? this.#storage.whole : wanted;
-    const replies = await readEach(this.#connection, keys, reading.command);
-    const outcomes = replies.map((reply) => (reply instanceof Error ? reply : reading.toBody(reply)));
+    const isExact = this.#hasMetFloats && reading === this.#storage.whole;
+    const replies = await readEach(this.#connection, keys, reading.command, isExact);
+    const outcomes = replies.map((reply) => (reply instanceof Error ? reply : this.#toBody(reading, reply, isExact)));
     if (!outcomes.includes(undefined)) return outcomes as Outcome[];
     const whole = await this.#read(
       keys.filter((_, index) => outcomes[index] === undefined),
       this.#storage.whole,
     );
     return outcomes.map((outcome) => (outcome === undefined ? (whole.shift() as Outcome) : outcome));
+  }
+
+  #toBody(reading: Reading, reply: unknown, isExact: boolean): Body | null | undefined {
+    const body = reading.toBody(reply);
+    if (!body || isExact || !reading.holdsArrays) return body;
+    if (!mayBeRounded(this.#connection, reply as string) || !reading.holdsArrays(body)) return body;
+    this.#hasMetFloats = true;
+    return undefined;
   }
 
   readonly #flush = (): void => {

@@ -1,11 +1,12 @@
 import { NEED, Script } from "../connection/script.js";
 import { RESERVED } from "../model/table.js";
+import { EXACT_JSON } from "./packed-floats.js";
 
-const SNAPSHOT = `
+const SNAPSHOT = `${EXACT_JSON}
 local function snapshot(key, kind)
   if redis.call('EXISTS', key) == 0 then return '', {} end
   if kind == 'json' then
-    local text = redis.call('JSON.GET', key)
+    local text = exact_json(key)
     return redis.sha1hex(text), { text }
   end
   local body, parts = redis.call('HGETALL', key), {}

@@ -1,7 +1,6 @@
 import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body } from "../codec/format.js";
 import { isPlainName } from "../codec/json-format.js";
-import type { Attribute } from "../codec/layout.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import { RESERVED, type StorageKind } from "../model/table.js";
 import type { ReadCommand } from "./read-each.js";
@@ -11,6 +10,8 @@ export interface Reading {
   readonly command: ReadCommand;
   /** Null if there is no document, and nothing if only a whole read can tell. */
   toBody(reply: unknown): Body | null | undefined;
+  /** Whether a body may have an array in it, whose floats the server can print short. */
+  readonly holdsArrays?: (body: Body) => boolean;
 }
 
 /** The commands that differ between hashes and JSON. */
@@ -22,15 +23,9 @@ export interface Storage {
   parts(codec: DocumentCodec, parts: readonly (readonly string[])[]): Reading;
   /** The one command that stores a body, if there is one. It must drop old fields and keep the expiry. */
   writeCommand(key: string, body: Body, isNew: boolean): string[] | undefined;
-  /** The body among the fields of a search hit, where the server also puts the value of the `sorted` attribute. */
-  fromHit(fields: readonly string[], sorted: Attribute | undefined): Body | null;
   /** The part of a repaired body that has to be written. */
   amendment(before: Body, after: Body): Body;
 }
-
-/** Where a real field has the name of the sorted attribute, its value takes that one's place in a hit. */
-const namesHashField = ({ name, source, copy, field }: Attribute): boolean =>
-  name === source || (copy !== undefined && name === field.property && field.revision === undefined);
 
 const hashStorage: Storage = {
   redisType: "hash",
@@ -56,10 +51,6 @@ const hashStorage: Storage = {
     };
   },
   writeCommand: (key, body, isNew) => (isNew ? ["HSET", key, ...body] : undefined),
-  fromHit(fields, sorted) {
-    const body = sorted && fields[0] === sorted.name && !namesHashField(sorted) ? fields.slice(2) : fields;
-    return body.length > 0 ? body : null;
-  },
   amendment(before, after) {
     const pairs = (body: Body) =>
       body.flatMap((name, index) => (index % 2 ? [] : [[name, body[index + 1] as string] as const]));
@@ -87,9 +78,11 @@ function assemble(reply: string): string {
   return JSON.stringify(assembled);
 }
 
+const holdsArrays = ([text]: Body): boolean => /\[-?\d/.test(text as string);
+
 const jsonStorage: Storage = {
   redisType: "ReJSON-RL",
-  whole: { command: ["JSON.GET"], toBody: (reply) => (reply === null ? null : [reply as string]) },
+  whole: { command: ["JSON.GET"], toBody: (reply) => (reply === null ? null : [reply as string]), holdsArrays },
   parts({ layout }, parts) {
     if (!parts.flat().every(isPlainName)) return jsonStorage.whole;
     // With two paths or more, the reply names each one.
@@ -98,11 +91,10 @@ const jsonStorage: Storage = {
     return {
       command: ["JSON.GET", ...paths],
       toBody: (reply) => (reply === null ? null : [assemble(reply as string)]),
+      holdsArrays,
     };
   },
   writeCommand: (key, [text]) => ["JSON.SET", key, "$", text as string],
-  // A sorted search puts the sort value before the document.
-  fromHit: (fields) => (fields.at(-2) === "$" ? fields.slice(-1) : null),
   amendment: (_, after) => after,
 };
 

@@ -14,6 +14,8 @@ export interface IndexInfo {
   readonly attributes: ReadonlyMap<string, LiveAttribute>;
   readonly documents: number;
   readonly isScanning: boolean;
+  /** The scan of existing documents stopped for good, part of the way. */
+  readonly ranOutOfMemory: boolean;
   /** From 0 to 1. */
   readonly progress: number;
   readonly failures: number;
@@ -33,6 +35,7 @@ export async function readIndexInfo(connection: Connection, nameOrAlias: string)
       documents: Number(info.get("num_docs")),
       // On a cluster this counts the shards that are still at work.
       isScanning: Number(info.get("indexing")) > 0,
+      ranOutOfMemory: errors.get("background indexing status") === "OOM failure",
       progress: Number(info.get("percent_indexed")),
       failures: Number(info.get("hash_indexing_failures")),
       lastFailure: {

@@ -1,5 +1,7 @@
 import type { Connection } from "../connection/connection.js";
 import type { Compiled } from "./compile.js";
+import { unlessDeclined } from "./declined.js";
+import type { Hits } from "./replies.js";
 import type { Searcher } from "./searcher.js";
 
 /** The most rows that Redis Stack returns from one search. Every server is held to it, so that all behave alike. */
@@ -16,27 +18,26 @@ export interface KeySpace {
   readonly storage: { readonly redisType: string };
 }
 
-/** This server's cap is lower still. */
-export function ignoreLowCap(error: Error): undefined {
-  if (/(OFFSET|LIMIT) exceeds maximum/.test(error.message)) return undefined;
-  throw error;
-}
-
 /** The key of every document that matches from start to finish, once each. With `isSuperset`, of all the others too. */
 export async function listKeys(
   space: KeySpace,
   searcher: Searcher,
   compiled: Compiled,
 ): Promise<{ keys: string[]; isSuperset: boolean }> {
-  const options = ["NOCONTENT", "SCORER", "DOCSCORE", "LIMIT", "0", String(SEARCH_WINDOW)];
-  const { hits = [], total = Number.NaN } = (await searcher.search(compiled, options).catch(ignoreLowCap)) ?? {};
-  if (hits.length >= total) return { keys: hits.map(({ key }) => key), isSuperset: false };
+  const firstKeys = (limit: number): Promise<Hits | undefined> =>
+    searcher.search(compiled, ["SCORER", "DOCSCORE", "LIMIT", "0", String(limit)]).catch(unlessDeclined);
+  const { keys: first = [], total = Number.NaN } = (await firstKeys(SEARCH_WINDOW)) ?? {};
+  if (first.length >= total) return { keys: first, isSuperset: false };
 
   const { connection, prefix, storage } = space;
   const sizes =
     total > MAX_GATHERED ? await connection.broadcast<number>(["DBSIZE"]).catch(() => undefined) : undefined;
   if (!sizes || sizes.reduce((sum, size) => sum + size) > total * MAX_KEYS_PER_MATCH) {
-    return { keys: await searcher.allKeys(compiled), isSuperset: false };
+    const grouped = await searcher.allKeys(compiled).catch(unlessDeclined);
+    if (grouped) return { keys: grouped, isSuperset: false };
+    // A plain search loses no rows to writers, and Redis 8 allows a long one.
+    const long = total > 0 ? await firstKeys(total + SEARCH_WINDOW) : undefined;
+    if (long && long.keys.length >= long.total) return { keys: long.keys, isSuperset: false };
   }
   const keys: string[] = [];
   for await (const batch of connection.scan(prefix, storage.redisType)) for (const key of batch) keys.push(key);

@@ -3,14 +3,17 @@ import type { Attribute } from "../codec/layout.js";
 import { type Expression, isAboutWords, type Leaf, leavesOf } from "../query/expression.js";
 import type { QueryState, SortKey } from "../query/state.js";
 import { attributeOf, type Compiled, Compiler, type FieldLeaf, FULL_TRUST, type Trust } from "./compile.js";
-import { ignoreLowCap, type KeySpace, listKeys, SEARCH_WINDOW } from "./key-list.js";
-import { type Hits, readExpansions } from "./replies.js";
+import { unlessDeclined } from "./declined.js";
+import { overflows } from "./expansions.js";
+import { type KeySpace, listKeys, SEARCH_WINDOW } from "./key-list.js";
+import type { PageReader } from "./page-script.js";
+import type { Hits } from "./replies.js";
 import type { SearchIndex } from "./search-index.js";
 import { Searcher } from "./searcher.js";
 import { type ServerSortKey, sortSteps, toServerOrder } from "./server-order.js";
 import { anyOf, type Clause } from "./syntax.js";
 
-const COUNT_ONLY = ["NOCONTENT", "LIMIT", "0", "0"];
+const COUNT_ONLY = ["LIMIT", "0", "0"];
 
 export const isFullTrust = (trust: Trust): boolean => !trust.doubtfulDocuments && trust.overflowing.size === 0;
 
@@ -81,16 +84,16 @@ export class SearchPlan {
    * Asks the server for a window of the sorted matches, and in the same round trip whether its answer can be trusted.
    * `found` is set only if it can. It may hold fewer rows than were asked for.
    */
-  async window(offset: number, limit: number, withContent: boolean): Promise<{ found?: Hits; trust: Trust }> {
+  async window(offset: number, limit: number, pageReader?: PageReader): Promise<{ found?: Hits; trust: Trust }> {
     if (!this.isServerSide) return { trust: await this.probe() };
     const { result, trust } = await this.probing(
-      this.#window(offset, Math.min(limit, SEARCH_WINDOW - offset), withContent),
+      this.#window(offset, Math.min(limit, SEARCH_WINDOW - offset), pageReader),
     );
     if (!isFullTrust(trust)) return { trust };
     const found = await result.catch((error) => {
       // Under a lower cap, the start of the order must still come from the server, or ties would differ between pages.
       const cap = Number(/LIMIT exceeds maximum of (\d+)/.exec(error.message)?.[1]);
-      return offset === 0 && cap > 0 ? this.#window(0, cap, withContent) : ignoreLowCap(error);
+      return offset === 0 && cap > 0 ? this.#window(0, cap, pageReader).catch(unlessDeclined) : unlessDeclined(error);
     });
     return found ? { found, trust } : { trust };
   }
@@ -117,9 +120,11 @@ export class SearchPlan {
 
   /** Which of these keys the server finds for one leaf. */
   async keysMatching(leaf: Leaf, keys: readonly string[]): Promise<Set<string>> {
-    const options = ["NOCONTENT", "INKEYS", String(keys.length), ...keys, "LIMIT", "0", String(keys.length)];
-    const found = await this.searcher.search(this.#compile(leaf), options).catch(keys.length > 1 ? ignoreLowCap : null);
-    if (found) return new Set(found.hits.map(({ key }) => key));
+    const options = ["INKEYS", String(keys.length), ...keys, "LIMIT", "0", String(keys.length)];
+    const found = await this.searcher
+      .search(this.#compile(leaf), options)
+      .catch(keys.length > 1 ? unlessDeclined : null);
+    if (found) return new Set(found.keys);
     const halves = [keys.slice(0, keys.length >> 1), keys.slice(keys.length >> 1)];
     return new Set(
       (await Promise.all(halves.map((half) => this.keysMatching(leaf, half)))).flatMap((half) => [...half]),
@@ -131,13 +136,20 @@ export class SearchPlan {
     const compiler = new Compiler(this.#context.codec);
     const doubtful = this.#doubtful(compiler);
     if (doubtful === false && this.#expanded.length === 0) return FULL_TRUST;
-    const [doubts, ...overflows] = await Promise.all([
+    const [doubts, ...areCutShort] = await Promise.all([
       doubtful === false ? undefined : this.searcher.search(compiler.finish(doubtful), COUNT_ONLY),
-      ...this.#expanded.map((leaf) => this.#overflows(leaf)),
+      ...this.#expanded.map((leaf) =>
+        overflows(
+          this.#context.connection,
+          this.searcher,
+          attributeOf(this.#context.codec.layout, leaf),
+          this.#compile(leaf),
+        ),
+      ),
     ]);
     return {
       doubtfulDocuments: (doubts?.total ?? 0) > 0,
-      overflowing: new Set(this.#expanded.filter((_, at) => overflows[at])),
+      overflowing: new Set(this.#expanded.filter((_, at) => areCutShort[at])),
     };
   }
 
@@ -147,17 +159,11 @@ export class SearchPlan {
     return { result, trust: await this.probe() };
   }
 
-  async #window(offset: number, limit: number, withContent: boolean): Promise<Hits> {
+  async #window(offset: number, limit: number, pageReader: PageReader | undefined): Promise<Hits> {
     if (limit === 0) return this.searcher.search(this.compiled, COUNT_ONLY);
     if (this.isOneSearch) {
-      const options = [
-        ...(withContent ? [] : ["NOCONTENT"]),
-        ...this.orderOptions,
-        "LIMIT",
-        String(offset),
-        String(limit),
-      ];
-      return this.searcher.search(this.compiled, options);
+      const options = [...this.orderOptions, "LIMIT", String(offset), String(limit)];
+      return this.searcher.search(this.compiled, options, pageReader);
     }
     const steps = sortSteps(this.serverOrder ?? [], offset, limit, { byScore: this.isRanked });
     const [rows, { total }] = await Promise.all([
@@ -165,7 +171,7 @@ export class SearchPlan {
       this.searcher.search(this.compiled, COUNT_ONLY),
     ]);
     const keys = rows.map((row) => row.get("__key")).filter((key) => typeof key === "string");
-    return { total, hits: keys.map((key) => ({ key, fields: [] })) };
+    return { total, keys };
   }
 
   #compile(expression: Expression): Compiled {
@@ -175,16 +181,5 @@ export class SearchPlan {
 
   #doubtful(compiler: Compiler): Clause {
     return anyOf([compiler.staleDocuments(this.searcher.attributes), compiler.oddDocuments(this.#expanded)]);
-  }
-
-  async #overflows(leaf: FieldLeaf): Promise<boolean> {
-    const search = this.searcher.searchArguments(this.#compile(leaf), COUNT_ONLY);
-    const [reply, { maxValues, minLength }] = await Promise.all([
-      this.searcher.send((index) => ["FT.PROFILE", index, "SEARCH", "QUERY", ...search]),
-      this.#context.index.expansionLimits(),
-    ]);
-    const count = readExpansions(reply) ?? maxValues;
-    // A server that wants longer prefixes than usual expands a short one into nothing.
-    return count >= maxValues || (count === 0 && minLength > 2);
   }
 }

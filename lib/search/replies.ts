@@ -1,23 +1,24 @@
 import { toMap } from "../connection/replies.js";
 import { IncompleteResultError } from "../errors.js";
 
-export interface Hit {
-  readonly key: string;
-  /** Names and values in turn. Empty with NOCONTENT, or when the key expired during the search. */
-  readonly fields: readonly string[];
-}
-
 export interface Hits {
   readonly total: number;
-  readonly hits: readonly Hit[];
+  readonly keys: string[];
+  /** What the script that read the documents returned for them, if one did. */
+  readonly packed?: string | undefined;
 }
 
 /** A RESP2 reply starts with its total, and a RESP3 one with the name of a member. */
-const isResp2 = (reply: unknown[]): boolean => typeof reply[0] === "number";
+export const isResp2 = (reply: unknown[]): boolean => typeof reply[0] === "number";
+
+/** This one is about the time allowed. If that runs out, there is another. */
+const HARMLESS_WARNING = /effective timeout was capped/;
 
 function readResp3(reply: unknown[]): { total: number; rows: unknown[][] } {
   const members = toMap(reply);
-  const warnings = [members.get("warning"), members.get("error")].flat().filter(Boolean);
+  const warnings = [members.get("warning"), members.get("error")]
+    .flat()
+    .filter((warning) => warning && !HARMLESS_WARNING.test(String(warning)));
   if (warnings.length > 0)
     throw new IncompleteResultError(`The server gave only part of the answer: ${warnings.join("; ")}`);
   return { total: Number(members.get("total_results")), rows: members.get("results") as unknown[][] };
@@ -35,20 +36,11 @@ function checkRow<Row>(row: Row): Row {
   return row;
 }
 
-export function readHits(reply: unknown[], withContent: boolean): Hits {
-  if (!isResp2(reply)) {
-    const { total, rows } = readResp3(reply);
-    const hits = rows.map((row) => ({
-      key: member(checkRow(row), "id") as string,
-      fields: (member(row, "extra_attributes") ?? []) as string[],
-    }));
-    return { total, hits };
-  }
-  const hits: Hit[] = [];
-  for (let index = 1; index < reply.length; index += withContent ? 2 : 1) {
-    hits.push({ key: checkRow(reply[index]) as string, fields: ((withContent && reply[index + 1]) || []) as string[] });
-  }
-  return { total: reply[0] as number, hits };
+/** The reply to a search with NOCONTENT. */
+export function readHits(reply: unknown[]): Hits {
+  if (isResp2(reply)) return { total: reply[0] as number, keys: reply.slice(1).map(checkRow) as string[] };
+  const { total, rows } = readResp3(reply);
+  return { total, keys: rows.map((row) => member(checkRow(row), "id") as string) };
 }
 
 /** The reply to a search with NOCONTENT and WITHSCORES. */
@@ -71,13 +63,7 @@ export function readRows(reply: unknown[]): unknown[][] {
   return readResp3(reply).rows.map((row) => (member(checkRow(row), "extra_attributes") ?? []) as unknown[]);
 }
 
-/** How many values a pattern was expanded into, from FT.PROFILE, or nothing if the reply does not show it. */
-export function readExpansions(reply: unknown[]): number | undefined {
-  const words = reply.flat(Number.POSITIVE_INFINITY as 1);
-  const isCutShort = words.some(
-    (word) => typeof word === "string" && /^(Max prefix expansions|Timeout limit)/.test(word),
-  );
-  return isCutShort || !words.includes("Iterators profile")
-    ? undefined
-    : words.filter((word) => word === "Term").length;
+/** How many rows there are in all, which a cap may have kept out of the reply. */
+export function readTotal(reply: unknown[]): number {
+  return isResp2(reply) ? (reply[0] as number) : readResp3(reply).total;
 }

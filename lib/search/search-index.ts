@@ -1,9 +1,8 @@
 import { type Attribute, MARKER_ATTRIBUTE } from "../codec/layout.js";
 import type { Connection } from "../connection/connection.js";
-import { toMap } from "../connection/replies.js";
-import { replyOf } from "../connection/script.js";
-import { ConnectionError, IncompleteResultError, MissingIndexError, QueryError, RedisOmError } from "../errors.js";
+import { IncompleteResultError, MissingIndexError } from "../errors.js";
 import { aliasOf, type IndexInfo, readIndexInfo } from "./index-info.js";
+import { Sender } from "./sender.js";
 
 /** What one search needs of the index, and how long it may take. */
 export interface Demands {
@@ -11,17 +10,11 @@ export interface Demands {
   readonly timeoutMs: number;
 }
 
-export interface ExpansionLimits {
-  readonly maxValues: number;
-  readonly minLength: number;
-}
-
 interface Knowledge {
   /** Callers share these reads, so they go through a connection that no caller's signal can abort. */
   readonly connection: Connection;
   live?: IndexInfo | undefined;
   refreshing?: Promise<IndexInfo> | undefined;
-  expansionLimits?: Promise<ExpansionLimits> | undefined;
 }
 
 const MAX_SWAPS = 5;
@@ -33,6 +26,7 @@ const MAX_SWAPS = 5;
  */
 export class SearchIndex {
   readonly alias: string;
+  readonly sender: Sender;
   readonly #connection: Connection;
   readonly #model: string;
   /** The name that an index of exactly this model has. A migration may keep one beside the aliased index. */
@@ -46,6 +40,7 @@ export class SearchIndex {
     this.#ownName = ownName;
     this.#known = original ? original.#known : { connection };
     this.alias = aliasOf(prefix);
+    this.sender = new Sender(connection, model, original?.sender);
   }
 
   /** Runs `work` with the name of an index that has what it needs, and again if that index is replaced meanwhile. */
@@ -68,41 +63,18 @@ export class SearchIndex {
     }
   }
 
-  /** Sends one search command. It fails if it took long enough for the server to have cut the answer short. */
-  async send(args: readonly string[], { timeoutMs }: Demands): Promise<unknown[]> {
-    const timedOut = (options?: ErrorOptions): Error =>
-      new IncompleteResultError(
-        `A query on ${this.#model} timed out after ${timeoutMs} ms. Narrow it, or raise its .timeout()`,
-        options,
-      );
-    const start = performance.now();
-    let reply: unknown[];
-    try {
-      reply = await this.#connection.send(args, { blockMs: timeoutMs });
-    } catch (error) {
-      if (!(error instanceof RedisOmError) || error.code !== "SERVER") throw error;
-      const words = replyOf(error);
-      if (/timeout limit|timed out/i.test(words)) throw timedOut({ cause: error.cause });
-      if (/cursor not found/i.test(words)) {
-        const message = `The server dropped the cursor of a query on ${this.#model} before its end. Run the query again`;
-        throw new IncompleteResultError(message, { cause: error.cause });
-      }
-      if (/^(NOPERM|LOADING|BUSY|OOM|MASTERDOWN|CLUSTERDOWN)/.test(words)) throw error;
-      throw new QueryError(`Redis refused a query on ${this.#model}: ${words}`, { cause: error.cause });
-    }
-    // RESP2 has no sign of a time-out, and RESP3 lacks one for some. The server's clock starts after this one.
-    if (performance.now() - start >= timeoutMs) throw timedOut();
-    return reply;
-  }
-
   refresh(): Promise<IndexInfo> {
     const known = this.#known;
     known.refreshing ??= readIndexInfo(known.connection, this.alias)
       .then((info) => {
-        known.live = info?.isScanning ? undefined : info;
+        known.live = info?.isScanning || info?.ranOutOfMemory ? undefined : info;
         if (!info) throw new MissingIndexError(`${this.#model} has no index on this server. Run db.migrate() first`);
         if (info.isScanning)
           throw new IncompleteResultError(`The index of ${this.#model} is still being built. Await db.migrate()`);
+        if (info.ranOutOfMemory)
+          throw new IncompleteResultError(
+            `The server ran out of memory while it built the index of ${this.#model}. Free some, and run db.migrate()`,
+          );
         return info;
       })
       .finally(() => {
@@ -111,42 +83,13 @@ export class SearchIndex {
     return this.#connection.abortable(known.refreshing);
   }
 
-  expansionLimits(): Promise<ExpansionLimits> {
-    const known = this.#known;
-    known.expansionLimits ??= Promise.all([
-      readSetting(known.connection, "MAXPREFIXEXPANSIONS", "search-max-prefix-expansions"),
-      readSetting(known.connection, "MINPREFIX", "search-min-prefix"),
-    ]).then(
-      // Managed services refuse to show their settings, and run with the defaults.
-      ([maxValues = 200, minLength = 2]) => ({ maxValues, minLength }),
-      (error) => {
-        known.expansionLimits = undefined;
-        throw error;
-      },
-    );
-    return this.#connection.abortable(known.expansionLimits);
-  }
-
   async #find(attributes: readonly Attribute[]): Promise<IndexInfo> {
     const aliased = await this.refresh();
     if (!firstMissing(aliased, attributes)) return aliased;
     const own = await readIndexInfo(this.#connection, this.#ownName);
-    if (!own || own.isScanning) return aliased;
+    if (!own || own.isScanning || own.ranOutOfMemory) return aliased;
     this.#known.live = own;
     return own;
-  }
-}
-
-/** A cluster has no FT.CONFIG, and shows the module's settings among the server's. */
-async function readSetting(connection: Connection, name: string, serverName: string): Promise<number | undefined> {
-  const [command, wanted] = connection.isCluster ? ["CONFIG", serverName] : ["FT.CONFIG", name];
-  try {
-    const reply = await connection.send<unknown[]>([command, "GET", wanted], { readOnly: true });
-    const value = toMap(reply.flat()).get(wanted);
-    return value == null ? undefined : Number(value);
-  } catch (error) {
-    if (error instanceof ConnectionError) throw error;
-    return undefined;
   }
 }
 

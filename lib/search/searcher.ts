@@ -1,10 +1,9 @@
 import type { Attribute } from "../codec/layout.js";
 import { toMap } from "../connection/replies.js";
 import type { Compiled } from "./compile.js";
+import { type PageReader, readPage } from "./page-script.js";
 import { type Hits, readHits, readRows, readScores } from "./replies.js";
 import type { Demands, SearchIndex } from "./search-index.js";
-
-const CURSOR_BATCH = 5000;
 
 /** Spells out and sends the search commands of one query. */
 export class Searcher implements Demands {
@@ -23,20 +22,37 @@ export class Searcher implements Demands {
     return [query, ...options, ...params, "TIMEOUT", String(this.timeoutMs), "DIALECT", "2"];
   }
 
+  /** For a command that loads no document, and whose reply is not a list of matches. */
   send(command: (index: string) => readonly string[]): Promise<unknown[]> {
-    return this.#index.using(this, (index) => this.#index.send(command(index), this));
+    return this.#index.using(this, (index) => this.#index.sender.send(command(index), this.timeoutMs));
   }
 
-  async search(compiled: Compiled, options: readonly string[]): Promise<Hits> {
-    const reply = await this.send((index) => ["FT.SEARCH", index, ...this.searchArguments(compiled, options)]);
-    return readHits(reply, options[0] !== "NOCONTENT");
+  /** The keys of matches, with their total. With `pageReader`, their documents come along where the server allows. */
+  async search(compiled: Compiled, options: readonly string[], pageReader?: PageReader): Promise<Hits> {
+    const args = this.searchArguments(compiled, ["NOCONTENT", ...options]);
+    return this.#index.using(this, async (index) => {
+      const { sender } = this.#index;
+      const command = ["FT.SEARCH", index, ...args];
+      const page = pageReader && (await sender.inScript(pageReader.script, pageReader.args, command, this.timeoutMs));
+      if (page) return readPage(page);
+      // Sorting loads the field, unless the live index happens to hold it.
+      const reply = options.includes("SORTBY")
+        ? sender.whole(command, this.timeoutMs)
+        : sender.search(command, this.timeoutMs);
+      return readHits(await reply);
+    });
   }
 
   /** The score of each of the first `limit` matches, best first. */
   async scores(compiled: Compiled, limit: number, keys: readonly string[] = []): Promise<Map<string, number>> {
     const among = keys.length > 0 ? ["INKEYS", String(keys.length), ...keys] : [];
     const options = ["NOCONTENT", "WITHSCORES", "SCORER", "BM25STD", ...among, "LIMIT", "0", String(limit)];
-    return readScores(await this.send((index) => ["FT.SEARCH", index, ...this.searchArguments(compiled, options)]));
+    const args = this.searchArguments(compiled, options);
+    return readScores(
+      await this.#index.using(this, (index) =>
+        this.#index.sender.search(["FT.SEARCH", index, ...args], this.timeoutMs),
+      ),
+    );
   }
 
   async aggregate(
@@ -44,19 +60,14 @@ export class Searcher implements Demands {
     steps: readonly string[],
     options: readonly string[] = [],
   ): Promise<Map<string, unknown>[]> {
-    const reply = await this.send((index) => [
-      "FT.AGGREGATE",
-      index,
-      ...this.searchArguments(compiled, options),
-      ...steps,
-    ]);
+    const args = [...this.searchArguments(compiled, options), ...steps];
+    const reply = await this.#index.using(this, (index) =>
+      this.#index.sender.whole(["FT.AGGREGATE", index, ...args], this.timeoutMs),
+    );
     return readRows(reply).map(toMap);
   }
 
-  /**
-   * Reads every group of a pipeline that ends in GROUPBY, through a cursor. Grouping makes the server gather all rows
-   * before the first read; a plain cursor loses its place under writes. `start` is called again if the read restarts.
-   */
+  /** Reads every group of a pipeline that ends in GROUPBY. `start` is called again if the read restarts. */
   groups<Result>(
     compiled: Compiled,
     steps: readonly string[],
@@ -65,26 +76,9 @@ export class Searcher implements Demands {
   ): Promise<Result> {
     return this.#index.using(this, async (index) => {
       const result = start();
-      let command = [
-        "FT.AGGREGATE",
-        index,
-        ...this.searchArguments(compiled, []),
-        ...steps,
-        "WITHCURSOR",
-        "COUNT",
-        String(CURSOR_BATCH),
-      ];
-      let cursor = 0;
-      try {
-        do {
-          const [batch, next] = (await this.#index.send(command, this)) as [unknown[], number];
-          cursor = next;
-          for (const row of readRows(batch)) add(result, row);
-          command = ["FT.CURSOR", "READ", index, String(cursor)];
-        } while (cursor !== 0);
-      } finally {
-        if (cursor !== 0) await this.#index.send(["FT.CURSOR", "DEL", index, String(cursor)], this).catch(() => {});
-      }
+      const command = ["FT.AGGREGATE", index, ...this.searchArguments(compiled, []), ...steps];
+      for await (const rows of this.#index.sender.groups(command, this.timeoutMs))
+        for (const row of rows) add(result, row);
       return result;
     });
   }

@@ -166,7 +166,7 @@ describe("a search", () => {
     const db = database({ models: { items: Indexed }, url: (await ownServer()).url });
     await db.migrate();
     const { index } = internalsOf(db).stores.get("items")!;
-    const read = index.send(["FT.CURSOR", "READ", index.alias, "7"], { attributes: [], timeoutMs: 9000 });
+    const read = index.sender.send(["FT.CURSOR", "READ", index.alias, "7"], 9000);
     expect(await failureOf(read)).toMatchObject({
       code: "INCOMPLETE_RESULT",
       message: expect.stringContaining("cursor"),

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { idsOf, KINDS, setUp } from "../support/database.js";
+import { beside } from "../support/writer.js";
 import { at, comparable, compareBy, condition, document, index, SORTABLE, schema, sortKeys } from "./oracle.js";
 
 // FUZZ_ROUNDS=100 FUZZ_SEED=7 runs it at length.
@@ -30,12 +31,13 @@ function valuesOf(row: any, path: string): any[] {
 const nameOf = (path: string, value: unknown) => (value === null ? "null" : `=${comparable(path, value)}`);
 
 describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
+  const seeds = Array.from({ length: ROUNDS }, (_, round) => SEED * 1000 + round);
   describe.each([
-    ...Array.from({ length: ROUNDS }, (_, round) => SEED * 1000 + round),
-    ...(process.env.FUZZ_SEED ? [] : REGRESSIONS),
-  ])("with seed %i", (seed) => {
+    ...[...seeds, ...(process.env.FUZZ_SEED ? [] : REGRESSIONS)].map((seed) => [seed, "at rest"] as const),
+    ...seeds.map((seed) => [seed, "beside a writer"] as const),
+  ])("with seed %i, %s", (seed, setting) => {
     async function fill() {
-      const { docs } = await setUp(new Model("random", schema, { index }));
+      const { docs, anotherClient } = await setUp(new Model("random", schema, { index }));
       // Some are overwritten and some deleted, which leaves dead entries in the index.
       const rows = fc.sample(document, { seed, numRuns: 70 }).map((row, place) => ({ ...row, id: `d${place % 55}` }));
       await docs.saveMany(rows);
@@ -44,11 +46,17 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
       expect(await docs.getMany(idsOf(stored))).toEqual(stored);
       const sorted = (build: any, keys: readonly (readonly [string, "asc" | "desc"])[]) =>
         keys.reduce((query, [path, direction]) => query.sortBy(path as "name", direction), docs.find(build));
-      return { docs, stored, sorted };
+      // The writer saves the same values again, so the right answers stay the same.
+      const writer = anotherClient();
+      const check = (property: fc.IAsyncProperty<any>, numRuns: number) => {
+        const assert = () => fc.assert(property, { seed, numRuns });
+        return setting === "at rest" ? assert() : beside((turn) => writer.save(stored[turn % stored.length]!), assert);
+      };
+      return { docs, stored, sorted, check };
     }
 
     it("have the matches, order, count and pages of an in-memory evaluation", async () => {
-      const { stored, sorted } = await fill();
+      const { stored, sorted, check } = await fill();
       const property = fc.asyncProperty(
         condition,
         sortKeys,
@@ -62,15 +70,19 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           expect(idsOf(found).sort(), query.toCommand().join(" ").slice(0, 500)).toEqual(idsOf(wanted).sort());
           expect(count).toBe(wanted.length);
           expect(idsOf(found)).toEqual(idsOf(found.toSorted(compareBy(keys))));
-          expect(idsOf(page.items)).toEqual(idsOf(found.slice(offset, offset + limit)));
+          const window = found.slice(offset, offset + limit);
+          // A rewrite moves a document among its ties.
+          if (setting === "at rest") expect(idsOf(page.items)).toEqual(idsOf(window));
+          expect(page.items.map((item, place) => compareBy(keys)(item, window[place]!) || 0)).toEqual(window.map(() => 0));
+          expect(new Set(idsOf(page.items.filter(tested.holds))).size).toBe(window.length);
           expect(page).toMatchObject({ total: wanted.length, hasMore: offset + limit < wanted.length });
         },
       );
-      await fc.assert(property, { seed, numRuns: 500 });
+      await check(property, 500);
     });
 
     it("have the same keyset pages", async () => {
-      const { stored, sorted } = await fill();
+      const { stored, sorted, check } = await fill();
       const property = fc.asyncProperty(
         condition,
         sortKeys,
@@ -89,11 +101,11 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           );
         },
       );
-      await fc.assert(property, { seed, numRuns: 100 });
+      await check(property, 100);
     });
 
     it("have the same groups", async () => {
-      const { docs, stored } = await fill();
+      const { docs, stored, check } = await fill();
       const paths = fc.uniqueArray(fc.constantFrom(...GROUPABLE), { maxLength: 2 });
       const property = fc.asyncProperty(
         condition,
@@ -142,11 +154,11 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           }
         },
       );
-      await fc.assert(property, { seed, numRuns: 150 });
+      await check(property, 150);
     });
 
     it("have the same nearest vectors", async () => {
-      const { docs, stored } = await fill();
+      const { docs, stored, check } = await fill();
       const reach = fc.oneof(fc.record({ k: fc.nat(20) }), fc.record({ maxDistance: fc.nat(6) }));
       const property = fc.asyncProperty(
         condition,
@@ -161,7 +173,7 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           expect(found.filter(({ document: row }) => !tested.holds(row))).toEqual([]);
         },
       );
-      await fc.assert(property, { seed, numRuns: 150 });
+      await check(property, 150);
     });
   });
 });

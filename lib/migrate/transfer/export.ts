@@ -4,16 +4,17 @@ import { MigrationError } from "../../errors.js";
 import type { Internals } from "../../internals.js";
 import { RESERVED } from "../../model/table.js";
 import { allFinished, inBatches } from "../../repository/batches.js";
+import { EXACT_JSON } from "../../repository/packed-floats.js";
 import type { Store } from "../../repository/store.js";
 import { FIELD_EXPIRIES } from "../expiries.js";
 import { Journal } from "../journal.js";
 import { type ExportedRow, FORMAT_VERSION, lastStep } from "./format.js";
 
 /** ARGV: kind. A document and its expiry times at one moment, or nothing if it has gone. */
-const readScript = new Script(`${FIELD_EXPIRIES}
+const readScript = new Script(`${FIELD_EXPIRIES}${EXACT_JSON}
 local expires = redis.call('PEXPIRETIME', KEYS[1])
 if expires == -2 then return {} end
-local body = ARGV[1] == 'json' and { redis.call('JSON.GET', KEYS[1]) } or redis.call('HGETALL', KEYS[1])
+local body = ARGV[1] == 'json' and { exact_json(KEYS[1]) } or redis.call('HGETALL', KEYS[1])
 return { body, expires, field_expiries(KEYS[1], 'HPEXPIRETIME') }
 `);
 
