@@ -15,6 +15,8 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # spec/release builds the released commit
       - uses: actions/setup-node@v4
         with:
           node-version: 20
@@ -29,7 +31,7 @@ jobs:
       fail-fast: false
       matrix:
         node: [22, 24, 26]
-        image: ["redis/redis-stack-server:7.4.0-v8", "redis:8.2"]
+        image: ["redis/redis-stack-server:7.4.0-v8", "redis:8.2", "redis:8.10"]
     services:
       redis:
         image: ${{ matrix.image }}
@@ -40,6 +42,8 @@ jobs:
       REDIS_ZOD_OM_TEST_URL: redis://127.0.0.1:6379
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # spec/release builds the released commit
       - uses: actions/setup-node@v4
         with:
           node-version: ${{ matrix.node }}
