@@ -211,7 +211,10 @@ describe.each([
   { when: "after migrate()", migrate: () => db.migrate() },
   { when: "after migrate({ finalize: true })", migrate: () => db.migrate({ finalize: true }) },
 ])("format 1, $when", ({ migrate }) => {
-  useDatabase(() => fixture.load().then(migrate));
+  useDatabase(async () => {
+    await fixture.load();
+    await migrate();
+  });
   itHoldsTheDocuments();
   itFollowsTheTokens();
 
