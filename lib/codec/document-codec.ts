@@ -14,11 +14,15 @@ import { buildLayout, type Layout } from "./layout.js";
 import { mergeChange } from "./merge.js";
 import { checkIndexable, searchCopies } from "./search-copies.js";
 import { Secrets } from "./secrets.js";
+import { checkBodySize, checkFieldsSize, Room, withSizeLimit } from "./size.js";
 import { Misfit, type WireObject, within } from "./wire.js";
 
+/** A stored document that gains an index gets its copies even if they take it past the limit, or no query could find it. */
+const MAX_REPAIR_BYTES = MAX_DOCUMENT_BYTES * 2;
+
 function formatOf(table: ModelTable): Format {
-  if (table.compat) return compatFormat(table, table.compat);
-  return table.kind === "hash" ? hashFormat(table) : jsonFormat;
+  if (table.compat) return withSizeLimit(table, compatFormat(table, table.compat));
+  return table.kind === "hash" ? hashFormat(table) : withSizeLimit(table, jsonFormat);
 }
 
 /** Converts between the documents of one model and what Redis holds. Built once; does no I/O. */
@@ -65,12 +69,19 @@ export class DocumentCodec {
   encode(key: string, document: PlainObject, previous?: Entry): Body {
     return this.#writing(() => {
       // Zod leaves out the defaults inside a default, which a read would supply.
-      if (this.#hasNestedDefaults) Object.assign(document, decodeFields(this.#stored, this.#toWire(document), {}));
-      const wire = this.#toWire(document);
+      if (this.#hasNestedDefaults)
+        Object.assign(document, decodeFields(this.#stored, this.#toWire(document, new Room()), {}));
+      const room = new Room();
+      const wire = this.#toWire(document, room);
       if (this.table.compat?.storesPk) wire.pk = String(document.id);
       if (this.table.computed.size > 0) addComputed(this.table, document);
-      return this.#toBody(key, document, wire, previous);
+      return this.#toBody(key, document, wire, previous, room);
     });
+  }
+
+  /** Refuses a document whose fields are too large, for callers with costly work to do before `encode`. */
+  checkSize(document: PlainObject): void {
+    this.#writing(() => checkFieldsSize(this.table, this.#toWire(document, new Room())));
   }
 
   /** The stored form after a change, checked against the whole schema. Returns the document as a read would. */
@@ -81,9 +92,10 @@ export class DocumentCodec {
     after: PlainObject,
   ): { body: Body; document: PlainObject } {
     return this.#writing(() => {
-      const wire = mergeChange(this.#open(key, entry), this.#toWire(before), this.#toWire(after));
+      const room = new Room();
+      const wire = mergeChange(this.#open(key, entry), this.#toWire(before), this.#toWire(after, room));
       const document = this.#toDocument(this.idOf(key, entry), wire);
-      return { body: this.#toBody(key, document, wire, entry), document };
+      return { body: this.#toBody(key, document, wire, entry, room), document };
     });
   }
 
@@ -94,6 +106,7 @@ export class DocumentCodec {
     );
     const document = this.decodePart(key, entry, properties);
     return this.#reading(key, () => {
+      checkFieldsSize(this.table, entry.wire);
       const defaulted = [...this.table.indexed.values()].filter(
         (field) => field.defaulted && field.revision === undefined,
       );
@@ -105,7 +118,8 @@ export class DocumentCodec {
         document,
       );
       const wire = mergeChange(this.#open(key, entry), filled, filled);
-      const extras = { ...entry.extras, ...searchCopies(this.layout, this.format, document, this.blind) };
+      const copies = searchCopies(this.layout, this.format, document, this.blind, new Room(MAX_REPAIR_BYTES));
+      const extras = { ...entry.extras, ...copies };
       return this.format.write({ wire: this.secrets?.seal(key, wire, entry.wire) ?? wire, extras }, entry);
     });
   }
@@ -172,14 +186,14 @@ export class DocumentCodec {
     return this.secrets ? this.secrets.open(key, wire) : wire;
   }
 
-  #toWire(document: PlainObject): WireObject {
-    if (!this.#stored.rest) return encodeObject(this.#stored, document);
+  #toWire(document: PlainObject, room?: Room): WireObject {
+    if (!this.#stored.rest) return encodeObject(this.#stored, document, 0, room);
     // An open schema takes in every property, even those that are not stored.
     const own = { ...document };
     for (const name of this.unstored) delete own[name];
     const reserved = Object.keys(own).find((name) => name.startsWith(RESERVED));
     if (reserved !== undefined) throw within(new Misfit(`names starting with ${RESERVED} are reserved`), reserved);
-    return encodeObject(this.#stored, own);
+    return encodeObject(this.#stored, own, 0, room);
   }
 
   #toDocument(id: string, wire: WireObject): PlainObject {
@@ -194,9 +208,12 @@ export class DocumentCodec {
     return document;
   }
 
-  #toBody(key: string, document: PlainObject, wire: WireObject, previous: Entry | undefined): Body {
+  /** `room` is what the fields have left for their search copies. */
+  #toBody(key: string, document: PlainObject, wire: WireObject, previous: Entry | undefined, room: Room): Body {
     checkIndexable(this.layout, document);
-    const extras = searchCopies(this.layout, this.format, document, this.blind);
+    // The format makes this check too, but only after the work of encrypting.
+    if (this.secrets) checkFieldsSize(this.table, wire);
+    const extras = searchCopies(this.layout, this.format, document, this.blind, room);
     if (this.table.hashedIds) extras.id = (this.secrets as Secrets).sealId(key, String(document.id));
     const body = this.format.write(
       {
@@ -205,14 +222,7 @@ export class DocumentCodec {
       },
       previous,
     );
-    let length = 0;
-    for (const part of body) length += part.length;
-    if (
-      length * 3 > MAX_DOCUMENT_BYTES &&
-      body.reduce((sum, part) => sum + Buffer.byteLength(part), 0) > MAX_DOCUMENT_BYTES
-    ) {
-      throw new Misfit(`a stored document can be at most ${MAX_DOCUMENT_BYTES / 2 ** 20} MiB`);
-    }
+    checkBodySize(body);
     return body;
   }
 

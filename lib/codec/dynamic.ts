@@ -1,4 +1,5 @@
 import { isPlainObject, type PlainObject, setOwn } from "../model/node.js";
+import type { Room } from "./size.js";
 import {
   checkDepth,
   checkText,
@@ -41,19 +42,21 @@ export function mapMembers(source: PlainObject, convert: (item: unknown, name: s
   return result;
 }
 
-export function encodeDynamic(value: unknown, outerDepth: number): Wire {
+export function encodeDynamic(value: unknown, outerDepth: number, room?: Room): Wire {
   if (value === null || typeof value === "boolean") return value;
-  if (typeof value === "string") return checkText(value);
+  if (typeof value === "string") return checkText(value, room);
   if (typeof value === "number") return Number.isFinite(value) ? value : { $number: String(value) };
   if (typeof value === "bigint") return { $bigint: String(value) };
   if (value instanceof Date) return { $date: timeOf(value) };
-  if (value instanceof Uint8Array) return { [Buffer.isBuffer(value) ? "$buffer" : "$bytes"]: toBase64(value) };
+  if (value instanceof Uint8Array) return { [Buffer.isBuffer(value) ? "$buffer" : "$bytes"]: toBase64(value, room) };
   const depth = checkDepth(outerDepth);
-  if (Array.isArray(value)) return mapItems(value, (item) => encodeDynamic(item, depth));
-  if (value instanceof Set) return { $set: encodeDynamic([...value], depth) };
-  if (value instanceof Map) return { $map: encodeDynamic([...value], depth) };
+  if (Array.isArray(value)) return mapItems(value, (item) => encodeDynamic(item, depth, room));
+  if (value instanceof Set) return { $set: encodeDynamic([...value], depth, room) };
+  if (value instanceof Map) return { $map: encodeDynamic([...value], depth, room) };
   if (isPlainObject(value)) {
-    const members = mapMembers(value, (item) => encodeDynamic(item, tagOf(value) ? depth + 1 : depth)) as WireObject;
+    const members = mapMembers(value, (item) =>
+      encodeDynamic(item, tagOf(value) ? depth + 1 : depth, room),
+    ) as WireObject;
     return tagOf(members) ? { $object: members } : members;
   }
   throw new Misfit(`cannot be stored: it is ${typeof value === "object" ? "an instance of a class" : typeof value}`);

@@ -10,6 +10,7 @@ import {
 } from "../model/node.js";
 import { encodeDynamic, mapMembers } from "./dynamic.js";
 import { toGeoText } from "./geo-text.js";
+import type { Room } from "./size.js";
 import {
   checkDepth,
   checkText,
@@ -23,12 +24,15 @@ import {
   within,
 } from "./wire.js";
 
-/** Turns a schema's output into its stored form. Throws a `Misfit` for what would not read back the same. */
-export function encodeValue(node: SchemaNode, value: unknown, depth = 0): Wire {
+/**
+ * Turns a schema's output into its stored form. Throws a `Misfit` for what would not read back the same, or for
+ * texts and bytes beyond `room`.
+ */
+export function encodeValue(node: SchemaNode, value: unknown, depth = 0, room?: Room): Wire {
   if (value === null && node.nullable) return null;
   switch (node.type) {
     case "string":
-      if (typeof value === "string") return checkText(value);
+      if (typeof value === "string") return checkText(value, room);
       break;
     case "number":
       if (Number.isFinite(value)) return value as number;
@@ -43,7 +47,7 @@ export function encodeValue(node: SchemaNode, value: unknown, depth = 0): Wire {
       if (value instanceof Date) return timeOf(value);
       break;
     case "bytes":
-      if (value instanceof Uint8Array) return toBase64(value);
+      if (value instanceof Uint8Array) return toBase64(value, room);
       break;
     case "geo": {
       const { longitude, latitude } = (value ?? {}) as GeoPoint;
@@ -52,49 +56,49 @@ export function encodeValue(node: SchemaNode, value: unknown, depth = 0): Wire {
     }
     case "enum":
       if (!node.values.includes(value as string)) throw new Misfit("is not one of the allowed values");
-      return typeof value === "bigint" ? String(value) : encodeDynamic(value, depth);
+      return typeof value === "bigint" ? String(value) : encodeDynamic(value, depth, room);
     case "array":
     case "set":
       if (node.type === "set" ? !(value instanceof Set) : !Array.isArray(value)) break;
-      return mapItems(value as unknown[], (item) => encodeValue(node.element, item, checkDepth(depth)));
+      return mapItems(value as unknown[], (item) => encodeValue(node.element, item, checkDepth(depth), room));
     case "tuple":
       if (!Array.isArray(value)) break;
       return mapItems(value, (item, index) => {
         const itemNode = node.items[index] ?? node.rest;
         if (!itemNode) throw new Misfit("is past the end of the tuple");
-        return encodeValue(itemNode, item, checkDepth(depth));
+        return encodeValue(itemNode, item, checkDepth(depth), room);
       });
     case "map":
       if (!(value instanceof Map)) break;
       return mapItems(value, (pair) => {
         const [key, item] = pair as [unknown, unknown];
         return [
-          encodeValue(node.key, key, checkDepth(depth + 1)),
-          encodeValue(node.value, item, checkDepth(depth + 1)),
+          encodeValue(node.key, key, checkDepth(depth + 1), room),
+          encodeValue(node.value, item, checkDepth(depth + 1), room),
         ];
       });
     case "record":
       if (!isPlainObject(value)) break;
-      return mapMembers(value, (item) => encodeValue(node.value, item, checkDepth(depth))) as WireObject;
+      return mapMembers(value, (item) => encodeValue(node.value, item, checkDepth(depth), room)) as WireObject;
     case "object":
-      if (isPlainObject(value)) return encodeObject(node, value, depth);
+      if (isPlainObject(value)) return encodeObject(node, value, depth, room);
       break;
     case "variants": {
       const option = isPlainObject(value) && node.options.get(value[node.discriminator]);
-      if (option) return encodeValue(option, value, depth);
+      if (option) return encodeValue(option, value, depth, room);
       throw within(new Misfit("is not one of the allowed values"), node.discriminator);
     }
     case "dynamic":
-      return encodeDynamic(value, depth);
+      return encodeDynamic(value, depth, room);
     case "encoded":
-      return encodeValue(node.stored, convertOrMisfit(node.toStored, value), depth);
+      return encodeValue(node.stored, convertOrMisfit(node.toStored, value), depth, room);
     case "recursive":
-      return encodeValue(node.target(), value, depth);
+      return encodeValue(node.target(), value, depth, room);
   }
   throw expected(node.type, value);
 }
 
-export function encodeObject(node: ObjectNode, value: PlainObject, outerDepth = 0): WireObject {
+export function encodeObject(node: ObjectNode, value: PlainObject, outerDepth = 0, room?: Room): WireObject {
   const depth = checkDepth(outerDepth);
   const wire: WireObject = {};
   let name = "";
@@ -103,12 +107,12 @@ export function encodeObject(node: ObjectNode, value: PlainObject, outerDepth = 
     for (let index = 0; index < names.length; index++) {
       name = names[index] as string;
       const item = isPlain ? value[name] : getOwn(value, name);
-      if (item !== undefined) wire[name] = encodeValue(nodes[index] as SchemaNode, item, depth);
+      if (item !== undefined) wire[name] = encodeValue(nodes[index] as SchemaNode, item, depth, room);
     }
     if (node.rest) {
       for (name of Object.keys(value)) {
         if (node.fields.has(name) || value[name] === undefined) continue;
-        setOwn(wire, checkText(name), encodeValue(node.rest, value[name], depth));
+        setOwn(wire, checkText(name), encodeValue(node.rest, value[name], depth, room));
       }
     }
   } catch (error) {

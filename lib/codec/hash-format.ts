@@ -3,6 +3,7 @@ import { type ModelTable, RESERVED } from "../model/table.js";
 import { toFloat32Bytes } from "../model/vector.js";
 import type { Body, Entry, Format } from "./format.js";
 import { elementTag, isIndexableName, isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
+import { withSizeLimit } from "./size.js";
 import { toJsonText, type Wire, type WireObject } from "./wire.js";
 
 const EXTRA = `${RESERVED}:`;
@@ -107,11 +108,11 @@ export function hashFormat(table: ModelTable): Format {
     return entry;
   }
 
-  return {
+  return withSizeLimit(table, {
     write,
     read,
     directSource: ({ steps, property }) => (steps.length === 1 && isIndexableName(property) ? property : undefined),
     extraSource: (name) => EXTRA + name,
     joinTerms: (terms) => [...new Set(terms.map(elementTag))],
-  };
+  });
 }

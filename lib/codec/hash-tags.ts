@@ -1,13 +1,15 @@
 import { createHash } from "node:crypto";
 import type { Term } from "../model/field.js";
+import { slicesOf } from "../model/text-slices.js";
 
 export const TAG_SEPARATOR = "\x1f";
+const DIGEST_LENGTH = 32;
 const DIGEST_MARK = "\x01";
 // The server cuts a hash tag at 4,096 bytes.
 const MAX_TAG_BYTES = 4000;
 const TRIMMED_OR_SPLIT = /^[\t-\r ]|[\t-\r ]$|[\0\x01\x1f]/;
 
-export const digest = (text: string, length = 32): string =>
+export const digest = (text: string, length: number = DIGEST_LENGTH): string =>
   createHash("sha256").update(text).digest("hex").slice(0, length);
 
 /** Whether the server would trim, split or cut this text when it indexes a hash field as a tag. */
@@ -19,7 +21,12 @@ export function isOdd(text: string): boolean {
 export const oddFlag = (hashField: string): string => `odd_${encodeURIComponent(hashField)}`;
 
 /** Finds an odd value exactly. */
-export const valueFlag = (hashField: string, text: string): string => `is_${digest(JSON.stringify([hashField, text]))}`;
+export function valueFlag(hashField: string, text: string): string {
+  // The digest of `JSON.stringify([hashField, text])`, which can be six times as long as the text.
+  const hash = createHash("sha256").update(`[${JSON.stringify(hashField)},"`);
+  for (const slice of slicesOf(text)) hash.update(JSON.stringify(slice).slice(1, -1));
+  return `is_${hash.update('"]').digest("hex").slice(0, DIGEST_LENGTH)}`;
+}
 
 /** One element's tag in the search copy of an array. */
 export function elementTag(term: Term): string {

@@ -8,6 +8,7 @@ import { joinedWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } fr
 import type { Format } from "./format.js";
 import { toGeoText } from "./geo-text.js";
 import type { Attribute, Layout } from "./layout.js";
+import type { Room } from "./size.js";
 import { Misfit, type Wire, type WireObject, within } from "./wire.js";
 
 /** The server's tag dictionary measures its keys in 16 bits. */
@@ -44,19 +45,31 @@ function whyNotIndexable(field: IndexedField, value: unknown): string | undefine
 }
 
 /** The search copies of a document, with the marker that says they are all there. */
-export function searchCopies(layout: Layout, format: Format, document: PlainObject, blind: Blinder): WireObject {
+export function searchCopies(
+  layout: Layout,
+  format: Format,
+  document: PlainObject,
+  blind: Blinder,
+  room: Room,
+): WireObject {
   const extras: WireObject = {};
   if (!layout.marker) return extras;
   extras[layout.marker.name] = "1";
   for (const attribute of layout.attributes) {
     if (attribute.copy !== undefined && !isNullAt(document, attribute.field)) {
-      extras[attribute.copy] = copyOf(attribute, format, valuesAt(document, attribute.field.steps), blind);
+      extras[attribute.copy] = copyOf(attribute, format, valuesAt(document, attribute.field.steps), blind, room);
     }
   }
   return extras;
 }
 
-function copyOf({ field, role, type }: Attribute, format: Format, values: readonly unknown[], blind: Blinder): Wire {
+function copyOf(
+  { field, role, type }: Attribute,
+  format: Format,
+  values: readonly unknown[],
+  blind: Blinder,
+  room: Room,
+): Wire {
   if (role === "starts")
     return [
       ...new Set(
@@ -67,10 +80,26 @@ function copyOf({ field, role, type }: Attribute, format: Format, values: readon
     ].join(" ");
   if (type === "VECTOR") return values[0] as number[];
   if (field.valueType === "polygon") return format.joinTerms(cellsCovering(values[0] as GeoPoint[]));
-  if (type === "TEXT") return values.map((text) => joinedWords(text as string)).join(` ${TEXT_BOUNDARY} `);
+  if (type === "TEXT") {
+    const take = (part: string): void => room.takeText(part);
+    return values.map((text) => joinedWords(text as string, take)).join(` ${TEXT_BOUNDARY} `);
+  }
   if (type === "GEO") return toGeoText(values[0] as GeoPoint);
-  const terms = values.map((value) =>
-    field.encrypted ? blind(field.path, toTerm(field, value)) : toTerm(field, value),
-  );
+  const plain = values.map((value) => toTerm(field, value));
+  const terms = field.encrypted ? blinded(field, plain, blind, room) : plain;
   return field.multiple ? format.joinTerms(terms) : (terms[0] as Term);
+}
+
+/** A keyed hash is far longer than a short value, so each distinct one takes room. */
+function blinded({ path }: IndexedField, terms: readonly Term[], blind: Blinder, room: Room): string[] {
+  const hashes = new Map<Term, string>();
+  return terms.map((term) => {
+    let hash = hashes.get(term);
+    if (hash === undefined) {
+      hash = blind(path, term);
+      room.take(hash.length);
+      hashes.set(term, hash);
+    }
+    return hash;
+  });
 }

@@ -48,7 +48,13 @@ export function mapItems<Result>(
   return results;
 }
 
-export function checkText(text: string): string {
+/** Throws a `Misfit` once more bytes have been taken than it has. */
+interface Allowance {
+  take(bytes: number): void;
+}
+
+export function checkText(text: string, room?: Allowance): string {
+  room?.take(text.length);
   if (text.isWellFormed()) return text;
   throw new Misfit("has half of a surrogate pair, which UTF-8 cannot hold");
 }
@@ -64,7 +70,8 @@ export function timeOf(date: Date): number {
   return time;
 }
 
-export function toBase64(bytes: Uint8Array): string {
+export function toBase64(bytes: Uint8Array, room?: Allowance): string {
+  room?.take((bytes.byteLength * 4) / 3);
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString("base64");
 }
 

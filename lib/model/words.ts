@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { characterStart, normalisableSlicesOf, SLICE_LENGTH, slicesOf } from "./text-slices.js";
 
 /** Lower-cases text the same way on every server: Stack 7.4 folds ASCII only. */
 export function foldCase(text: string): string {
@@ -22,26 +23,79 @@ const TERM = new RegExp(
 const SIMPLE_TEXT = /^[ -"$-*,-~]*$/;
 const SIMPLE_WORD = /[a-z0-9]+/g;
 const MAX_WORD_LENGTH = 60;
+/** What follows a term can change it from this far away: "++" and a letter of two UTF-16 units. */
+const LOOKAHEAD = 4;
+
+const foldText = (text: string): string => foldCase(text.normalize("NFKC"));
 
 /**
  * Splits text into the terms that a person would search for. Each term is one word, or the characters of a run in an
  * unspaced script. The server's own splitter misses line breaks and all non-ASCII punctuation, so it only gets these.
  */
 export function splitTerms(text: string): string[][] {
-  return Array.from(foldCase(text.normalize("NFKC")).matchAll(TERM), ([term, unspaced]) =>
-    unspaced ? [...unspaced] : [toWord(term)],
-  );
+  return Array.from(foldText(text).matchAll(TERM), ([term, unspaced]) => (unspaced ? [...unspaced] : [toWord(term)]));
 }
 
 export function splitWords(text: string): string[] {
   return SIMPLE_TEXT.test(text) ? (text.toLowerCase().match(SIMPLE_WORD) ?? []).map(toWord) : splitTerms(text).flat();
 }
 
+/** The same words as `splitWords`, some thousands at a time, so that a long text takes little more memory than itself. */
+export function wordBatches(text: string): Iterable<string[]> {
+  return text.length <= SLICE_LENGTH ? [splitWords(text)] : wordsOfLongText(text);
+}
+
+function* foldedSlicesOf(text: string): Generator<string, void, undefined> {
+  for (const slice of normalisableSlicesOf(text)) yield* slicesOf(foldText(slice));
+  // This ends the last word.
+  yield " ".repeat(LOOKAHEAD);
+}
+
+function* wordsOfLongText(text: string): Generator<string[], void, undefined> {
+  // A term near the end of a slice may go on in the next, so it is read again with that.
+  let unfinished = "";
+  // The start of a very long word is not read again: one letter stands in for it.
+  let setAside = "";
+  for (const slice of foldedSlicesOf(text)) {
+    const folded = unfinished + slice;
+    const words: string[] = [];
+    unfinished = "";
+    for (const { 0: term, 1: unspaced, index } of folded.matchAll(SIMPLE_TEXT.test(folded) ? SIMPLE_WORD : TERM)) {
+      if (unspaced) {
+        for (const character of unspaced) words.push(character);
+      } else if (index + term.length + LOOKAHEAD <= folded.length) {
+        words.push(toWord(setAside ? setAside + term.slice(1) : term));
+        setAside = "";
+      } else if (term.length <= MAX_WORD_LENGTH) {
+        unfinished = folded.slice(index);
+        break;
+      } else {
+        const cut = characterStart(folded, index + term.length - LOOKAHEAD);
+        setAside += folded.slice(setAside ? index + 1 : index, cut);
+        unfinished = `a${folded.slice(cut)}`;
+        break;
+      }
+    }
+    yield words;
+  }
+}
+
 const PLAIN_PROSE = /^[a-zA-Z\d]{1,60}(?: [a-zA-Z\d]{1,60})*$/;
 
-/** The words with one space between each. */
-export function joinedWords(text: string): string {
-  return text.length < 10_000 && PLAIN_PROSE.test(text) ? text.toLowerCase() : splitWords(text).join(" ");
+/** The words with one space between each. `onPart` sees each part as it is made, and may throw to stop the work. */
+export function joinedWords(text: string, onPart: (part: string) => void): string {
+  if (text.length < 10_000) {
+    const joined = PLAIN_PROSE.test(text) ? text.toLowerCase() : splitWords(text).join(" ");
+    onPart(joined);
+    return joined;
+  }
+  const parts: string[] = [];
+  for (const words of wordBatches(text)) {
+    const part = words.join(" ");
+    onPart(part);
+    if (part !== "") parts.push(part);
+  }
+  return parts.join(" ");
 }
 
 function toWord(term: string): string {
@@ -49,7 +103,7 @@ function toWord(term: string): string {
   const word = term.endsWith("#") ? `${term.slice(0, -1)}_sharp` : term.replace("++", "_plus");
   if (word.length <= MAX_WORD_LENGTH) return word;
   // The server does not index very long words.
-  const start = [...word].slice(0, MAX_WORD_LENGTH).join("");
+  const start = [...word.slice(0, MAX_WORD_LENGTH * 2)].slice(0, MAX_WORD_LENGTH).join("");
   return start === word ? word : `${start}_${createHash("sha256").update(word).digest("hex").slice(0, 16)}`;
 }
 
@@ -63,16 +117,19 @@ export interface WordSpan {
 }
 
 /** The words of a text, each with its place in the original. */
-export function locateWords(text: string): WordSpan[] {
-  const spans: WordSpan[] = [];
+export function* locateWords(text: string): Generator<WordSpan, void, undefined> {
+  if (SIMPLE_TEXT.test(text)) {
+    for (const { 0: term, index } of text.toLowerCase().matchAll(SIMPLE_WORD))
+      yield { word: toWord(term), start: index, end: index + term.length };
+    return;
+  }
   for (const { 0: term, 1: unspaced, index } of text.matchAll(TERM)) {
     let start = index;
-    for (const piece of unspaced ? [...unspaced] : [term]) {
-      for (const word of splitWords(piece)) spans.push({ word, start, end: start + piece.length });
+    for (const piece of unspaced ?? [term]) {
+      for (const word of splitWords(piece)) yield { word, start, end: start + piece.length };
       start += piece.length;
     }
   }
-  return spans;
 }
 
 /** An indexed word as a person would write it. */

@@ -12,6 +12,14 @@ export const ANY_TEXT: unique symbol = Symbol("*");
 export const ANY_CHARACTER: unique symbol = Symbol("?");
 export type PatternPart = string | typeof ANY_TEXT | typeof ANY_CHARACTER;
 
+interface NearWord {
+  readonly field: IndexedField;
+  readonly word: string;
+  readonly distance: number;
+  /** Other words find the candidates, and the client alone checks this one. */
+  readonly skipsIndex: boolean;
+}
+
 export type Leaf =
   /** The value, or some element, is one of the terms. */
   | { readonly kind: "oneOf"; readonly field: IndexedField; readonly terms: readonly Term[] }
@@ -26,9 +34,9 @@ export type Leaf =
   /** The words as given and in order, with at most `slop` others among them. */
   | { readonly kind: "phrase"; readonly field: IndexedField; readonly words: readonly string[]; readonly slop: number }
   /** For autocomplete: some word starts with this, give or take `distance` edits. */
-  | { readonly kind: "start"; readonly field: IndexedField; readonly word: string; readonly distance: number }
+  | ({ readonly kind: "start" } & NearWord)
   | { readonly kind: "wordPrefix"; readonly field: IndexedField; readonly word: string }
-  | { readonly kind: "fuzzyWord"; readonly field: IndexedField; readonly word: string; readonly distance: number }
+  | ({ readonly kind: "fuzzyWord" } & NearWord)
   | { readonly kind: "raw"; readonly query: string; readonly params: Readonly<Record<string, string>> };
 
 export type Expression =

@@ -5,7 +5,7 @@ import { unaccentedWords } from "../model/words.js";
 import { checkCount } from "./arguments.js";
 import { checked, combine } from "./expression.js";
 import type { QueryExecutor, QueryState, SuggestOptions } from "./state.js";
-import { checkSearchText } from "./text-operators.js";
+import { checkSearchText, fuzzyWordsForIndex } from "./text-operators.js";
 
 // Nearly everything is one edit away from a shorter word.
 const MIN_FUZZY_LENGTH = 3;
@@ -24,12 +24,14 @@ export async function suggestValues(
   const limit = checkCount("A limit", options.limit ?? 10);
   const words = [...new Set(unaccentedWords(text))];
   const canBeFuzzy = (word: string): boolean => [...word].length >= MIN_FUZZY_LENGTH;
+  const indexed = fuzzyWordsForIndex(words, 1);
   const values = new Set<string>();
 
   for (const distance of options.fuzzy && words.some(canBeFuzzy) ? [0, 1] : [0]) {
-    const starts = words.map((word) =>
-      checked({ kind: "start", field, word, distance: canBeFuzzy(word) ? distance : 0 }),
-    );
+    const starts = words.map((word) => {
+      const edits = canBeFuzzy(word) ? distance : 0;
+      return checked({ kind: "start", field, word, distance: edits, skipsIndex: edits > 0 && !indexed.has(word) });
+    });
     const state: QueryState = {
       where: combine("and", [where, ...starts]),
       sort: sort.length > 0 ? sort : [{ field, descending: false }],

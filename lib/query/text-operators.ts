@@ -1,17 +1,29 @@
 import { QueryError } from "../errors.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { ModelTable } from "../model/table.js";
-import { splitTerms } from "../model/words.js";
+import { splitTerms, wordBatches } from "../model/words.js";
 import { checkCount, type Operators, wrong } from "./arguments.js";
 import { checked, combine, type Expression, NOTHING } from "./expression.js";
 
 const MAX_SEARCH_WORDS = 1000;
 
+/** By distance. The server walks its dictionary for each fuzzy word, which hundreds of them would keep up for minutes. */
+const MAX_INDEXED_FUZZY_WORDS = { 1: 32, 2: 16, 3: 8 };
+
+/** The words of a fuzzy search that go to the index: the longest, since they have the fewest neighbours. */
+export function fuzzyWordsForIndex(words: readonly string[], distance: 1 | 2 | 3): Set<string> {
+  return new Set(words.toSorted((a, b) => b.length - a.length).slice(0, MAX_INDEXED_FUZZY_WORDS[distance]));
+}
+
 export function checkSearchText(path: string, text: unknown): string[][] {
   if (typeof text !== "string") throw wrong({ path }, "a string", text);
-  const terms = splitTerms(text);
-  if (terms.flat().length <= MAX_SEARCH_WORDS) return terms;
-  throw new QueryError(`A text search can have at most ${MAX_SEARCH_WORDS} words`);
+  // Counting first stops early in a huge text.
+  let count = 0;
+  for (const words of wordBatches(text)) {
+    count += words.length;
+    if (count > MAX_SEARCH_WORDS) throw new QueryError(`A text search can have at most ${MAX_SEARCH_WORDS} words`);
+  }
+  return splitTerms(text);
 }
 
 /** The text operators over one field or several. Over several, each word may be in any of them. */
@@ -31,8 +43,6 @@ export function textOperators(table: ModelTable, fields: readonly IndexedField[]
     const runs = terms.filter((term) => term.length > 1).map((run) => phrase(run));
     return terms.length > 0 ? combine("and", [...(words.length > 0 ? forWords(words) : []), ...runs]) : NOTHING;
   }
-  const eachWord = (text: unknown, leaf: (field: IndexedField, word: string) => Expression): Expression =>
-    allTerms(checkSearchText(path, text), (words) => words.map((word) => anywhere((field) => leaf(field, word))));
 
   return {
     matches(text) {
@@ -49,11 +59,19 @@ export function textOperators(table: ModelTable, fields: readonly IndexedField[]
         checkSearchText(path, text).flat(),
         checkCount("slop", (options as { slop?: number } | undefined)?.slop ?? 0),
       ),
-    matchesPrefix: (text) => eachWord(text, (field, word) => ({ kind: "wordPrefix", field, word })),
+    matchesPrefix: (text) =>
+      allTerms(checkSearchText(path, text), (words) =>
+        words.map((word) => anywhere((field) => ({ kind: "wordPrefix", field, word }))),
+      ),
     matchesFuzzy(text, distance = 1) {
       if (distance !== 1 && distance !== 2 && distance !== 3)
         throw wrong({ path }, "a distance of 1, 2 or 3", distance);
-      return eachWord(text, (field, word) => ({ kind: "fuzzyWord", field, word, distance }));
+      return allTerms(checkSearchText(path, text), (words) => {
+        const indexed = fuzzyWordsForIndex(words, distance);
+        return words.map((word) =>
+          anywhere((field) => ({ kind: "fuzzyWord", field, word, distance, skipsIndex: !indexed.has(word) })),
+        );
+      });
     },
   };
 }

@@ -89,6 +89,8 @@ export function toDraft(
     }
     const document: PlainObject = Object.assign({ id }, fields);
     document.id ??= id;
+    // The text goes to the embedding function before the document is encoded.
+    if (table.embeddings.length > 0) store.codec.checkSize(document);
     const isNew = isGenerated && !table.generateId;
     return {
       key: store.codec.keyOf(id),

@@ -2,6 +2,7 @@ import type { Entry } from "../codec/format.js";
 import { IncompleteResultError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
 import { type Leaf, leavesOf } from "../query/expression.js";
+import { Deadline } from "../search/deadline.js";
 import { needsServer, type Predicate, toPredicate } from "../search/evaluate.js";
 import type { SearchPlan } from "../search/plan.js";
 import { repair } from "./repair.js";
@@ -41,11 +42,13 @@ export class Matcher {
       this.#read(keys),
       ...this.#serverLeaves.map((leaf) => this.#plan.keysMatching(leaf, keys)),
     ]);
+    const verdicts = new Map(this.#serverLeaves.map((leaf, at) => [leaf, found[at]]));
+    const deadline = new Deadline(codec.table.name, this.#plan.searcher.timeoutMs);
     const documents = keys.map((key, index) => {
       const entry = entries[index];
       if (!entry) return null;
       const document = this.#paths ? codec.decodePart(key, entry, this.#paths) : codec.decode(key, entry);
-      return this.#predicate(document, (leaf) => !!found[this.#serverLeaves.indexOf(leaf)]?.has(key)) ? document : null;
+      return this.#predicate(document, (leaf) => !!verdicts.get(leaf)?.has(key), deadline) ? document : null;
     });
 
     // Mending these lets the next query use the index alone. The server's verdict on them was worthless, so ask again.

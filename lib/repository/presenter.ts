@@ -5,11 +5,12 @@ import type { IndexedField } from "../model/indexed-field.js";
 import { languageArguments } from "../model/language.js";
 import type { PlainObject } from "../model/node.js";
 import { copyPath } from "../model/parts.js";
-import { splitWords } from "../model/words.js";
 import { positiveLeavesOf } from "../query/expression.js";
 import type { HighlightOptions, QueryState } from "../query/state.js";
+import { Deadline } from "../search/deadline.js";
+import { distinctWords } from "../search/document-words.js";
 import { distanceBetween } from "../search/geo.js";
-import { highlight } from "../search/highlight.js";
+import { highlight, toMarks } from "../search/highlight.js";
 import { SearchPlan } from "../search/plan.js";
 import { loadWordForms } from "../search/word-forms.js";
 import { scoresOf } from "./finder.js";
@@ -85,16 +86,19 @@ export class Presenter {
     const leaves = positiveLeavesOf(this.#state.where).filter((leaf) => leaf.kind !== "raw" && leaf.field === field);
     const texts = documents.map((document) => valuesAt(document, field.steps) as string[]);
     const sought = leaves.flatMap((leaf) => (leaf.kind === "words" ? leaf.words : []));
-    const words = sought.length > 0 ? [...sought, ...texts.flat().flatMap(splitWords)] : [];
     const { searcher } = new SearchPlan(this.#store, this.#state);
-    const isFormOf = await loadWordForms(
+    const newDeadline = (): Deadline => new Deadline(this.#store.table.name, searcher.timeoutMs);
+    const isFormOfSought = await loadWordForms(
       searcher,
       layout.text.get(field.path) as Attribute,
-      words,
+      sought,
+      sought.length > 0 ? distinctWords(texts.flat(), newDeadline()) : [],
       languageArguments(layout.language),
     );
+    const marks = toMarks(leaves, isFormOfSought);
+    const deadline = newDeadline();
     return texts.map((own) => {
-      const marked = own.map((text) => highlight(text, leaves, isFormOf, options.words));
+      const marked = own.map((text) => highlight(text, marks, deadline, options.words));
       return field.multiple ? marked : (marked[0] ?? null);
     });
   }

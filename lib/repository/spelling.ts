@@ -3,9 +3,11 @@ import { toDisplayWord } from "../model/words.js";
 import { compareText } from "../query/compare.js";
 import { checked, combine, EVERYTHING, type Expression } from "../query/expression.js";
 import { checkSearchText } from "../query/text-operators.js";
+import { Deadline } from "../search/deadline.js";
+import { isWithinEdits } from "../search/edit-distance.js";
 import { SearchPlan } from "../search/plan.js";
 import { readSpellings } from "../search/replies.js";
-import { isWithinEdits } from "../search/text-matching.js";
+import { inBatches } from "./batches.js";
 import { Finder } from "./finder.js";
 import type { Store } from "./store.js";
 
@@ -16,6 +18,8 @@ export interface Misspelling {
 }
 
 const MAX_SUGGESTIONS = 5;
+/** The server walks its dictionary for each word, and cannot be told to drop those that it has been sent. */
+const WORDS_AT_ONCE = 32;
 
 /** The server's dictionary also holds stems and the words of deleted documents, so each proposal is looked up. */
 export async function spellcheck(store: Store, text: string, distance: number): Promise<Misspelling[]> {
@@ -29,6 +33,15 @@ export async function spellcheck(store: Store, text: string, distance: number): 
     return finder.count({ where: combine("or", leaves), sort: [] });
   };
 
+  /** Leaves out the words that no document has. */
+  async function commonestFirst(words: readonly string[]): Promise<string[]> {
+    const counted = await Promise.all(words.map(async (word) => ({ word, documents: await count("phrase", word) })));
+    return counted
+      .filter(({ documents }) => documents > 0)
+      .sort((a, b) => b.documents - a.documents || compareText(a.word, b.word))
+      .map(({ word }) => word);
+  }
+
   async function check(word: string): Promise<Misspelling[]> {
     if ((await count("words", word)) > 0) return [];
     const reply = await searcher.send((index) => [
@@ -40,29 +53,25 @@ export async function spellcheck(store: Store, text: string, distance: number): 
       "DIALECT",
       "2",
     ]);
-    const proposals = readSpellings(reply).filter(
-      (proposal) => /^[^+<_]/.test(proposal) && isWithinEdits(proposal, word, distance),
-    );
-    const ranked = await Promise.all(
-      [...new Set(proposals)].map(async (proposal) => ({
-        proposal,
-        edits: [1, 2, 3].find((limit) => isWithinEdits(proposal, word, limit)) as number,
-        documents: await count("phrase", proposal),
-      })),
-    );
-    const best = ranked
-      .filter(({ documents }) => documents > 0)
-      .sort((a, b) => a.edits - b.edits || b.documents - a.documents || compareText(a.proposal, b.proposal));
-    return [
-      {
-        word: toDisplayWord(word),
-        suggestions: best.slice(0, MAX_SUGGESTIONS).map(({ proposal }) => toDisplayWord(proposal)),
-      },
-    ];
+    const proposals = new Set(readSpellings(reply).filter((proposal) => /^[^+<_]/.test(proposal)));
+    const suggestions: string[] = [];
+    // There are far more distant words than near ones, so those are looked up only if they are needed.
+    for (let edits = 1; edits <= distance && suggestions.length < MAX_SUGGESTIONS; edits++) {
+      const nearest = [...proposals].filter((proposal) => isWithinEdits(proposal, word, edits));
+      for (const proposal of nearest) proposals.delete(proposal);
+      suggestions.push(...(await commonestFirst(nearest)).slice(0, MAX_SUGGESTIONS - suggestions.length));
+    }
+    return [{ word: toDisplayWord(word), suggestions: suggestions.map(toDisplayWord) }];
   }
 
   const words = checkSearchText("spellcheck", text)
     .filter((term) => term.length === 1)
     .flat();
-  return (await Promise.all([...new Set(words)].map(check))).flat();
+  const deadline = new Deadline(store.table.name, searcher.timeoutMs);
+  const misspellings: Misspelling[] = [];
+  for (const batch of inBatches([...new Set(words)], WORDS_AT_ONCE)) {
+    deadline.check();
+    misspellings.push(...(await Promise.all(batch.map(check))).flat());
+  }
+  return misspellings;
 }

@@ -3,43 +3,78 @@ import { isNullAt, type Term, toTerm, valuesAt } from "../model/field.js";
 import type { GeoPoint } from "../model/geo-point.js";
 import type { PlainObject } from "../model/node.js";
 import { polygonContains } from "../model/polygon.js";
-import { splitWords, startsOf, unaccentedWords } from "../model/words.js";
-import type { Expression, Leaf } from "../query/expression.js";
+import { type Expression, type Leaf, leavesOf } from "../query/expression.js";
 import { holds, intervalAround, toInterval } from "./bounds.js";
 import { attributeOf, type FieldLeaf } from "./compile.js";
+import type { Deadline } from "./deadline.js";
+import { DocumentWords } from "./document-words.js";
+import { EditCounter } from "./edit-distance.js";
 import { indexedDistance } from "./geo.js";
-import { findPhrase, fitsPattern, isWithinEdits } from "./text-matching.js";
+import { fitsPattern, somePhrase } from "./text-matching.js";
 
 /** Stemming and raw syntax are the server's to judge. All else can be decided from the document. */
 export const needsServer = (leaf: Leaf): boolean => leaf.kind === "words" || leaf.kind === "raw";
 
-export type Predicate = (document: PlainObject, serverSays: (leaf: Leaf) => boolean) => boolean;
+export type Predicate = (document: PlainObject, serverSays: (leaf: Leaf) => boolean, deadline: Deadline) => boolean;
+
+/** One document under test. */
+interface Candidate {
+  readonly document: PlainObject;
+  readonly deadline: Deadline;
+  serverSays(leaf: Leaf): boolean;
+  words(): DocumentWords;
+}
 
 /** Evaluates a condition in the client, with the same outcome as the index. */
 export function toPredicate(layout: Layout, expression: Expression): Predicate {
+  const test = toTest(layout, expression);
+  const phraseWords = new Set(leavesOf(expression).flatMap((leaf) => (leaf.kind === "phrase" ? leaf.words : [])));
+  return (document, serverSays, deadline) => {
+    let split: DocumentWords | undefined;
+    const words = (): DocumentWords => (split ??= new DocumentWords(document, phraseWords, deadline));
+    return test({ document, deadline, serverSays, words });
+  };
+}
+
+function toTest(layout: Layout, expression: Expression): (candidate: Candidate) => boolean {
   switch (expression.kind) {
     case "and":
     case "or": {
-      const operands = expression.operands.map((operand) => toPredicate(layout, operand));
+      const operands = expression.operands.map((operand) => toTest(layout, operand));
       const method = expression.kind === "and" ? "every" : "some";
-      return (document, serverSays) => operands[method]((operand) => operand(document, serverSays));
+      return (candidate) => operands[method]((operand) => operand(candidate));
     }
     case "not": {
-      const operand = toPredicate(layout, expression.operand);
-      return (document, serverSays) => !operand(document, serverSays);
+      const operand = toTest(layout, expression.operand);
+      return (candidate) => !operand(candidate);
     }
     case "null":
-      return (document) => isNullAt(document, expression.field);
+      return ({ document }) => isNullAt(document, expression.field);
+    case "phrase":
+      return ({ words, deadline }) => {
+        const texts = words().places(expression.field);
+        return texts.some((places) => somePhrase(places, expression, deadline));
+      };
+    case "wordPrefix":
+      return ({ words }) => words().vocabulary(expression.field).someStartingWith(expression.word);
+    case "fuzzyWord": {
+      const counter = new EditCounter(expression.word, expression.distance);
+      return ({ words }) => words().vocabulary(expression.field).someNear(counter);
+    }
+    case "start": {
+      const counter = new EditCounter(expression.word, expression.distance);
+      return ({ words }) => words().unaccentedVocabulary(expression.field).hasStartNear(counter);
+    }
     default: {
-      if (needsServer(expression)) return (_, serverSays) => serverSays(expression);
+      if (needsServer(expression)) return ({ serverSays }) => serverSays(expression);
       const leaf = expression as FieldLeaf;
       const test = valueTest(layout, leaf);
-      return (document) => valuesAt(document, leaf.field.steps).some(test);
+      return ({ document, deadline }) => valuesAt(document, leaf.field.steps).some((value) => test(value, deadline));
     }
   }
 }
 
-function valueTest(layout: Layout, leaf: FieldLeaf): (value: unknown) => boolean {
+function valueTest(layout: Layout, leaf: FieldLeaf): (value: unknown, deadline: Deadline) => boolean {
   const term = (value: unknown): Term => toTerm(leaf.field, value);
   switch (leaf.kind) {
     case "oneOf": {
@@ -54,24 +89,13 @@ function valueTest(layout: Layout, leaf: FieldLeaf): (value: unknown) => boolean
       return (value) => holds(interval, term(value) as number);
     }
     case "pattern":
-      return (value) => fitsPattern(term(value) as string, leaf.parts);
+      return (value, deadline) => fitsPattern(term(value) as string, leaf.parts, deadline);
     case "within":
       return (value) => indexedDistance(leaf.center, value as GeoPoint) <= leaf.meters;
     case "inPolygon":
       return (value) => polygonContains(leaf.corners, value as GeoPoint);
     case "covers":
       return (value) => polygonContains(value as GeoPoint[], leaf.point);
-    case "phrase":
-      return (value) => findPhrase(splitWords(value as string), leaf.words, leaf.slop).length > 0;
-    case "start":
-      return (value) =>
-        unaccentedWords(value as string)
-          .flatMap(startsOf)
-          .some((start) => isWithinEdits(start, leaf.word, leaf.distance));
-    case "wordPrefix":
-      return (value) => splitWords(value as string).some((word) => word.startsWith(leaf.word));
-    case "fuzzyWord":
-      return (value) => splitWords(value as string).some((word) => isWithinEdits(word, leaf.word, leaf.distance));
     default:
       throw new TypeError(`A ${leaf.kind} condition is not about one value`);
   }

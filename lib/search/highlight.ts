@@ -1,6 +1,9 @@
 import { locateWords, type WordSpan } from "../model/words.js";
 import type { Leaf } from "../query/expression.js";
-import { findPhrase, isWithinEdits } from "./text-matching.js";
+import type { Deadline } from "./deadline.js";
+import { EditCounter } from "./edit-distance.js";
+import { placesOf, somePhrase } from "./text-matching.js";
+import { Vocabulary } from "./vocabulary.js";
 
 const ESCAPES: Readonly<Record<string, string>> = {
   "&": "&amp;",
@@ -11,24 +14,47 @@ const ESCAPES: Readonly<Record<string, string>> = {
 };
 const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (character) => ESCAPES[character] as string);
 
-/** Whether a word of the text is a form of a word that was searched for. */
-export type IsFormOf = (word: string, sought: string) => boolean;
+/** What is marked in the texts of one field. */
+export interface Marks {
+  readonly isFormOfSought: (word: string) => boolean;
+  readonly prefixes: readonly string[];
+  readonly fuzzyWords: readonly EditCounter[];
+  readonly phrases: readonly Extract<Leaf, { kind: "phrase" }>[];
+  readonly phraseWords: ReadonlySet<string>;
+}
 
-function matchedPlaces(words: readonly string[], leaf: Leaf, isFormOf: IsFormOf): number[] {
-  const where = (test: (word: string) => boolean): number[] =>
-    words.flatMap((word, place) => (test(word) ? place : []));
-  switch (leaf.kind) {
-    case "phrase":
-      return findPhrase(words, leaf.words, leaf.slop);
-    case "words":
-      return where((word) => leaf.words.some((sought) => isFormOf(word, sought)));
-    case "wordPrefix":
-      return where((word) => word.startsWith(leaf.word));
-    case "fuzzyWord":
-      return where((word) => isWithinEdits(word, leaf.word, leaf.distance));
-    default:
-      return [];
-  }
+/** `isFormOfSought` answers for the leaves that only the server can judge. */
+export function toMarks(leaves: readonly Leaf[], isFormOfSought: Marks["isFormOfSought"]): Marks {
+  const phrases = leaves.filter((leaf) => leaf.kind === "phrase");
+  return {
+    isFormOfSought,
+    prefixes: leaves.flatMap((leaf) => (leaf.kind === "wordPrefix" ? leaf.word : [])),
+    fuzzyWords: leaves.flatMap((leaf) => (leaf.kind === "fuzzyWord" ? new EditCounter(leaf.word, leaf.distance) : [])),
+    phrases,
+    phraseWords: new Set(phrases.flatMap(({ words }) => words)),
+  };
+}
+
+/** In rising order. */
+function matchedPlaces(words: readonly string[], marks: Marks, deadline: Deadline): number[] {
+  const distinct = new Set(words);
+  const matched = new Set([...distinct].filter(marks.isFormOfSought));
+  const vocabulary = new Vocabulary(distinct, deadline);
+  const noteWord = (word: string): boolean => {
+    matched.add(word);
+    return false;
+  };
+  for (const prefix of marks.prefixes) vocabulary.someStartingWith(prefix, noteWord);
+  for (const counter of marks.fuzzyWords) vocabulary.someNear(counter, noteWord);
+
+  const isMarked = words.map((word) => matched.has(word));
+  const noteOccurrence = (occurrence: readonly number[]): boolean => {
+    for (const place of occurrence) isMarked[place] = true;
+    return false;
+  };
+  const places = placesOf([words], marks.phraseWords, deadline);
+  for (const phrase of marks.phrases) somePhrase(places, phrase, deadline, noteOccurrence);
+  return [...words.keys()].filter((place) => isMarked[place]);
 }
 
 /** The first word of the run of `length` words that holds the most matches, with those in its middle. */
@@ -41,16 +67,15 @@ function bestStart(places: readonly number[], length: number, total: number): nu
   return Math.max(0, Math.min(total - length, first - Math.floor((length - (last - first + 1)) / 2)));
 }
 
-/** The text as HTML, with `<mark>` around the words that the leaves match. The server's own does not escape the text. */
-export function highlight(
-  text: string,
-  leaves: readonly Leaf[],
-  isFormOf: IsFormOf,
-  maxWords = Number.POSITIVE_INFINITY,
-): string {
-  const spans = locateWords(text);
+/** The text as HTML, with `<mark>` around the words that match. The server's own does not escape the text. */
+export function highlight(text: string, marks: Marks, deadline: Deadline, maxWords = Number.POSITIVE_INFINITY): string {
+  const spans: WordSpan[] = [];
+  for (const span of locateWords(text)) {
+    deadline.spend(1);
+    spans.push(span);
+  }
   const words = spans.map(({ word }) => word);
-  const places = [...new Set(leaves.flatMap((leaf) => matchedPlaces(words, leaf, isFormOf)))].sort((a, b) => a - b);
+  const places = matchedPlaces(words, marks, deadline);
   const first = spans.length > maxWords ? bestStart(places, maxWords, spans.length) : 0;
   const isCut = first + maxWords < spans.length;
 

@@ -1,11 +1,13 @@
 import { ANY_CHARACTER, ANY_TEXT, type PatternPart } from "../query/expression.js";
+import type { Deadline } from "./deadline.js";
 
 /** Backtracks to the last `*` only, so that no pattern can take exponential time as a regular expression could. */
-export function fitsPattern(text: string, parts: readonly PatternPart[]): boolean {
+export function fitsPattern(text: string, parts: readonly PatternPart[], deadline: Deadline): boolean {
   const widthAt = (index: number): number => ((text.codePointAt(index) as number) > 0xffff ? 2 : 1);
   let [place, next] = [0, 0];
   let retry: { place: number; next: number } | undefined;
   while (next < parts.length || place < text.length) {
+    deadline.spend(1);
     const part = parts[next++];
     if (part === ANY_TEXT) {
       if (next === parts.length) return true;
@@ -21,36 +23,58 @@ export function fitsPattern(text: string, parts: readonly PatternPart[]): boolea
   return true;
 }
 
-/** Levenshtein distance, by code point. */
-export function isWithinEdits(first: string, second: string, limit: number): boolean {
-  const [a, b] = [[...first], [...second]];
-  if (Math.abs(a.length - b.length) > limit) return false;
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (const [i, character] of a.entries()) {
-    const next = [i + 1];
-    for (const [j, other] of b.entries()) {
-      next.push(
-        Math.min(
-          (row[j] as number) + (character === other ? 0 : 1),
-          (row[j + 1] as number) + 1,
-          (next[j] as number) + 1,
-        ),
-      );
+/** Where some words stand in a text, counted in words and in rising order. */
+export type WordPlaces = ReadonlyMap<string, readonly number[]>;
+
+export function placesOf(
+  batches: Iterable<readonly string[]>,
+  wanted: ReadonlySet<string>,
+  deadline: Deadline,
+): WordPlaces {
+  const places = new Map<string, number[]>();
+  let place = 0;
+  for (const words of batches) {
+    deadline.spend(words.length);
+    for (const word of words) {
+      if (wanted.has(word) && !places.has(word)) places.set(word, []);
+      places.get(word)?.push(place);
+      place++;
     }
-    row = next;
   }
-  return (row[b.length] as number) <= limit;
+  return places;
 }
 
-/** The places of the words of every occurrence of a phrase that has at most `slop` other words among its own. */
-export function findPhrase(words: readonly string[], phrase: readonly string[], slop: number): number[] {
-  return words.flatMap((word, first) => {
-    if (word !== phrase[0]) return [];
-    const places: number[] = [];
-    const end = Math.min(words.length, first + phrase.length + slop);
-    for (let place = first; place < end && places.length < phrase.length; place++) {
-      if (words[place] === phrase[places.length]) places.push(place);
+/**
+ * Offers the places of the words of each occurrence of a phrase to `accept`, until that returns true. An occurrence has
+ * at most `slop` other words among its own.
+ */
+export function somePhrase(
+  places: WordPlaces,
+  { words, slop }: { readonly words: readonly string[]; readonly slop: number },
+  deadline: Deadline,
+  accept: (occurrence: readonly number[]) => boolean = () => true,
+): boolean {
+  deadline.spend(words.length);
+  if (!words.every((word) => places.has(word))) return false;
+  // A later start never finds a word at an earlier place, so each cursor only moves on.
+  const cursors = words.map((word) => ({ list: places.get(word) as readonly number[], at: 0 }));
+  let earliest = 0;
+  for (;;) {
+    const occurrence: number[] = [];
+    let from = earliest;
+    for (const cursor of cursors) {
+      const { list, at: before } = cursor;
+      while (cursor.at < list.length && (list[cursor.at] as number) < from) cursor.at++;
+      deadline.spend(1 + cursor.at - before);
+      const place = list[cursor.at];
+      if (place === undefined) return false;
+      const first = occurrence[0] ?? place;
+      const firstInReach = place - occurrence.length - slop;
+      earliest = Math.max(first + 1, firstInReach);
+      if (first < firstInReach) break;
+      occurrence.push(place);
+      from = place + 1;
     }
-    return places.length === phrase.length ? places : [];
-  });
+    if (occurrence.length === words.length && accept(occurrence)) return true;
+  }
 }

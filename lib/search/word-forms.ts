@@ -1,20 +1,23 @@
 import type { Attribute } from "../codec/layout.js";
-import type { IsFormOf } from "./highlight.js";
 import type { Searcher } from "./searcher.js";
 import { Parameters } from "./syntax.js";
 
 const WORDS_AT_ONCE = 500;
 
-/** Only the server knows stems and sounds. FT.EXPLAIN shows them, as the terms that it expands each word into. */
+/**
+ * Returns a test of whether one of `words` is a form of one of `sought`. Only the server knows stems and sounds.
+ * FT.EXPLAIN shows them, as the terms that it expands each word into.
+ */
 export async function loadWordForms(
   searcher: Searcher,
   attribute: Attribute,
-  words: readonly string[],
+  sought: readonly string[],
+  words: Iterable<string>,
   language: readonly string[],
-): Promise<IsFormOf> {
+): Promise<(word: string) => boolean> {
   const { stem, phonetic } = attribute.field.text ?? {};
   const forms = new Map<string, string[]>();
-  const distinct = stem || phonetic ? [...new Set(words)] : [];
+  const distinct = stem || phonetic ? [...new Set([...sought, ...words])] : [];
   const batches = Array.from({ length: Math.ceil(distinct.length / WORDS_AT_ONCE) }, async (_, batch) => {
     const parameters = new Parameters();
     const terms = distinct
@@ -39,5 +42,7 @@ export async function loadWordForms(
     }
   });
   await Promise.all(batches);
-  return (word, sought) => word === sought || !!forms.get(word)?.some((form) => forms.get(sought)?.includes(form));
+  const soughtWords = new Set(sought);
+  const soughtForms = new Set(sought.flatMap((word) => forms.get(word) ?? []));
+  return (word) => soughtWords.has(word) || !!forms.get(word)?.some((form) => soughtForms.has(form));
 }
