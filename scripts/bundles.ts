@@ -10,7 +10,7 @@ const DEFINE_REQUIRE = 'import { createRequire } from "node:module"; const requi
 /** Writes one minified file that needs no `node_modules` into `folder`, and returns its path. */
 export async function bundleForNode(entry: string, format: "esm" | "cjs", folder: string): Promise<string> {
   const outfile = join(folder, format === "esm" ? "bundle.mjs" : "bundle.cjs");
-  const banner = format === "esm" ? { js: DEFINE_REQUIRE } : {};
+  const banner = { js: format === "esm" ? DEFINE_REQUIRE : "" };
   await build({ entryPoints: [entry], outfile, format, banner, platform: "node", bundle: true, minify: true });
   return outfile;
 }

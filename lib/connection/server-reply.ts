@@ -1,9 +1,8 @@
-import { ErrorReply } from "redis";
 import { type Client, REPLY_SHAPE } from "./dialer.js";
 
-// Class names do not outlive a minifier, and the caller's client may come from another copy of node-redis. So the
-// server's errors are known by their prototypes: our copy's, and those that other copies have been seen to use.
-const replyPrototypes = new WeakSet<object>([ErrorReply.prototype]);
+// Class names do not outlive a minifier, the caller's client may come from another copy of node-redis, and an ES module
+// cannot import the class from early versions. So the server's errors are known by the prototypes seen in use.
+const replyPrototypes = new WeakSet<object>();
 /** Each copy has its own `sendCommand`, which stands for it here. */
 const knownCopies = new WeakSet<object>();
 

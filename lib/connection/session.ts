@@ -123,6 +123,7 @@ export class Session {
   async #start({ mode, timeoutMs, isCallers }: Opening, connect: () => Promise<unknown>): Promise<Session> {
     try {
       const greeted = connect().then(async () => {
+        await this.#whenQueueHasRoom(() => learnReplyClass(this.client));
         const database = isCallers ? await this.#inspectClient() : this.client.options?.database;
         await this.#greet(mode, database ?? 0);
       });
@@ -136,7 +137,6 @@ export class Session {
 
   /** Returns the database that the client is on: `select` may have been called since it was made. */
   async #inspectClient(): Promise<number> {
-    await this.#whenQueueHasRoom(() => learnReplyClass(this.client));
     this.state = parseClientInfo(await this.#ask("CLIENT", "INFO"));
     checkLoggedIn(this.client, this.state);
     return (this.state ?? recordedState(this.client)).database;
