@@ -125,6 +125,7 @@ export class Session {
   async #start({ mode, timeoutMs, isCallers }: Opening, connect: () => Promise<unknown>): Promise<Session> {
     try {
       const greeted = connect().then(async () => {
+        await this.#whenQueueHasRoom(() => learnReplyClass(this.client));
         const database = isCallers ? await this.#inspectClient() : this.client.options?.database;
         await this.#greet(mode, database ?? 0);
       });
@@ -138,7 +139,6 @@ export class Session {
 
   /** Returns the database that the client is on: `select` may have been called since it was made. */
   async #inspectClient(): Promise<number> {
-    await this.#whenQueueHasRoom(() => learnReplyClass(this.client));
     this.state = parseClientInfo(await this.#ask("CLIENT", "INFO"));
     checkLoggedIn(this.client, this.state);
     return (this.state ?? recordedState(this.client)).database;
