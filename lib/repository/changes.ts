@@ -70,7 +70,10 @@ export async function stageChange(slot: Slot, change: unknown): Promise<PlainObj
   if (table.primaryKey !== undefined && !isDeepStrictEqual(next[table.primaryKey], fields[table.primaryKey])) {
     throw refusal(table.name, [table.primaryKey], "is the primary key, so it cannot be changed");
   }
-  if (table.embeddings.length > 0) await fillEmbeddings(table, next, current);
+  if (table.embeddings.length > 0) {
+    codec.checkSize(next);
+    await fillEmbeddings(table, next, current);
+  }
   if (table.timestamps) Object.assign(next, { createdAt: current.createdAt, updatedAt: new Date() });
   if (table.versioned) next.version = (current.version as number) + 1;
   const { body, document } = codec.encodeChange(slot.key, slot.entry, current, next);

@@ -134,7 +134,7 @@ export class Compiler {
     const { name } = attribute;
     const exactly = (clause: Clause) => ({ clause, exact: true });
     const unknown = { clause: true, exact: false };
-    if (this.#overflowing.has(leaf)) return unknown;
+    if (this.#overflowing.has(leaf) || ("skipsIndex" in leaf && leaf.skipsIndex)) return unknown;
     switch (leaf.kind) {
       case "oneOf":
         return exactly(this.#oneOf(attribute, leaf.terms));

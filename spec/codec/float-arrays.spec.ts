@@ -15,15 +15,18 @@ const scaled = (bits: number) =>
   fc.tuple(fc.integer({ min: 1 - 2 ** bits, max: 2 ** bits - 1 }), fc.nat(12)).map(([n, shift]) => n / 2 ** shift);
 const decimal = fc.integer({ min: -9999, max: 9999 }).map((n) => n / 10);
 const floats = fc.oneof(
-  ...[scaled(11), scaled(8), scaled(24), decimal, fc.float({ noNaN: true, noDefaultInfinity: true })].flatMap((number) => [
-    fc.array(number, { maxLength: 3 }),
-    fc.array(number, { minLength: 16, maxLength: 18 }),
-  ]),
+  ...[scaled(11), scaled(8), scaled(24), decimal, fc.float({ noNaN: true, noDefaultInfinity: true })].flatMap(
+    (number) => [fc.array(number, { maxLength: 3 }), fc.array(number, { minLength: 16, maxLength: 18 })],
+  ),
 );
 const text = fc.string({ unit: fc.constantFrom("[", "]", '"', "\\", "1.5", "[473.8]", "{", ","), maxLength: 5 });
-const rest = fc.dictionary(fc.oneof(text, fc.constantFrom("2", "1")), fc.oneof(floats, fc.array(fc.oneof(floats, text))), {
-  noNullPrototype: true,
-});
+const rest = fc.dictionary(
+  fc.oneof(text, fc.constantFrom("2", "1")),
+  fc.oneof(floats, fc.array(fc.oneof(floats, text))),
+  {
+    noNullPrototype: true,
+  },
+);
 const rows = [
   { text: "", xs: [473.75, 133.5], rest: [[473.8, 133.5], [100_000.125], ["473.8"], [1, 473.75]] },
   ...fc.sample(fc.record({ text, xs: floats, rest }, { noNullPrototype: true }), { seed: 1, numRuns: 300 }),
@@ -37,7 +40,14 @@ describe("arrays of floats in JSON", () => {
     expect(await anotherClient().getMany(idsOf(rows))).toEqual(rows);
     expect(await anotherClient().find().sortBy("n").all()).toEqual(rows);
     expect(await anotherClient().find().sortBy("n").select("xs").all()).toEqual(rows.map(({ id, xs }) => ({ id, xs })));
-    expect(idsOf(await docs.find((c) => c.xs.contains(473.75)).select("n").all())).toContain("r0");
+    expect(
+      idsOf(
+        await docs
+          .find((c) => c.xs.contains(473.75))
+          .select("n")
+          .all(),
+      ),
+    ).toContain("r0");
     expect(await db.transaction((tx) => tx.docs.get("r0"))).toEqual(rows[0]);
     const exported = [];
     for await (const lines of exportLines(internalsOf(db), internalsOf(db).stores, false)) exported.push(...lines);

@@ -31,7 +31,14 @@ const keys = { one: "1".repeat(64), two: "2".repeat(64) };
 
 function connect(server: OwnServer, user: string, options: object = {}) {
   const encryption = { keys, currentKey: "one" };
-  return database({ models: modelsWith({}), namespace: "shop", url: server.url, encryption, ...loginOf(user), ...options });
+  return database({
+    models: modelsWith({}),
+    namespace: "shop",
+    url: server.url,
+    encryption,
+    ...loginOf(user),
+    ...options,
+  });
 }
 type Db = ReturnType<typeof connect>;
 
@@ -151,7 +158,10 @@ it.each([
     expect(await count((c) => c.bio.matchesFuzzy("ab1x", 2))).toBe(120);
     expect(await count((c) => c.email.startsWith("zz"))).toBe(0);
     const planOf = async (start: string) => (await docs.find((c) => c.email.startsWith(start)).explain()).plan;
-    expect([await planOf("ab11"), await planOf("zzz")]).toEqual(["index", setting === "MINPREFIX" ? "checked" : "index"]);
+    expect([await planOf("ab11"), await planOf("zzz")]).toEqual([
+      "index",
+      setting === "MINPREFIX" ? "checked" : "index",
+    ]);
   }
 });
 

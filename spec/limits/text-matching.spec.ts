@@ -101,6 +101,21 @@ describe("long searches", async () => {
     );
   });
 
+  it.each([
+    [1, 32],
+    [2, 16],
+    [3, 8],
+  ] as const)("at distance %i, sends %i words to the index and checks them all", async (distance, sent) => {
+    const query = (last: string) => docs.find((c) => c.text.matchesFuzzy(`${typos.join(" ")} ${last}`, distance));
+    expect(
+      query("")
+        .toCommand()[2]
+        ?.match(/@text:/g),
+    ).toHaveLength(sent);
+    expect(await sortedIds(query("filer"))).toEqual(["whole"]);
+    expect(await sortedIds(query("ééééé"))).toEqual([]);
+  });
+
   it("refuses more than 1,000 words", () => {
     for (const count of [1001, 30_000_000]) {
       const search = () => docs.find((c) => c.text.matchesFuzzy("é ".repeat(count)));

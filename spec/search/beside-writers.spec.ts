@@ -49,7 +49,8 @@ const CHECKS: ((docs: Docs) => Promise<void>)[] = [
 async function queryBesideWriter(reader: Docs, writer: Docs) {
   await writer.saveMany(range(SIZE).map(row));
   const passing = { ...row(-500), group: "passing" };
-  const write = (turn: number) => Promise.all([writer.save(row(7)), turn % 2 ? writer.delete(passing.id) : writer.save(passing)]);
+  const write = (turn: number) =>
+    Promise.all([writer.save(row(7)), turn % 2 ? writer.delete(passing.id) : writer.save(passing)]);
   const turns = await beside(write, async () => {
     for (let query = 0; query < QUERIES; query++) await CHECKS[query % CHECKS.length]!(reader);
   });

@@ -44,7 +44,11 @@ it.each([
   for (const size of sizes) {
     const answer = size(database({ models, client }).rows);
     if (!hasGuard) expect(await answer).toBe(30);
-    else await expect(answer).rejects.toMatchObject({ code: "INCOMPLETE_RESULT", message: expect.stringMatching(/memory/) });
+    else
+      await expect(answer).rejects.toMatchObject({
+        code: "INCOMPLETE_RESULT",
+        message: expect.stringMatching(/memory/),
+      });
   }
 });
 

@@ -73,7 +73,9 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           const window = found.slice(offset, offset + limit);
           // A rewrite moves a document among its ties.
           if (setting === "at rest") expect(idsOf(page.items)).toEqual(idsOf(window));
-          expect(page.items.map((item, place) => compareBy(keys)(item, window[place]!) || 0)).toEqual(window.map(() => 0));
+          expect(page.items.map((item, place) => compareBy(keys)(item, window[place]!) || 0)).toEqual(
+            window.map(() => 0),
+          );
           expect(new Set(idsOf(page.items.filter(tested.holds))).size).toBe(window.length);
           expect(page).toMatchObject({ total: wanted.length, hasMore: offset + limit < wanted.length });
         },
