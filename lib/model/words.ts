@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256Hex } from "./sha256.js";
 import { characterStart, normalisableSlicesOf, SLICE_LENGTH, slicesOf } from "./text-slices.js";
 
 /** Lower-cases text the same way on every server: Stack 7.4 folds ASCII only. */
@@ -104,7 +104,7 @@ function toWord(term: string): string {
   if (word.length <= MAX_WORD_LENGTH) return word;
   // The server does not index very long words.
   const start = [...word.slice(0, MAX_WORD_LENGTH * 2)].slice(0, MAX_WORD_LENGTH).join("");
-  return start === word ? word : `${start}_${createHash("sha256").update(word).digest("hex").slice(0, 16)}`;
+  return start === word ? word : `${start}_${sha256Hex(word).slice(0, 16)}`;
 }
 
 /** Stands between the texts of an array, so that no phrase runs from one into the next. No word is spelt like it. */

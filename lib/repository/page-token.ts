@@ -20,6 +20,8 @@ function fingerprint({ prefix, codec }: Store, { where, sort }: QueryState): str
     value: unknown,
   ): unknown {
     if (name === "field") return this.field?.path;
+    // This changes how the matches are found, not which they are.
+    if (name === "skipsIndex") return undefined;
     // A plain digest of a secret could be guessed at.
     if (name === "terms" && this.field?.encrypted) return codec.secrets?.hash("token", value);
     return typeof value === "symbol" ? [value.description] : value;
