@@ -163,17 +163,6 @@ export class DocumentCodec {
     );
   }
 
-  /** Whether the index may see this document wrongly, as far as the given paths show. */
-  isStale({ wire, extras }: Entry, paths?: readonly string[]): boolean {
-    if (this.layout.marker && !(this.layout.marker.name in extras)) return true;
-    return this.layout.attributes.some(({ field, staleWithout }) => {
-      if (staleWithout !== "itself" || (paths && !paths.includes(field.path))) return false;
-      let value: unknown = wire;
-      for (const step of field.steps) if (typeof step === "string") value = value && getOwn(value as PlainObject, step);
-      return value === undefined;
-    });
-  }
-
   #only(paths: readonly string[]): ObjectNode | undefined {
     if (!this.#parts.has(paths)) {
       const sources = this.sourcesOf(paths);

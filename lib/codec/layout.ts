@@ -56,7 +56,8 @@ export function buildLayout(table: ModelTable, format: Format): Layout {
     );
   const covered = attributes
     .filter(({ staleWithout }) => staleWithout === "marker")
-    .map(({ source, type }) => [source, type]);
+    // A document that was saved before a field had its default has no copy of that default.
+    .map(({ source, type, copy, field }) => (copy && field.defaulted ? [source, type, "default"] : [source, type]));
   const name = `layout_${digest(JSON.stringify(covered), 8)}`;
   return {
     kind: table.kind,

@@ -8,7 +8,7 @@ import { joinedWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } fr
 import type { Format } from "./format.js";
 import { toGeoText } from "./geo-text.js";
 import type { Attribute, Layout } from "./layout.js";
-import type { Room } from "./size.js";
+import { Room } from "./size.js";
 import { Misfit, type Wire, type WireObject, within } from "./wire.js";
 
 /** The server's tag dictionary measures its keys in 16 bits. */
@@ -56,11 +56,22 @@ export function searchCopies(
   if (!layout.marker) return extras;
   extras[layout.marker.name] = "1";
   for (const attribute of layout.attributes) {
-    if (attribute.copy !== undefined && !isNullAt(document, attribute.field)) {
-      extras[attribute.copy] = copyOf(attribute, format, valuesAt(document, attribute.field.steps), blind, room);
-    }
+    const copy = attribute.copy === undefined ? undefined : copyFor(attribute, format, document, blind, room);
+    if (copy !== undefined) extras[attribute.copy as string] = copy;
   }
   return extras;
+}
+
+/** One search copy of a document, or nothing if it has no value there. */
+export function copyFor(
+  attribute: Attribute,
+  format: Format,
+  document: PlainObject,
+  blind: Blinder,
+  room: Room = new Room(Number.POSITIVE_INFINITY),
+): Wire | undefined {
+  if (isNullAt(document, attribute.field)) return undefined;
+  return copyOf(attribute, format, valuesAt(document, attribute.field.steps), blind, room);
 }
 
 function copyOf(

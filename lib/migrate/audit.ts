@@ -1,8 +1,8 @@
-import type { Entry } from "../codec/format.js";
+import type { Body, Entry } from "../codec/format.js";
 import { checkIndexable } from "../codec/search-copies.js";
-import { Misfit } from "../codec/wire.js";
+import { Misfit, within } from "../codec/wire.js";
 import { allFinished, inBatches } from "../repository/batches.js";
-import { repair } from "../repository/repair.js";
+import { misindexed, needsRepair, repair } from "../repository/repair.js";
 import { STORAGE } from "../repository/storage.js";
 import type { Store } from "../repository/store.js";
 import type { IndexInfo } from "../search/index-info.js";
@@ -12,14 +12,14 @@ import type { BadDocument } from "./types.js";
 
 const LEAST_TIMEOUT_MS = 10_000;
 
-type Inspector = (key: string, entry: Entry) => unknown;
+type Inspector = (key: string, entry: Entry, body: Body) => unknown;
 
 /** Runs `inspect` on each of the documents that still exist, and returns those that it finds fault with. */
 async function inspectKeys(store: Store, keys: readonly string[], inspect: Inspector): Promise<BadDocument[]> {
   const verdicts = keys.map(async (key) => {
     try {
-      const [entry] = await store.reader.entries()([key]);
-      if (entry) await inspect(key, entry);
+      const [body] = await store.reader.bodies([key]);
+      if (body) await inspect(key, store.codec.parse(key, body), body);
       return [];
     } catch (error) {
       return [blame(key, error instanceof Misfit ? error.toError(key) : error)];
@@ -38,17 +38,17 @@ async function* inspectAll(store: Store, inspect: Inspector): AsyncGenerator<{ c
   }
 }
 
-function indexedValuesCheck({ table, codec }: Store): Inspector {
+function indexedValuesCheck({ table, codec }: Store): (key: string, entry: Entry) => void {
   const properties = [...table.indexed.values()].map(({ property }) => property);
   return (key, entry) => checkIndexable(codec.layout, codec.decodePart(key, entry, properties));
 }
 
-/** Gives documents the search copies and indexed defaults that they lack. Returns those that cannot be indexed rightly. */
+/** Gives documents the right search copies, and the indexed defaults that they lack. Returns those that cannot be indexed rightly. */
 export async function prepareDocuments(store: Store, onBatch: (done: number) => Promise<void>): Promise<BadDocument[]> {
   const check = indexedValuesCheck(store);
-  const prepare: Inspector = (key, entry) => {
+  const prepare: Inspector = (key, entry, body) => {
     check(key, entry);
-    return store.codec.isStale(entry) && repair(store, key);
+    return needsRepair(store, key, entry, body) && repair(store, key);
   };
   const found: BadDocument[] = [];
   let done = 0;
@@ -60,9 +60,17 @@ export async function prepareDocuments(store: Store, onBatch: (done: number) => 
   return found;
 }
 
-/** Reads every document against the whole schema, and changes nothing. */
+/** Reads every document against the whole schema and its search copies, and changes nothing. */
 export function checkDocuments(store: Store): AsyncGenerator<{ count: number; bad: BadDocument[] }> {
-  return inspectAll(store, (key, entry) => checkIndexable(store.codec.layout, store.codec.decode(key, entry)));
+  const { codec } = store;
+  return inspectAll(store, (key, entry, body) => {
+    checkIndexable(codec.layout, codec.decode(key, entry));
+    // Queries know a document that lacks its copies, and answer rightly for it.
+    const isKnown = !!codec.layout.marker && !(codec.layout.marker.name in entry.extras);
+    const wrong = isKnown ? undefined : misindexed(store, key, entry, body);
+    const problem = "is indexed under another value than it has, after an outside edit. Migrate with --finalize";
+    if (wrong) throw within(new Misfit(problem), wrong.field.path);
+  });
 }
 
 /** The server counts failures for ever and names only the last, so this asks the index for every key. */

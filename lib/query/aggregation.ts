@@ -5,7 +5,7 @@ import type { Model } from "../model/model.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import type { Collection, Simplify } from "../model/paths.js";
 import type { ModelTable } from "../model/table.js";
-import { checkCount, isDescending } from "./arguments.js";
+import { checkCount, checkOptions, isDescending } from "./arguments.js";
 import { compareValues } from "./compare.js";
 import type { PathTo } from "./field-types.js";
 import { indexedField } from "./filter.js";
@@ -126,6 +126,7 @@ export function groupableField(table: ModelTable, path: unknown): IndexedField {
 
 export function toGroupKey(table: ModelTable, given: unknown): GroupKey {
   if (!isPlainObject(given)) return { field: groupableField(table, given) };
+  checkOptions("A date bucket", given, ["date", "by"]);
   const field = groupableField(table, given.date);
   if (!isNumeric(field) || field.valueType === "number") throw new QueryError(`${field.path} is not a date`);
   if (["hour", "day", "week", "month", "year"].includes(given.by as string))

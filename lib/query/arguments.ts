@@ -25,3 +25,12 @@ export function isDescending(direction: unknown): boolean {
   if (direction === "asc" || direction === "desc") return direction === "desc";
   throw new QueryError('A sort direction is "asc" or "desc"');
 }
+
+/** Refuses what is not an object of the known options, since a misspelt one would otherwise be ignored. */
+export function checkOptions(owner: string, options: unknown, known: readonly string[]): void {
+  if (options == null) return;
+  const list = known.join(", ");
+  if (typeof options !== "object") throw new QueryError(`The options of ${owner} are an object, with ${list}`);
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new QueryError(`${owner} has no option "${unknown}". The options are ${list}`);
+}

@@ -1,6 +1,7 @@
 import { QueryError } from "../errors.js";
-import { checked, combine, type Expression, negate } from "./expression.js";
+import { checked, combine, emptied, type Expression, negate } from "./expression.js";
 import { printExpression } from "./print.js";
+import { noteMade, noteUsed } from "./slips.js";
 
 const EXPRESSION: unique symbol = Symbol("expression");
 
@@ -12,7 +13,7 @@ export interface Condition {
 }
 
 export function toCondition(expression: Expression): Condition {
-  return Object.freeze({ [EXPRESSION]: expression, toString: () => printExpression(expression) });
+  return noteMade(Object.freeze({ [EXPRESSION]: expression, toString: () => printExpression(expression) }));
 }
 
 export function isCondition(value: unknown): value is Condition {
@@ -20,12 +21,14 @@ export function isCondition(value: unknown): value is Condition {
 }
 
 export function expressionOf(condition: unknown, where: string): Expression {
+  noteUsed(condition);
   if (isCondition(condition)) return condition[EXPRESSION] as Expression;
   throw new QueryError(`${where} must be a condition, such as c.age.gt(30), but it is ${typeof condition}`);
 }
 
 function combineDefined(kind: "and" | "or", conditions: readonly (Condition | undefined)[]): Condition {
   const defined = conditions.filter((condition) => condition !== undefined);
+  if (defined.length === 0 && conditions.length > 0) return toCondition(emptied(kind));
   return toCondition(
     combine(
       kind,

@@ -72,13 +72,45 @@ export function checked(expression: Expression): Expression {
   return Object.freeze(expression);
 }
 
+/** The expressions with a group in them, or merged into them, whose conditions were all `undefined`. */
+const withEmptiedGroup = new WeakSet<Expression>();
+
+export function emptied(kind: "and" | "or"): Expression {
+  const group = checked({ kind, operands: [] });
+  withEmptiedGroup.add(group);
+  return group;
+}
+
+function madeFrom(parts: readonly Expression[], whole: Expression): Expression {
+  if (parts.some((part) => withEmptiedGroup.has(part))) withEmptiedGroup.add(whole);
+  return whole;
+}
+
 export function combine(kind: "and" | "or", expressions: readonly Expression[]): Expression {
   const operands = expressions.flatMap((operand) => (operand.kind === kind ? operand.operands : operand));
-  return operands.length === 1 ? (operands[0] as Expression) : checked({ kind, operands });
+  return operands.length === 1 ? (operands[0] as Expression) : madeFrom(expressions, checked({ kind, operands }));
 }
 
 export function negate(operand: Expression): Expression {
-  return operand.kind === "not" ? operand.operand : checked({ kind: "not", operand });
+  return operand.kind === "not" ? operand.operand : madeFrom([operand], checked({ kind: "not", operand }));
+}
+
+/** Whether a condition holds, given leaves of which some cannot be judged. Nothing, if it depends on those. */
+export function decide(expression: Expression, judge: (leaf: Leaf) => boolean | undefined): boolean | undefined {
+  if (expression.kind === "not") {
+    const verdict = decide(expression.operand, judge);
+    return verdict === undefined ? undefined : !verdict;
+  }
+  if (!("operands" in expression)) return judge(expression);
+  const verdicts = expression.operands.map((operand) => decide(operand, judge));
+  const decisive = expression.kind === "or";
+  if (verdicts.includes(decisive)) return decisive;
+  return verdicts.includes(undefined) ? undefined : !decisive;
+}
+
+/** Whether it matches every document because conditions were `undefined`, which may be variables that were never set. */
+export function isEmptiedOut(expression: Expression): boolean {
+  return withEmptiedGroup.has(expression) && decide(expression, () => undefined) === true;
 }
 
 function childrenOf(expression: Expression): readonly Expression[] {

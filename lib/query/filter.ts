@@ -7,6 +7,7 @@ import type { Operators } from "./arguments.js";
 import { expressionOf, isCondition, toCondition } from "./condition.js";
 import { combine, type Expression, leavesOf } from "./expression.js";
 import { operatorsFor } from "./operators.js";
+import { runFilter } from "./slips.js";
 import { textOperators } from "./text-operators.js";
 
 export function indexedField(table: ModelTable, path: unknown): IndexedField {
@@ -28,7 +29,7 @@ export function toExpression(table: ModelTable, filter: unknown): Expression {
   if (isPlainObject(filter) && !isCondition(filter)) return fromExample(table, filter);
   const expression =
     typeof filter === "function"
-      ? expressionOf(filter(fieldsOf(table)), "The result of a filter function")
+      ? expressionOf(runFilter(() => filter(fieldsOf(table))), "The result of a filter function")
       : expressionOf(filter, "A filter");
   for (const leaf of leavesOf(expression)) {
     if (leaf.kind !== "raw" && table.indexed.get(leaf.field.path) !== leaf.field) {

@@ -1,7 +1,7 @@
 import { QueryError } from "../errors.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { type VectorIndex, whyNotMeasurable } from "../model/vector.js";
-import { checkCount } from "./arguments.js";
+import { checkCount, checkOptions } from "./arguments.js";
 import type { NearestOptions, QueryState } from "./state.js";
 
 /** Checks the arguments of `nearest`, and returns the vector as a plain array. */
@@ -16,6 +16,7 @@ export function checkNearest(
       "nearest sets the order, the number and the distance itself: leave out sortBy, limit and withDistance",
     );
   }
+  checkOptions("nearest", options, ["k", "maxDistance", "ef"]);
   const { k, maxDistance, ef } = options ?? {};
   if (k !== undefined || maxDistance === undefined) checkCount("k", k);
   if (maxDistance !== undefined && !Number.isFinite(maxDistance)) throw new QueryError("maxDistance must be a number");

@@ -18,7 +18,7 @@ import {
   toGrouping,
   toGroupKey,
 } from "./aggregation.js";
-import { checkCount, checkTimeout, isDescending } from "./arguments.js";
+import { checkCount, checkOptions, checkTimeout, isDescending } from "./arguments.js";
 import { combine } from "./expression.js";
 import type { DistanceUnit, Filter, PathWith, SortablePath } from "./field-types.js";
 import { checkSelectable, indexedField, toExpression } from "./filter.js";
@@ -120,6 +120,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     options: HighlightOptions = {},
   ): Query<M, Links, Document, Extras & { highlights: { [P in Path]: HighlightOf<M, P> } }> {
     const field = this.#field(path, (found) => !!found.text, "is not a text field");
+    checkOptions("withHighlight", options, ["words"]);
     if (checkCount("The length of a snippet", options.words ?? 1) === 0)
       throw new QueryError("A snippet has at least one word");
     return this.#with({ highlights: new Map(this.#state.highlights).set(field, { ...options }) });

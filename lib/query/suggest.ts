@@ -2,7 +2,7 @@ import { QueryError } from "../errors.js";
 import { valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { unaccentedWords } from "../model/words.js";
-import { checkCount } from "./arguments.js";
+import { checkCount, checkOptions } from "./arguments.js";
 import { checked, combine } from "./expression.js";
 import type { QueryExecutor, QueryState, SuggestOptions } from "./state.js";
 import { checkSearchText, fuzzyWordsForIndex } from "./text-operators.js";
@@ -20,6 +20,7 @@ export async function suggestValues(
 ): Promise<string[]> {
   if (!field.autocomplete) throw new QueryError(`${field.path} needs autocomplete: true in its index options`);
   if (matchLimit !== undefined) throw new QueryError("suggest takes its limit as an option, not from the query");
+  checkOptions("suggest", options, ["limit", "fuzzy"]);
   checkSearchText(field.path, text);
   const limit = checkCount("A limit", options.limit ?? 10);
   const words = [...new Set(unaccentedWords(text))];

@@ -2,7 +2,7 @@ import { QueryError } from "../errors.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { ModelTable } from "../model/table.js";
 import { splitTerms, wordBatches } from "../model/words.js";
-import { checkCount, type Operators, wrong } from "./arguments.js";
+import { checkCount, checkOptions, type Operators, wrong } from "./arguments.js";
 import { checked, combine, type Expression, NOTHING } from "./expression.js";
 
 const MAX_SEARCH_WORDS = 1000;
@@ -54,11 +54,11 @@ export function textOperators(table: ModelTable, fields: readonly IndexedField[]
         ),
       );
     },
-    matchesPhrase: (text, options) =>
-      phrase(
-        checkSearchText(path, text).flat(),
-        checkCount("slop", (options as { slop?: number } | undefined)?.slop ?? 0),
-      ),
+    matchesPhrase(text, options) {
+      checkOptions("matchesPhrase", options, ["slop"]);
+      const slop = checkCount("slop", (options as { slop?: number } | undefined)?.slop ?? 0);
+      return phrase(checkSearchText(path, text).flat(), slop);
+    },
     matchesPrefix: (text) =>
       allTerms(checkSearchText(path, text), (words) =>
         words.map((word) => anywhere((field) => ({ kind: "wordPrefix", field, word }))),

@@ -1,3 +1,6 @@
+import { QueryError } from "../errors.js";
+import { isEmptiedOut } from "../query/expression.js";
+import type { Slot } from "./slot.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
@@ -70,11 +73,11 @@ export class Executor implements QueryExecutor {
   }
 
   update(state: QueryState, change: unknown): Promise<number> {
-    return changeMatches(this.#store, state, (slot) => stageChange(slot, change));
+    return this.#change(state, (slot) => stageChange(slot, change));
   }
 
   delete(state: QueryState): Promise<number> {
-    return changeMatches(this.#store, state, stageDelete);
+    return this.#change(state, stageDelete);
   }
 
   toCommand(state: QueryState): string[] {
@@ -105,6 +108,16 @@ export class Executor implements QueryExecutor {
       command: this.toCommand(state),
       server: String(server),
     };
+  }
+
+  async #change(state: QueryState, stage: (slot: Slot) => unknown): Promise<number> {
+    if (isEmptiedOut(state.where)) {
+      throw new QueryError(
+        "A filter whose conditions are all undefined cannot update or delete. To mean every document, call find()",
+      );
+    }
+    this.#store.index.doubt();
+    return changeMatches(this.#store, state, stage);
   }
 
   #presenter(state: QueryState): Presenter {

@@ -112,13 +112,13 @@ export class Finder {
     wanted: number,
     paths?: readonly string[],
   ): Promise<{ items: PlainObject[]; total: number } | undefined> {
-    const { reader } = this.#store;
-    const pageReader = plan.isOneSearch && !paths ? reader.pageReader : undefined;
-    const { found } = plan.isServerSide ? await plan.window(offset, limit, pageReader) : {};
+    if (!plan.isServerSide) return undefined;
+    const matcher = new Matcher(this.#store, plan, paths);
+    const page = plan.isOneSearch && !paths ? this.#store.reader.page(matcher.needsCopies) : undefined;
+    const { found } = await plan.window(offset, limit, page?.reader);
     if (found?.keys.length !== Math.min(wanted, Math.max(0, (found?.total ?? 0) - offset))) return undefined;
-    const items =
-      (found.packed !== undefined && reader.fromPage(found.keys, found.packed)) ||
-      (await new Matcher(this.#store, plan, paths).load(found.keys));
+    const read = found.packed === undefined ? undefined : page?.unpack(found.keys, found.packed);
+    const items = read && matcher.confirm(read.documents, read.entries) ? read.documents : await matcher.load(found.keys);
     return items.every((item) => item !== null) ? { items, total: found.total } : undefined;
   }
 

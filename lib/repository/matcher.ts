@@ -1,14 +1,30 @@
 import type { Entry } from "../codec/format.js";
+import type { Attribute } from "../codec/layout.js";
+import { lacksCopies, wrongCopy } from "../codec/staleness.js";
 import { IncompleteResultError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
-import { type Leaf, leavesOf } from "../query/expression.js";
+import { decide, type Leaf, leavesOf } from "../query/expression.js";
 import { Deadline } from "../search/deadline.js";
 import { needsServer, type Predicate, toPredicate } from "../search/evaluate.js";
 import type { SearchPlan } from "../search/plan.js";
-import { repair } from "./repair.js";
+import { judgeWords, type WordsLeaf } from "../search/word-forms.js";
+import { Mender } from "./repair.js";
 import type { Store } from "./store.js";
+import { isUnreadable, salvage } from "./unreadable.js";
 
 const MAX_REPAIRS = 20;
+
+/** A stored document on its way through the matcher. */
+interface Candidate {
+  readonly key: string;
+  readonly entry: Entry;
+  /** Unset if it does not fit the schema, which `error` then says. */
+  readonly document?: PlainObject;
+  readonly error?: unknown;
+}
+
+/** For each leaf that the client cannot judge alone, the keys that meet it. */
+type Verdicts = ReadonlyMap<Leaf, Set<string>>;
 
 /** Loads documents by key and keeps those that match a query now. */
 export class Matcher {
@@ -16,59 +32,145 @@ export class Matcher {
   readonly #plan: SearchPlan;
   readonly #predicate: Predicate;
   readonly #serverLeaves: readonly Leaf[];
+  /** The attributes whose copies the server's verdicts rest on. */
+  readonly #texts: readonly Attribute[];
+  readonly #wanted: readonly string[] | undefined;
   readonly #paths: readonly string[] | undefined;
-  readonly #read: ReturnType<Store["reader"]["entries"]>;
+  readonly #mender: Mender;
+  #read: ReturnType<Store["reader"]["entries"]> | undefined;
 
   /** With `paths`, it loads only those and the ones that the condition needs. */
   constructor(store: Store, plan: SearchPlan, paths?: readonly string[]) {
+    const { layout } = store.codec;
     const leaves = leavesOf(plan.where);
     this.#store = store;
     this.#plan = plan;
-    this.#predicate = toPredicate(store.codec.layout, plan.where);
+    this.#predicate = toPredicate(layout, plan.where);
     this.#serverLeaves = leaves.filter(needsServer);
-    const tested = leaves.flatMap((leaf) => (leaf.kind === "raw" || needsServer(leaf) ? [] : leaf.field.path));
+    this.#texts = [...new Set(leaves.flatMap((leaf) => (leaf.kind === "words" && layout.text.get(leaf.field.path)) || []))];
+    const tested = leaves.flatMap((leaf) => (leaf.kind === "raw" ? [] : leaf.field.path));
     const defaulted = plan.searcher.attributes.flatMap(({ field, staleWithout }) =>
       staleWithout === "itself" ? field.path : [],
     );
+    this.#wanted = paths;
     this.#paths = paths && [...new Set([...paths, ...tested, ...defaulted])];
-    this.#read = store.reader.entries(this.#paths);
+    this.#mender = new Mender(store);
+  }
+
+  /** Whether documents have to come with their search copies, for `confirm`. */
+  get needsCopies(): boolean {
+    return this.#texts.length > 0;
+  }
+
+  /**
+   * Whether documents that the index found, at the moment at which they were read, do match. They may not, if another
+   * program has changed a value and left its search copy.
+   */
+  confirm(documents: readonly PlainObject[], entries: readonly Entry[]): boolean {
+    const { codec } = this.#store;
+    const deadline = this.#deadline();
+    if (this.#serverLeaves.length === 0) return documents.every((document) => this.#predicate(document, () => true, deadline));
+    return documents.every((document, at) => {
+      if (this.needsCopies && wrongCopy(codec, entries[at] as Entry, document, this.#texts)) return false;
+      const judge = (leaf: Leaf): boolean | undefined =>
+        needsServer(leaf) ? undefined : toPredicate(codec.layout, leaf)(document, () => true, deadline);
+      return decide(this.#plan.where, judge) !== false;
+    });
   }
 
   /** The document at each key, or null where it is gone or does not match. */
   async load(keys: readonly string[], repairs = 0): Promise<(PlainObject | null)[]> {
     if (keys.length === 0) return [];
-    const { codec } = this.#store;
+    this.#read ??= this.#store.reader.entries(
+      this.#paths,
+      this.#texts.flatMap(({ copy }) => copy ?? []),
+    );
     const [entries, ...found] = await Promise.all([
       this.#read(keys),
       ...this.#serverLeaves.map((leaf) => this.#plan.keysMatching(leaf, keys)),
     ]);
-    const verdicts = new Map(this.#serverLeaves.map((leaf, at) => [leaf, found[at]]));
-    const deadline = new Deadline(codec.table.name, this.#plan.searcher.timeoutMs);
-    const documents = keys.map((key, index) => {
-      const entry = entries[index];
-      if (!entry) return null;
-      const document = this.#paths ? codec.decodePart(key, entry, this.#paths) : codec.decode(key, entry);
-      return this.#predicate(document, (leaf) => !!verdicts.get(leaf)?.has(key), deadline) ? document : null;
-    });
+    const verdicts: Verdicts = new Map(this.#serverLeaves.map((leaf, at) => [leaf, found[at] as Set<string>]));
+    const candidates = entries.map((entry, at) => entry && this.#decode(keys[at] as string, entry));
 
-    // Mending these lets the next query use the index alone. The server's verdict on them was worthless, so ask again.
-    const stale = keys.filter((_, index) => this.#isStale(entries[index]));
-    await Promise.all(stale.map((key) => repair(this.#store, key)));
-    if (stale.length === 0 || this.#serverLeaves.length === 0) return documents;
-    if (repairs === MAX_REPAIRS) {
+    // Mending these lets the next query use the index alone. The server's verdict on them was worthless.
+    const stale = candidates.filter((candidate) => candidate !== null).filter((candidate) => this.#isStale(candidate));
+    const left = await this.#mender.mend(stale.map(({ key }) => key));
+    const doubted = this.#serverLeaves.length > 0 ? stale : [];
+    const mended = doubted.map(({ key }) => key).filter((key) => !left.has(key));
+    if (mended.length > 0 && repairs === MAX_REPAIRS) {
       throw new IncompleteResultError(
-        `${stale[0]} keeps being rewritten without its search copies, by older code or another program`,
+        `${mended[0]} keeps being rewritten without its search copies, by older code or another program`,
       );
     }
-    const again = await this.load(stale, repairs + 1);
-    return documents.map((document, index) => (this.#isStale(entries[index]) ? (again.shift() ?? null) : document));
+    const [again] = await Promise.all([
+      this.load(mended, repairs + 1),
+      this.#judgeUnindexed(
+        doubted.filter(({ key }) => left.has(key)),
+        verdicts,
+      ),
+    ]);
+    const reloaded = new Map(mended.map((key, at) => [key, again[at] ?? null]));
+    const deadline = this.#deadline();
+    return candidates.map((candidate) => {
+      if (!candidate) return null;
+      if (reloaded.has(candidate.key)) return reloaded.get(candidate.key) ?? null;
+      return this.#ifMatching(candidate, verdicts, left.has(candidate.key), deadline);
+    });
   }
 
-  #isStale(entry: Entry | null | undefined): boolean {
-    return (
-      !!entry &&
-      this.#plan.searcher.attributes.some(({ staleWithout }) => staleWithout) &&
-      this.#store.codec.isStale(entry, this.#paths)
+  #deadline(): Deadline {
+    return new Deadline(this.#store.table.name, this.#plan.searcher.timeoutMs);
+  }
+
+  #decode(key: string, entry: Entry): Candidate {
+    const { codec } = this.#store;
+    try {
+      return { key, entry, document: this.#paths ? codec.decodePart(key, entry, this.#paths) : codec.decode(key, entry) };
+    } catch (error) {
+      if (isUnreadable(error)) return { key, entry, error };
+      throw error;
+    }
+  }
+
+  #isStale({ entry, document }: Candidate): boolean {
+    const { codec } = this.#store;
+    if (!this.#plan.searcher.attributes.some(({ staleWithout }) => staleWithout)) return false;
+    return lacksCopies(codec.layout, entry, this.#paths) || (!!document && !!wrongCopy(codec, entry, document, this.#texts));
+  }
+
+  /** Puts the client's own verdicts on words in place of the server's, for documents that could not be repaired. */
+  async #judgeUnindexed(candidates: readonly Candidate[], verdicts: Verdicts): Promise<void> {
+    if (candidates.length === 0) return;
+    const { codec } = this.#store;
+    const judging = [...verdicts].map(async ([leaf, keys]) => {
+      if (leaf.kind !== "words") return;
+      const documents = candidates.map(({ key, entry, document }) => document ?? salvage(codec, key, entry, leaf.field) ?? {});
+      const outcomes = await judgeWords(this.#plan.searcher, codec.layout, leaf as WordsLeaf, documents);
+      for (const [at, { key }] of candidates.entries()) outcomes[at] ? keys.add(key) : keys.delete(key);
+    });
+    await Promise.all(judging);
+  }
+
+  #ifMatching(candidate: Candidate, verdicts: Verdicts, isUnindexed: boolean, deadline: Deadline): PlainObject | null {
+    const { key, entry, document, error } = candidate;
+    const serverSays = (leaf: Leaf): boolean => !!verdicts.get(leaf)?.has(key);
+    if (document && !isUnindexed) return this.#predicate(document, serverSays, deadline) ? document : null;
+
+    const { codec } = this.#store;
+    const verdict = decide(this.#plan.where, (leaf) => {
+      if (leaf.kind === "raw") return isUnindexed ? undefined : serverSays(leaf);
+      const known = document ?? salvage(codec, key, entry, leaf.field);
+      return known && toPredicate(codec.layout, leaf)(known, serverSays, deadline);
+    });
+    if (verdict === false) return null;
+    if (verdict && document) return document;
+    // What the caller wants of it may be readable.
+    if (verdict && this.#wanted) return codec.decodePart(key, entry, this.#wanted);
+    throw (
+      error ??
+      new IncompleteResultError(
+        `A raw condition cannot judge ${key}, which lacks its search copies and cannot be repaired from here. Run db.migrate({ finalize: true })`,
+      )
     );
   }
 }

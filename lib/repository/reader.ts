@@ -16,11 +16,16 @@ interface Waiter {
 
 const pageScript = toPageScript(READ_EACH);
 
+export interface PageReading {
+  readonly reader: PageReader;
+  /** Nothing, if the documents have to be read again. */
+  unpack(keys: readonly string[], packed: string): { documents: PlainObject[]; entries: Entry[] } | undefined;
+}
+
 type Outcome = Body | null | Error;
 
 /** Reads the documents of one model by key, with few commands for many keys. */
 export class Reader {
-  readonly pageReader: PageReader;
   readonly #connection: Connection;
   readonly #codec: DocumentCodec;
   readonly #storage: Storage;
@@ -44,15 +49,23 @@ export class Reader {
             names.map((name) => [name]),
           )
         : storage.whole;
-    this.pageReader = { script: pageScript, args: this.#fields.command };
   }
 
-  /** The documents that came with a search, or nothing if they have to be read again. */
-  fromPage(keys: readonly string[], packed: string): PlainObject[] | undefined {
-    if (keys.length === 0) return [];
-    const bodies = unpackReplies(this.#fields.command, packed).map(this.#fields.toBody);
-    if (!bodies.every((body) => body != null)) return undefined;
-    return bodies.map((body, at) => this.#codec.decodeBody(keys[at] as string, body));
+  /** How to read the documents that come with a search. `entries` is empty without `withCopies`. */
+  page(withCopies: boolean): PageReading {
+    const codec = this.#codec;
+    const { command, toBody } = withCopies ? this.#storage.whole : this.#fields;
+    return {
+      reader: { script: pageScript, args: command },
+      unpack(keys, packed) {
+        const bodies = keys.length > 0 ? unpackReplies(command, packed).map(toBody) : [];
+        if (!bodies.every((body) => body != null)) return undefined;
+        if (!withCopies)
+          return { documents: bodies.map((body, at) => codec.decodeBody(keys[at] as string, body)), entries: [] };
+        const entries = bodies.map((body, at) => codec.parse(keys[at] as string, body));
+        return { documents: entries.map((entry, at) => codec.decode(keys[at] as string, entry)), entries };
+      },
+    };
   }
 
   /** The reads of one tick are merged. */
@@ -70,11 +83,15 @@ export class Reader {
     return this.#readAll(keys, this.#fields, (key, body) => this.#codec.decodeBody(key, body));
   }
 
-  /** Makes a reader of the entries at some keys: of the given paths, or else whole. */
-  entries(paths?: readonly string[]): (keys: readonly string[]) => Promise<(Entry | null)[]> {
+  /** Makes a reader of the entries at some keys: of the given paths and search copies, or else whole. */
+  entries(paths?: readonly string[], copies: readonly string[] = []): (keys: readonly string[]) => Promise<(Entry | null)[]> {
     const sources = paths && this.#codec.sourcesOf(paths);
-    const reading = sources ? this.#storage.parts(this.#codec, sources) : this.#storage.whole;
+    const reading = sources ? this.#storage.parts(this.#codec, sources, copies) : this.#storage.whole;
     return (keys) => this.#readAll(keys, reading, (key, body) => this.#codec.parse(key, body));
+  }
+
+  bodies(keys: readonly string[]): Promise<(Body | null)[]> {
+    return this.#readAll(keys, this.#storage.whole, (_, body) => body);
   }
 
   async #readAll<Result>(

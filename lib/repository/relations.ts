@@ -61,6 +61,8 @@ function describe(stores: ReadonlyMap<string, Store>, { table }: Store, name: st
   const [kind, ...others] = (["one", "many", "from"] as const).filter((key) => key in option);
   if (!kind || others.length > 0 || typeof option.by !== "string")
     return fail("needs `by` and one of `one`, `many` and `from`");
+  const unknown = Object.keys(option).find((key) => key !== kind && key !== "by");
+  if (unknown !== undefined) fail(`has no option "${unknown}"`);
   const target =
     stores.get(option[kind] as string) ?? fail(`points to "${String(option[kind])}", which is not one of the models`);
   if (name === "id" || [table.root.fields, table.managed, table.computed].some((fields) => fields.has(name)))
@@ -100,19 +102,18 @@ async function attachReferrers(
   name: string,
   documents: readonly PlainObject[],
 ): Promise<PlainObject[]> {
-  const termOf = (id: unknown) => toTerm(by, by.valueType === "number" ? Number(id) : String(id));
-  const lists = new Map(documents.map(({ id }) => [termOf(id), new Map<unknown, PlainObject>()]));
-  for (const terms of inBatches(
-    [...lists.keys()].filter((term) => !Number.isNaN(term)),
-    MAX_CONDITION_TERMS,
-  )) {
+  const referenceTo = (id: unknown): string | number => (by.valueType === "number" ? Number(id) : String(id));
+  // An index that ignores case also finds the referrers of other ids, so they are sorted out by the value itself.
+  const lists = new Map(documents.map(({ id }) => [String(id), new Map<unknown, PlainObject>()]));
+  const wanted = new Set([...lists.keys()].map((id) => toTerm(by, referenceTo(id))).filter((term) => !Number.isNaN(term)));
+  for (const terms of inBatches([...wanted], MAX_CONDITION_TERMS)) {
     const state = { where: checked({ kind: "oneOf", field: by, terms }), sort: [] };
     for await (const batch of new Finder(target).batches(state, undefined, SEARCH_WINDOW)) {
       for (const referrer of batch)
-        for (const id of valuesAt(referrer, by.steps)) lists.get(termOf(id))?.set(referrer.id, referrer);
+        for (const id of valuesAt(referrer, by.steps)) lists.get(String(id))?.set(referrer.id, referrer);
     }
   }
   const byId = (a: PlainObject, b: PlainObject): number => ((a.id as string) < (b.id as string) ? -1 : 1);
-  for (const document of documents) document[name] = [...(lists.get(termOf(document.id))?.values() ?? [])].sort(byId);
+  for (const document of documents) document[name] = [...(lists.get(String(document.id))?.values() ?? [])].sort(byId);
   return [...new Set(documents.flatMap((document) => document[name] as PlainObject[]))];
 }

@@ -1,12 +1,58 @@
+import type { Body, Entry } from "../codec/format.js";
+import type { Attribute } from "../codec/layout.js";
+import { lacksCopies, wrongCopy, wrongFlags } from "../codec/staleness.js";
+import { AbortError, ConnectionError, RedisOmError } from "../errors.js";
 import type { Store } from "./store.js";
 import { atomically } from "./unit-of-work.js";
 
-/** Gives a document the search copies and indexed defaults that it lacks. Returns whether it needed any. */
+/** The first attribute that the index has under another value than the document, after an edit by another program. */
+export function misindexed({ codec }: Store, key: string, entry: Entry, body: Body): Attribute | undefined {
+  const copied = codec.layout.attributes.filter(({ copy }) => copy !== undefined);
+  const properties = copied.map(({ field }) => field.property);
+  const wrong = copied.length > 0 && wrongCopy(codec, entry, codec.decodePart(key, entry, properties), copied);
+  return wrong || wrongFlags(codec.layout, body);
+}
+
+export function needsRepair(store: Store, key: string, entry: Entry, body: Body): boolean {
+  return lacksCopies(store.codec.layout, entry) || misindexed(store, key, entry, body) !== undefined;
+}
+
+/** Gives a document the right search copies, and the indexed defaults that it lacks. Returns whether it needed any. */
 export function repair(store: Store, key: string): Promise<boolean> {
   return atomically(store.connection, async (unit) => {
     const slot = await unit.slot(store, key);
-    if (!slot.exists || !store.codec.isStale(slot.entry)) return false;
+    if (!slot.original || !needsRepair(store, key, slot.entry, slot.original)) return false;
     slot.amend(store.codec.encodeRepair(key, slot.entry));
     return true;
   });
+}
+
+/** Repairs documents for a query, which must answer all the same if it may not write or a document is unreadable. */
+export class Mender {
+  readonly #store: Store;
+  /** Unknown until the first attempt, which therefore goes alone. */
+  #mayWrite: boolean | undefined;
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  /** Returns the keys that it could not repair. */
+  async mend(keys: readonly string[]): Promise<Set<string>> {
+    const left = new Set(keys);
+    const attempt = async (key: string): Promise<void> => {
+      try {
+        await repair(this.#store, key);
+        this.#mayWrite ??= true;
+        left.delete(key);
+      } catch (error) {
+        if (!(error instanceof RedisOmError) || error instanceof ConnectionError || error instanceof AbortError) throw error;
+        if (error.code === "SERVER" || error.code === "NOT_REPLICATED") this.#mayWrite = false;
+      }
+    };
+    const alone = this.#mayWrite === undefined ? keys.slice(0, 1) : [];
+    await Promise.all(alone.map(attempt));
+    if (this.#mayWrite !== false) await Promise.all(keys.slice(alone.length).map(attempt));
+    return left;
+  }
 }

@@ -20,7 +20,7 @@ export interface Storage {
   readonly redisType: string;
   readonly whole: Reading;
   /** Each part is given by the names that lead to it. The body may hold more than was asked for. */
-  parts(codec: DocumentCodec, parts: readonly (readonly string[])[]): Reading;
+  parts(codec: DocumentCodec, parts: readonly (readonly string[])[], copies?: readonly string[]): Reading;
   /** The one command that stores a body, if there is one. It must drop old fields and keep the expiry. */
   writeCommand(key: string, body: Body, isNew: boolean): string[] | undefined;
   /** The part of a repaired body that has to be written. */
@@ -30,9 +30,10 @@ export interface Storage {
 const hashStorage: Storage = {
   redisType: "hash",
   whole: { command: ["HGETALL"], toBody: (reply) => ((reply as Body).length > 0 ? (reply as Body) : null) },
-  parts({ layout, format, table }, parts) {
+  parts({ layout, format, table }, parts, copies = []) {
     const own = [
       RESERVED,
+      ...copies.map(format.extraSource),
       ...(table.hashedIds ? [format.extraSource("id")] : []),
       ...(layout.marker ? [layout.marker.source] : []),
     ];
@@ -83,10 +84,10 @@ const holdsArrays = ([text]: Body): boolean => /\[-?\d/.test(text as string);
 const jsonStorage: Storage = {
   redisType: "ReJSON-RL",
   whole: { command: ["JSON.GET"], toBody: (reply) => (reply === null ? null : [reply as string]), holdsArrays },
-  parts({ layout }, parts) {
+  parts({ layout }, parts, copies = []) {
     if (!parts.flat().every(isPlainName)) return jsonStorage.whole;
     // With two paths or more, the reply names each one.
-    const own = ["exact", "id", ...(layout.marker ? [layout.marker.name] : [])].map((name) => [RESERVED, name]);
+    const own = ["exact", "id", ...copies, ...(layout.marker ? [layout.marker.name] : [])].map((name) => [RESERVED, name]);
     const paths = [...new Set([...parts, ...own].map((steps) => `$.${steps.join(".")}`))];
     return {
       command: ["JSON.GET", ...paths],

@@ -79,7 +79,7 @@ export class Compiler {
         if (expression.query.trim() === "*") return true;
         const { params } = expression;
         const bind = (match: string, name?: string): string =>
-          name !== undefined && Object.hasOwn(params, name) ? this.#parameters.add(params[name] as string) : match;
+          name !== undefined && Object.hasOwn(params, name) ? this.#parameters.literal(params[name] as string) : match;
         return `(${expression.query.replace(/\\.|\$(\w+)/g, bind)})`;
       }
       default: {
@@ -226,7 +226,7 @@ export class Compiler {
     const exact = literals.length === 1 && parts.every((part) => part === literal || part === ANY_TEXT);
     // The server ignores a one-byte pattern, and its wildcard syntax misses some values.
     if (Buffer.byteLength(literal) < 2) return undefined;
-    return { text: `${before}${this.#parameters.add(literal.replaceAll("\\", "\\\\"))}${after}`, exact };
+    return { text: `${before}${this.#parameters.literal(literal)}${after}`, exact };
   }
 }
 

@@ -14,10 +14,16 @@ interface Knowledge {
   /** Callers share these reads, so they go through a connection that no caller's signal can abort. */
   readonly connection: Connection;
   live?: IndexInfo | undefined;
+  /** The connection's epoch, and the time, at which `live` was last seen to be complete. */
+  seen: { readonly epoch: number; readonly at: number };
+  checking?: Promise<void> | undefined;
   refreshing?: Promise<IndexInfo> | undefined;
 }
 
 const MAX_SWAPS = 5;
+/** An index can be dropped and built again under its name, and gives no sign of being half built. */
+const TRUST_MS = 100;
+const NEVER_SEEN = { epoch: Number.NaN, at: Number.NEGATIVE_INFINITY };
 
 /**
  * Sends searches to a model's live index. Stack 7.4 answers a query on an unknown field with an empty result, so this
@@ -38,7 +44,7 @@ export class SearchIndex {
     this.#connection = connection;
     this.#model = model;
     this.#ownName = ownName;
-    this.#known = original ? original.#known : { connection };
+    this.#known = original ? original.#known : { connection, seen: NEVER_SEEN };
     this.alias = aliasOf(prefix);
     this.sender = new Sender(connection, model, original?.sender);
   }
@@ -54,20 +60,49 @@ export class SearchIndex {
           `The live index of ${this.#model} lacks ${missing.field.path} as this model defines it. Run db.migrate()`,
         );
       }
-      try {
-        return await work(live.name);
-      } catch (error) {
-        if (!(error instanceof MissingIndexError) || swaps === MAX_SWAPS) throw error;
-        if (this.#known.live === live) this.#known.live = undefined;
-      }
+      const checking = this.#check(live);
+      const { epoch } = this.#known.seen;
+      const working = work(live.name);
+      const [outcome] = await Promise.allSettled([working, checking]);
+      if (checking) await checking;
+      // Behind a new socket there may be a server that has restarted, and is building the index again.
+      const isSameServer = (checking ? this.#known.seen.epoch : epoch) === this.#connection.epoch;
+      const isTrusted = isSameServer && this.#known.live?.name === live.name;
+      if (outcome.status === "fulfilled" && isTrusted) return outcome.value;
+      if (outcome.status === "rejected" && (!(outcome.reason instanceof MissingIndexError) || swaps === MAX_SWAPS))
+        throw outcome.reason;
+      if (swaps === MAX_SWAPS)
+        throw new IncompleteResultError(`The index of ${this.#model} or its server kept changing during a query`);
+      if (this.#known.live === live) this.#known.live = undefined;
     }
+  }
+
+  /** Makes the next search ask whether the index is still complete. */
+  doubt(): void {
+    this.#known.seen = NEVER_SEEN;
+  }
+
+  /** Asks that in the same round trip as the search, unless the answer is recent. It forgets an index that is not. */
+  #check(live: IndexInfo): Promise<void> | undefined {
+    const known = this.#known;
+    const at = performance.now();
+    if (known.seen.epoch === this.#connection.epoch && at - known.seen.at < TRUST_MS) return undefined;
+    known.checking ??= readIndexInfo(known.connection, live.name)
+      .then((info) => {
+        if (info && isComplete(info)) known.seen = { epoch: known.connection.epoch, at };
+        else if (known.live === live) known.live = undefined;
+      })
+      .finally(() => {
+        known.checking = undefined;
+      });
+    return this.#connection.abortable(known.checking);
   }
 
   refresh(): Promise<IndexInfo> {
     const known = this.#known;
     known.refreshing ??= readIndexInfo(known.connection, this.alias)
       .then((info) => {
-        known.live = info?.isScanning || info?.ranOutOfMemory ? undefined : info;
+        this.#learn(info && isComplete(info) ? info : undefined);
         if (!info) throw new MissingIndexError(`${this.#model} has no index on this server. Run db.migrate() first`);
         if (info.isScanning)
           throw new IncompleteResultError(`The index of ${this.#model} is still being built. Await db.migrate()`);
@@ -87,17 +122,26 @@ export class SearchIndex {
     const aliased = await this.refresh();
     if (!firstMissing(aliased, attributes)) return aliased;
     const own = await readIndexInfo(this.#connection, this.#ownName);
-    if (!own || own.isScanning || own.ranOutOfMemory) return aliased;
-    this.#known.live = own;
+    if (!own || !isComplete(own)) return aliased;
+    this.#learn(own);
     return own;
+  }
+
+  #learn(live: IndexInfo | undefined): void {
+    this.#known.live = live;
+    this.#known.seen = { epoch: this.#connection.epoch, at: performance.now() };
   }
 }
 
+const isComplete = (info: IndexInfo): boolean => !info.isScanning && !info.ranOutOfMemory;
+
 function firstMissing({ attributes }: IndexInfo, needed: readonly Attribute[]): Attribute | undefined {
-  return needed.find(({ name, source, type, field, staleWithout }) => {
+  return needed.find(({ name, source, type, copy, field, staleWithout }) => {
     const live = attributes.get(name);
     if (live?.source !== source || live.type !== type) return true;
     if (staleWithout === "marker" && !attributes.has(MARKER_ATTRIBUTE)) return true;
+    // This index is from before the field had its default, so the marker that it knows does not vouch for a copy of it.
+    if (copy !== undefined && field.defaulted && !field.optional && live.indexesMissing) return true;
     return (field.optional || staleWithout === "itself") && !live.indexesMissing;
   });
 }

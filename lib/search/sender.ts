@@ -9,6 +9,7 @@ import { isResp2, readRows, readTotal } from "./replies.js";
 const searchScript = new Script(`${RUN_SEARCH} return reply`, { readOnly: true });
 
 const CURSOR_BATCH = 5000;
+const CURSOR_IDLE_MS = 10_000;
 /** Lua can pass on about 8,000. */
 const MAX_SCRIPT_ARGUMENTS = 7000;
 const PROFILED_ATTEMPTS = 3;
@@ -34,10 +35,13 @@ export class Sender {
   readonly #connection: Connection;
   readonly #model: string;
   readonly #hints: Hints;
+  /** The sender without a signal that this one is a view of. */
+  readonly #original: Sender | undefined;
 
   constructor(connection: Connection, model: string, original?: Sender) {
     this.#connection = connection;
     this.#model = model;
+    this.#original = original;
     this.#hints = original ? original.#hints : { lacksScripts: connection.isCluster, lacksWarnings: false };
   }
 
@@ -63,29 +67,50 @@ export class Sender {
 
   /** The rows of an aggregation that ends in GROUPBY, which makes the server gather them all before the first read. */
   async *groups(command: readonly string[], timeoutMs: number): AsyncGenerator<unknown[][], void, undefined> {
-    const withCursor = [...command, "WITHCURSOR", "COUNT", String(CURSOR_BATCH)];
-    let reply = await this.inScript(searchScript, [], withCursor, timeoutMs);
-    if (!reply && !this.#isThreaded) reply = await this.send(withCursor, timeoutMs);
-    // A profile takes no cursor.
-    if (!reply) return yield uncappedRows(await this.#profiled(command, timeoutMs));
-
     const index = command[1] as string;
+    const { signal } = this.#connection;
+    // A reply that the caller no longer waits for still names a cursor, which has to be closed.
+    const lasting = this.#original ?? this;
     let cursor = 0;
+    let latest: Promise<unknown> | undefined;
+    const read = (args: readonly string[], loads: boolean): Promise<unknown[] | undefined> =>
+      this.#timed(timeoutMs, () => {
+        const reading = signal?.aborted ? Promise.resolve(undefined) : lasting.#useCursor(args, loads, timeoutMs);
+        latest = reading.then((reply) => {
+          if (reply) cursor = reply[1] as number;
+        });
+        return this.#connection.abortable(latest.then(() => reading));
+      });
+    const close = async (): Promise<void> => {
+      await latest?.catch(() => {});
+      if (cursor !== 0) await lasting.send(["FT.CURSOR", "DEL", index, String(cursor)], timeoutMs).catch(() => {});
+    };
     try {
-      for (;;) {
-        cursor = reply[1] as number;
+      // If the connection is lost, the server closes the cursor itself after this long.
+      const settings = ["COUNT", String(CURSOR_BATCH), "MAXIDLE", String(timeoutMs + CURSOR_IDLE_MS)];
+      let reply = await read([...command, "WITHCURSOR", ...settings], true);
+      // A profile takes no cursor.
+      if (!reply) yield uncappedRows(await this.#profiled(command, timeoutMs));
+      while (reply) {
         yield readRows(reply[0] as unknown[]);
-        if (cursor === 0) return;
-        const read = ["FT.CURSOR", "READ", index, String(cursor)];
-        reply = (await this.inScript(searchScript, [], read, timeoutMs)) ?? (await this.send(read, timeoutMs));
+        reply = cursor === 0 ? undefined : await read(["FT.CURSOR", "READ", index, String(cursor)], false);
       }
     } finally {
-      if (cursor !== 0) await this.send(["FT.CURSOR", "DEL", index, String(cursor)], timeoutMs).catch(() => {});
+      await this.#connection.abortable(close()).catch(() => {});
     }
   }
 
   /** Runs a script that starts with `RUN_SEARCH`. Nothing, if it cannot run here. */
-  async inScript(
+  inScript(
+    script: Script,
+    own: readonly string[],
+    command: readonly string[],
+    timeoutMs: number,
+  ): Promise<unknown[] | undefined> {
+    return this.#timed(timeoutMs, () => this.#runScript(script, own, command, timeoutMs));
+  }
+
+  async #runScript(
     script: Script,
     own: readonly string[],
     command: readonly string[],
@@ -93,15 +118,21 @@ export class Sender {
   ): Promise<unknown[] | undefined> {
     if (this.#hints.lacksScripts || Math.max(command.length, own.length) > MAX_SCRIPT_ARGUMENTS) return undefined;
     const args = [String(own.length), ...own, ...command];
-    const options = { blockMs: timeoutMs, label: command[0] };
     try {
-      return await this.#timed(timeoutMs, () => script.run(this.#connection, [], args, options));
+      return await script.run(this.#connection, [], args, { blockMs: timeoutMs, label: command[0] });
     } catch (error) {
       const isUnknown = error instanceof UnsupportedServerError && /command EVAL/.test(error.message);
       if (!isUnknown && !NO_SCRIPTS.test(replyOf(error))) throw error;
       this.#hints.lacksScripts = true;
       return undefined;
     }
+  }
+
+  /** Nothing, if the command loads fields and would have to do so on a worker thread. */
+  async #useCursor(command: readonly string[], loads: boolean, timeoutMs: number): Promise<unknown[] | undefined> {
+    const reply = await this.#runScript(searchScript, [], command, timeoutMs);
+    if (reply || (loads && this.#isThreaded)) return reply;
+    return this.#connection.send(command, { blockMs: timeoutMs });
   }
 
   get #isThreaded(): boolean {
@@ -123,9 +154,9 @@ export class Sender {
   }
 
   /** Fails if the command took long enough for the server to have cut the answer short. */
-  async #timed(timeoutMs: number, send: () => Promise<unknown[]>): Promise<unknown[]> {
+  async #timed<Reply>(timeoutMs: number, send: () => Promise<Reply>): Promise<Reply> {
     const start = performance.now();
-    let reply: unknown[];
+    let reply: Reply;
     try {
       reply = await send();
     } catch (error) {

@@ -20,9 +20,14 @@ export class Parameters {
     return BARE_WORD.test(word) ? word : this.add(word);
   }
 
+  /** The server unescapes even a parameter. */
+  literal(text: string): string {
+    return this.add(text.replaceAll("\\", "\\\\"));
+  }
+
   tag(text: string): string {
-    // The server unescapes even a parameter.
-    return text === "" ? '""' : this.word(text.replaceAll("\\", "\\\\"));
+    if (text === "") return '""';
+    return BARE_WORD.test(text) ? text : this.literal(text);
   }
 
   toArguments(): string[] {

@@ -1,0 +1,64 @@
+import { isDeepStrictEqual } from "node:util";
+import { getOwn, type PlainObject } from "../model/node.js";
+import { RESERVED } from "../model/table.js";
+import type { DocumentCodec } from "./document-codec.js";
+import { driftRange } from "./doubles.js";
+import type { Body, Entry } from "./format.js";
+import { isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
+import type { Attribute, Layout } from "./layout.js";
+import { copyFor } from "./search-copies.js";
+import type { Wire } from "./wire.js";
+import { toFloat32Bytes } from "../model/vector.js";
+
+/** Whether older code or another program left out search copies or indexed defaults, as far as the given paths show. */
+export function lacksCopies(layout: Layout, { wire, extras }: Entry, paths?: readonly string[]): boolean {
+  if (layout.marker && !(layout.marker.name in extras)) return true;
+  return layout.attributes.some(({ field, staleWithout }) => {
+    if (staleWithout !== "itself" || (paths && !paths.includes(field.path))) return false;
+    let value: unknown = wire;
+    for (const step of field.steps) if (typeof step === "string") value = value && getOwn(value as PlainObject, step);
+    return value === undefined;
+  });
+}
+
+/** The first of these attributes whose search copy was made from another value than the document has now. */
+export function wrongCopy(
+  codec: DocumentCodec,
+  { extras }: Entry,
+  document: PlainObject,
+  attributes: readonly Attribute[],
+): Attribute | undefined {
+  return attributes.find((attribute) => {
+    if (attribute.copy === undefined) return false;
+    const [stored, right] = [extras[attribute.copy], copyFor(attribute, codec.format, document, codec.blind)];
+    if (stored === undefined || right === undefined) return stored !== right;
+    return codec.layout.kind === "hash" ? stored !== toHashText(attribute, right) : !isJsonCopy(stored, right);
+  });
+}
+
+function toHashText({ type }: Attribute, copy: Wire): string {
+  if (!Array.isArray(copy)) return String(copy);
+  // The stored bytes have been read as text too.
+  return type === "VECTOR" ? Buffer.from(toFloat32Bytes(copy as number[])).toString() : copy.join(TAG_SEPARATOR);
+}
+
+function isJsonCopy(stored: Wire | undefined, right: Wire): boolean {
+  if (Array.isArray(stored) && Array.isArray(right))
+    return stored.length === right.length && right.every((item, at) => isJsonCopy(stored[at], item));
+  if (typeof stored !== "number" || typeof right !== "number") return isDeepStrictEqual(stored, right);
+  const [low, high] = driftRange(right);
+  return stored >= low && stored <= high;
+}
+
+/** The first attribute of a hash whose flags, by which the index finds odd strings, are not those of its value. */
+export function wrongFlags({ kind, compat, attributes }: Layout, body: Body): Attribute | undefined {
+  if (kind !== "hash" || compat) return undefined;
+  const fields = new Map(body.flatMap((name, at) => (at % 2 ? [] : [[name, body[at + 1] as string] as const])));
+  const flags = new Set(fields.get(RESERVED)?.split(","));
+  return attributes.find(({ type, role, source, field }) => {
+    if (type !== "TAG" || role !== "value" || field.multiple) return false;
+    const text = fields.get(source);
+    if (text === undefined || !isOdd(text)) return flags.has(oddFlag(source));
+    return !flags.has(oddFlag(source)) || !flags.has(valueFlag(source, text));
+  });
+}
