@@ -42,6 +42,14 @@ export class Connection {
     return this.#dispatcher.links.newestVersion;
   }
 
+  /**
+   * Changes whenever a socket is lost or replaced, and before any reply from the new one, which may lead to another
+   * server process. Read it before asking the server something, and trust the answer only while it stays the same.
+   */
+  get epoch(): number {
+    return this.#dispatcher.links.epoch;
+  }
+
   /** True from the call of `close`, while operations under way may still send their commands. */
   get isClosed(): boolean {
     return this.#dispatcher.isClosed;

@@ -42,7 +42,7 @@ export class Dispatcher {
     const closing = this.#closing.signal;
     setMaxListeners(0, closing);
     const deployment = parent?.deployment ?? new Deployment(options, limits, closing);
-    const context = { pending: new Pending(limits), limits, closing, newestVersion: 0 };
+    const context = { pending: new Pending(limits), limits, closing, newestVersion: 0, epoch: 0 };
     this.links = context;
     this.options = options;
     this.deployment = deployment;

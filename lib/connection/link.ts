@@ -16,6 +16,8 @@ export interface LinkContext {
   readonly closing: AbortSignal;
   /** The highest `Session.version` so far, or 0 before the first session. */
   newestVersion: number;
+  /** See `Connection.epoch`. */
+  epoch: number;
 }
 
 /** How a cluster takes back commands that one node has not run. */
@@ -118,10 +120,15 @@ export class Link {
   #adopt(session: Session): void {
     const { pending, limits } = this.#context;
     this.epoch++;
+    // The very first socket replaces nothing, so what is asked while it opens need not be asked twice.
+    if (this.#context.newestVersion > 0) this.#context.epoch++;
     this.#context.newestVersion = Math.max(this.#context.newestVersion, session.version);
     this.#session = session;
     this.#replicaWait = limits.replicas && new ReplicaWait(session, limits.replicas);
-    void session.ended.then((reason) => pending.loseSession(session, reason));
+    void session.ended.then((reason) => {
+      this.#context.epoch++;
+      pending.loseSession(session, reason);
+    });
   }
 
   #couldNotOpen(error: unknown): void {

@@ -47,6 +47,20 @@ export interface ConnectionOptions {
   readonly publishValues?: boolean | undefined;
 }
 
+export const CONNECTION_OPTIONS: readonly string[] = Object.keys({
+  url: true,
+  client: true,
+  username: true,
+  password: true,
+  tls: true,
+  cluster: true,
+  sentinel: true,
+  waitForReplicas: true,
+  commandTimeoutMs: true,
+  connectTimeoutMs: true,
+  publishValues: true,
+} satisfies Record<keyof ConnectionOptions, true>);
+
 export interface Limits {
   readonly commandTimeoutMs: number;
   readonly connectTimeoutMs: number;
