@@ -1,5 +1,5 @@
 import type { Term } from "../model/field.js";
-import { childrenOf, getOwn, type ObjectNode, type PlainObject, type SchemaNode, someNode } from "../model/node.js";
+import { childrenOf, type ObjectNode, type PlainObject, type SchemaNode, someNode } from "../model/node.js";
 import { pruned, storedSteps } from "../model/parts.js";
 import { type ModelTable, RESERVED } from "../model/table.js";
 import { compatFormat } from "./compat-format.js";

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { getOwn, type PlainObject } from "../model/node.js";
 import { RESERVED } from "../model/table.js";
+import { toFloat32Bytes } from "../model/vector.js";
 import type { DocumentCodec } from "./document-codec.js";
 import { driftRange } from "./doubles.js";
 import type { Body, Entry } from "./format.js";
@@ -8,7 +9,6 @@ import { isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
 import type { Attribute, Layout } from "./layout.js";
 import { copyFor } from "./search-copies.js";
 import type { Wire } from "./wire.js";
-import { toFloat32Bytes } from "../model/vector.js";
 
 /** Whether older code or another program left out search copies or indexed defaults, as far as the given paths show. */
 export function lacksCopies(layout: Layout, { wire, extras }: Entry, paths?: readonly string[]): boolean {

@@ -1,5 +1,5 @@
 import { QueryError } from "../errors.js";
-import { checked, combine, emptied, type Expression, negate } from "./expression.js";
+import { checked, combine, type Expression, emptied, negate } from "./expression.js";
 import { printExpression } from "./print.js";
 import { noteMade, noteUsed } from "./slips.js";
 

@@ -29,7 +29,10 @@ export function toExpression(table: ModelTable, filter: unknown): Expression {
   if (isPlainObject(filter) && !isCondition(filter)) return fromExample(table, filter);
   const expression =
     typeof filter === "function"
-      ? expressionOf(runFilter(() => filter(fieldsOf(table))), "The result of a filter function")
+      ? expressionOf(
+          runFilter(() => filter(fieldsOf(table))),
+          "The result of a filter function",
+        )
       : expressionOf(filter, "A filter");
   for (const leaf of leavesOf(expression)) {
     if (leaf.kind !== "raw" && table.indexed.get(leaf.field.path) !== leaf.field) {

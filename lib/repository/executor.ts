@@ -1,9 +1,8 @@
 import { QueryError } from "../errors.js";
-import { isEmptiedOut } from "../query/expression.js";
-import type { Slot } from "./slot.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
+import { isEmptiedOut } from "../query/expression.js";
 import { printExpression, printQuery } from "../query/print.js";
 import type { Explanation, Grouping, KeysetPage, NearestOptions, QueryExecutor, QueryState } from "../query/state.js";
 import { SEARCH_WINDOW } from "../search/key-list.js";
@@ -16,6 +15,7 @@ import { pageAfter } from "./keyset.js";
 import { findNearest } from "./nearest.js";
 import { Presenter } from "./presenter.js";
 import type { Relations } from "./relations.js";
+import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
 import { stageDelete } from "./writer.js";
 

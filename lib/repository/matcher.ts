@@ -47,7 +47,9 @@ export class Matcher {
     this.#plan = plan;
     this.#predicate = toPredicate(layout, plan.where);
     this.#serverLeaves = leaves.filter(needsServer);
-    this.#texts = [...new Set(leaves.flatMap((leaf) => (leaf.kind === "words" && layout.text.get(leaf.field.path)) || []))];
+    this.#texts = [
+      ...new Set(leaves.flatMap((leaf) => (leaf.kind === "words" && layout.text.get(leaf.field.path)) || [])),
+    ];
     const tested = leaves.flatMap((leaf) => (leaf.kind === "raw" ? [] : leaf.field.path));
     const defaulted = plan.searcher.attributes.flatMap(({ field, staleWithout }) =>
       staleWithout === "itself" ? field.path : [],
@@ -69,7 +71,8 @@ export class Matcher {
   confirm(documents: readonly PlainObject[], entries: readonly Entry[]): boolean {
     const { codec } = this.#store;
     const deadline = this.#deadline();
-    if (this.#serverLeaves.length === 0) return documents.every((document) => this.#predicate(document, () => true, deadline));
+    if (this.#serverLeaves.length === 0)
+      return documents.every((document) => this.#predicate(document, () => true, deadline));
     return documents.every((document, at) => {
       if (this.needsCopies && wrongCopy(codec, entries[at] as Entry, document, this.#texts)) return false;
       const judge = (leaf: Leaf): boolean | undefined =>
@@ -125,7 +128,11 @@ export class Matcher {
   #decode(key: string, entry: Entry): Candidate {
     const { codec } = this.#store;
     try {
-      return { key, entry, document: this.#paths ? codec.decodePart(key, entry, this.#paths) : codec.decode(key, entry) };
+      return {
+        key,
+        entry,
+        document: this.#paths ? codec.decodePart(key, entry, this.#paths) : codec.decode(key, entry),
+      };
     } catch (error) {
       if (isUnreadable(error)) return { key, entry, error };
       throw error;
@@ -135,7 +142,9 @@ export class Matcher {
   #isStale({ entry, document }: Candidate): boolean {
     const { codec } = this.#store;
     if (!this.#plan.searcher.attributes.some(({ staleWithout }) => staleWithout)) return false;
-    return lacksCopies(codec.layout, entry, this.#paths) || (!!document && !!wrongCopy(codec, entry, document, this.#texts));
+    return (
+      lacksCopies(codec.layout, entry, this.#paths) || (!!document && !!wrongCopy(codec, entry, document, this.#texts))
+    );
   }
 
   /** Puts the client's own verdicts on words in place of the server's, for documents that could not be repaired. */
@@ -144,7 +153,9 @@ export class Matcher {
     const { codec } = this.#store;
     const judging = [...verdicts].map(async ([leaf, keys]) => {
       if (leaf.kind !== "words") return;
-      const documents = candidates.map(({ key, entry, document }) => document ?? salvage(codec, key, entry, leaf.field) ?? {});
+      const documents = candidates.map(
+        ({ key, entry, document }) => document ?? salvage(codec, key, entry, leaf.field) ?? {},
+      );
       const outcomes = await judgeWords(this.#plan.searcher, codec.layout, leaf as WordsLeaf, documents);
       for (const [at, { key }] of candidates.entries()) outcomes[at] ? keys.add(key) : keys.delete(key);
     });

@@ -84,7 +84,10 @@ export class Reader {
   }
 
   /** Makes a reader of the entries at some keys: of the given paths and search copies, or else whole. */
-  entries(paths?: readonly string[], copies: readonly string[] = []): (keys: readonly string[]) => Promise<(Entry | null)[]> {
+  entries(
+    paths?: readonly string[],
+    copies: readonly string[] = [],
+  ): (keys: readonly string[]) => Promise<(Entry | null)[]> {
     const sources = paths && this.#codec.sourcesOf(paths);
     const reading = sources ? this.#storage.parts(this.#codec, sources, copies) : this.#storage.whole;
     return (keys) => this.#readAll(keys, reading, (key, body) => this.#codec.parse(key, body));

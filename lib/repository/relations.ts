@@ -105,7 +105,9 @@ async function attachReferrers(
   const referenceTo = (id: unknown): string | number => (by.valueType === "number" ? Number(id) : String(id));
   // An index that ignores case also finds the referrers of other ids, so they are sorted out by the value itself.
   const lists = new Map(documents.map(({ id }) => [String(id), new Map<unknown, PlainObject>()]));
-  const wanted = new Set([...lists.keys()].map((id) => toTerm(by, referenceTo(id))).filter((term) => !Number.isNaN(term)));
+  const wanted = new Set(
+    [...lists.keys()].map((id) => toTerm(by, referenceTo(id))).filter((term) => !Number.isNaN(term)),
+  );
   for (const terms of inBatches([...wanted], MAX_CONDITION_TERMS)) {
     const state = { where: checked({ kind: "oneOf", field: by, terms }), sort: [] };
     for await (const batch of new Finder(target).batches(state, undefined, SEARCH_WINDOW)) {

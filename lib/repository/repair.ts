@@ -46,7 +46,8 @@ export class Mender {
         this.#mayWrite ??= true;
         left.delete(key);
       } catch (error) {
-        if (!(error instanceof RedisOmError) || error instanceof ConnectionError || error instanceof AbortError) throw error;
+        if (!(error instanceof RedisOmError) || error instanceof ConnectionError || error instanceof AbortError)
+          throw error;
         if (error.code === "SERVER" || error.code === "NOT_REPLICATED") this.#mayWrite = false;
       }
     };

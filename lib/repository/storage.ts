@@ -87,7 +87,10 @@ const jsonStorage: Storage = {
   parts({ layout }, parts, copies = []) {
     if (!parts.flat().every(isPlainName)) return jsonStorage.whole;
     // With two paths or more, the reply names each one.
-    const own = ["exact", "id", ...copies, ...(layout.marker ? [layout.marker.name] : [])].map((name) => [RESERVED, name]);
+    const own = ["exact", "id", ...copies, ...(layout.marker ? [layout.marker.name] : [])].map((name) => [
+      RESERVED,
+      name,
+    ]);
     const paths = [...new Set([...parts, ...own].map((steps) => `$.${steps.join(".")}`))];
     return {
       command: ["JSON.GET", ...paths],

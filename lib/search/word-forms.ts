@@ -39,7 +39,12 @@ export async function judgeWords(
   const vocabularies = documents.map((document) => [
     ...new Set((valuesAt(document, field.steps) as string[]).flatMap(splitWords)),
   ]);
-  const forms = await formsOf(searcher, attribute, [...sought, ...vocabularies.flat()], languageArguments(layout.language));
+  const forms = await formsOf(
+    searcher,
+    attribute,
+    [...sought, ...vocabularies.flat()],
+    languageArguments(layout.language),
+  );
   const indexedAs = (word: string): string[] => [
     word,
     ...(forms.get(word) ?? []).filter((form) => !form.startsWith("+") || Buffer.byteLength(word) >= SHORTEST_STEMMED),

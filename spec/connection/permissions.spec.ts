@@ -110,7 +110,6 @@ it("lets each user of the docs do its job, with no command to spare, and no more
     expect(await new Migrator(newer).status()).toMatchObject({ inSync: true, running: false });
     expect((await exportLines(internalsOf(newer), internalsOf(newer).stores, false).next()).value).not.toEqual([]);
     await new Migrator(newer).rollback();
-    await connect(server, "migrator").migrate({ finalize: true });
   });
   await read(reader);
 
