@@ -50,3 +50,22 @@ jobs:
           cache: npm
       - run: npm ci
       - run: npm test
+
+  newest-redis:
+    name: Redis 8.10, also for the specs that start servers of their own
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    container: redis:8.10
+    env:
+      REDIS_ZOD_OM_SERVER_BIN: /usr/local/bin/redis-server
+    steps:
+      - run: apt-get update -qq && apt-get install -y -qq ca-certificates git openssl
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: npm ci
+      - run: npm test

@@ -20,6 +20,9 @@ export function survivesJson(value: number): boolean {
 
 // An embedding is mostly 32-bit floats. Rounding to those brings them all back, so one note serves the whole array.
 const FLOAT32 = "float32";
+const LEAST_NOTED_FLOATS = 16;
+/** Redis 8 packs such an array, and prints nine digits of each number at most. */
+const isPrintedAsFloat32 = (item: unknown): boolean => typeof item === "number" && Number(item.toPrecision(9)) === item;
 const isFloat32 = (value: Wire): boolean =>
   typeof value === "number" && Math.fround(value) === value && !Object.is(value, -0);
 
@@ -33,7 +36,7 @@ export function spellForServer(value: Wire): { text: string; exact: string } | u
       exact: numberText(value),
     };
   }
-  if (!Array.isArray(value) || value.length < 16 || !value.every(isFloat32)) return undefined;
+  if (!Array.isArray(value) || value.length < LEAST_NOTED_FLOATS || !value.every(isFloat32)) return undefined;
   const floats = value as number[];
   return floats.every(survivesJson)
     ? undefined
@@ -59,8 +62,9 @@ export function restoreExact(document: PlainObject, exact: PlainObject): void {
     for (const name of names) holder = holder && getOwn(holder as PlainObject, name);
     const stored = holder && getOwn(holder as PlainObject, last);
     if (text === FLOAT32 && Array.isArray(stored)) {
+      const isPacked = stored.slice(0, LEAST_NOTED_FLOATS).every(isPrintedAsFloat32);
       for (const [index, item] of stored.entries())
-        if (isNear(item, Math.fround(item))) stored[index] = Math.fround(item);
+        if (isPacked ? typeof item === "number" : isNear(item, Math.fround(item))) stored[index] = Math.fround(item);
     } else if (isNear(stored, Number(text))) setOwn(holder as PlainObject, last, Number(text));
   }
 }

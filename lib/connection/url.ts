@@ -23,13 +23,14 @@ export function parseUrl(text: string): RedisUrl | undefined {
     // An @ after a # means that a password was not escaped, and that a piece of it was taken for the host.
     if (!/^rediss?:$/.test(url.protocol) || !/^\d*$/.test(database ?? "") || url.hash.includes("@")) return undefined;
     const host = url.hostname.replace(/^\[|\]$/g, "");
+    const isHonoured = ([name, value]: [string, string]): boolean => name === "db" && value === (database ?? "0");
     return {
       place: socketPath ? { path: decodeURIComponent(url.pathname) } : { host, ...(url.port && { port: +url.port }) },
       isSecure: url.protocol === "rediss:",
       username: decodeURIComponent(url.username) || undefined,
       password: decodeURIComponent(url.password) || undefined,
       database: database === undefined ? undefined : Number(database),
-      unusedParameters: [...url.searchParams.keys()].filter((name) => !(socketPath && name === "db")),
+      unusedParameters: [...url.searchParams].filter((parameter) => !isHonoured(parameter)).map(([name]) => name),
     };
   } catch {
     return undefined;

@@ -2,6 +2,7 @@ import type { Connection } from "../connection/connection.js";
 import { HOW_TO_GET_MODULES } from "../connection/translate-error.js";
 import { SchemaError, UnsupportedServerError } from "../errors.js";
 import type { Store } from "../repository/store.js";
+import { checkSortableCount } from "../search/sortable-limit.js";
 import { prefixOfIndex } from "./definition.js";
 
 export function checkPrefixes(first: string, second: string): void {
@@ -22,6 +23,10 @@ export async function checkModules(connection: Connection, stores: readonly Stor
     throw new UnsupportedServerError(
       `This server has search ${found}, and 2.10 or later is needed. ${HOW_TO_GET_MODULES}`,
     );
+  }
+  for (const { table } of stores) {
+    const sortable = [...table.indexed.values()].filter((field) => field.sortable || field.autocomplete);
+    if (connection.newestVersion > 0) checkSortableCount(connection, table.name, sortable.length);
   }
   const json = stores.find(({ table }) => table.kind === "json");
   if (json) await connection.send(["JSON.TYPE", json.ownKey("none")], { key: json.ownKey("none") });

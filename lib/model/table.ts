@@ -15,9 +15,6 @@ export type StorageKind = "hash" | "json";
 /** Property names that start with this are the library's own, inside a stored document. */
 export const RESERVED = "__om";
 
-/** Stack 7.4 takes more, but counts them in one byte and then sorts wrongly. */
-const MAX_SORTABLE_FIELDS = 255;
-
 export interface UniqueConstraint {
   /** Identifies the constraint in Redis. Any change to its meaning changes the name. */
   readonly name: string;
@@ -144,7 +141,6 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     const revision = computed.has(property) ? (options.computed?.[property]?.revision ?? 0) : undefined;
     indexed.set(path, describeIndex(whole, name, path, option, { encrypted: encrypted.has(property), revision }));
   }
-  checkSortableCount(name, [...indexed.values()]);
 
   return Object.freeze({
     name,
@@ -169,14 +165,6 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     ttl,
     slidingTtl,
   });
-}
-
-function checkSortableCount(model: string, fields: readonly IndexedField[]): void {
-  const count = fields.filter(({ sortable, autocomplete }) => sortable || autocomplete).length;
-  if (count <= MAX_SORTABLE_FIELDS) return;
-  throw new SchemaError(
-    `${model} has ${count} sortable or autocomplete fields, and a model can have at most ${MAX_SORTABLE_FIELDS}. sortBy also works on an indexed field that is not sortable`,
-  );
 }
 
 function describeComputed(model: string, field: string, option: ComputedOption<PlainObject>): ComputedField {

@@ -117,7 +117,7 @@ export class Finder {
     const page = plan.isOneSearch && !paths ? this.#store.reader.page(matcher.needsCopies) : undefined;
     const { found } = await plan.window(offset, limit, page?.reader);
     if (found?.keys.length !== Math.min(wanted, Math.max(0, (found?.total ?? 0) - offset))) return undefined;
-    const read = found.packed === undefined ? undefined : page?.unpack(found.keys, found.packed);
+    const read = found.packed === undefined ? undefined : await page?.unpack(found.keys, found.packed);
     const items =
       read && matcher.confirm(read.documents, read.entries) ? read.documents : await matcher.load(found.keys);
     return items.every((item) => item !== null) ? { items, total: found.total } : undefined;

@@ -1,17 +1,8 @@
-import type { Connection } from "../connection/connection.js";
-
 // Redis 8 packs a JSON array of floats into 16 or 32 bits each if that loses nothing. From 8.8, JSON.GET then prints
 // only the digits that tell such floats apart: 473.75 as 473.8. JSON.RESP still gives every digit.
-const FIRST_PACKING_VERSION = 0x080400;
+export const FIRST_PACKING_VERSION = 0x080400;
 
-const FLOAT_ARRAY = /\[-?\d+[.e]/;
-
-/** Whether JSON text from this connection may hold numbers that were printed short. */
-export function mayBeRounded(connection: Connection, text: string): boolean {
-  return connection.newestVersion >= FIRST_PACKING_VERSION && FLOAT_ARRAY.test(text);
-}
-
-/** Lua: `exact_json(key)` is JSON.GET with all the digits of packed floats. */
+/** Lua: `exact_json(key)` is JSON.GET with all the digits of packed floats. It is too slow for many documents. */
 export const EXACT_JSON = String.raw`
 local function gather_arrays(node, arrays)
   if node[1].ok == '[' then arrays[#arrays + 1] = node end

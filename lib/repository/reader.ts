@@ -5,7 +5,7 @@ import { commandChannel } from "../connection/diagnostics.js";
 import type { PlainObject } from "../model/node.js";
 import { type PageReader, toPageScript } from "../search/page-script.js";
 import { inBatches } from "./batches.js";
-import { mayBeRounded } from "./packed-floats.js";
+import { mayBeRounded, readExactJson } from "./exact-floats.js";
 import { MERGED_READS, READ_EACH, readEach, unpackReplies } from "./read-each.js";
 import type { Reading, Storage } from "./storage.js";
 
@@ -19,7 +19,7 @@ const pageScript = toPageScript(READ_EACH);
 export interface PageReading {
   readonly reader: PageReader;
   /** Nothing, if the documents have to be read again. */
-  unpack(keys: readonly string[], packed: string): { documents: PlainObject[]; entries: Entry[] } | undefined;
+  unpack(keys: readonly string[], packed: string): Promise<{ documents: PlainObject[]; entries: Entry[] } | undefined>;
 }
 
 type Outcome = Body | null | Error;
@@ -31,8 +31,6 @@ export class Reader {
   readonly #storage: Storage;
   /** All that a document is made from, which in a hash leaves out the names and the search copies. */
   readonly #fields: Reading;
-  /** From then on, whole documents are read the exact way at once, which saves a round trip. */
-  #hasMetFloats = false;
   #keys: string[] = [];
   #waiters: Waiter[] = [];
 
@@ -54,11 +52,21 @@ export class Reader {
   /** How to read the documents that come with a search. `entries` is empty without `withCopies`. */
   page(withCopies: boolean): PageReading {
     const codec = this.#codec;
-    const { command, toBody } = withCopies ? this.#storage.whole : this.#fields;
+    const reading = withCopies ? this.#storage.whole : this.#fields;
     return {
-      reader: { script: pageScript, args: command },
-      unpack(keys, packed) {
-        const bodies = keys.length > 0 ? unpackReplies(command, packed).map(toBody) : [];
+      reader: { script: pageScript, args: reading.command },
+      unpack: async (keys, packed) => {
+        const replies = keys.length > 0 ? unpackReplies(reading.command, packed) : [];
+        if (replies.length < keys.length) return undefined;
+        let bodies = replies.map((reply) => this.#toBody(reading, reply));
+        if (reading.holdsArrays && bodies.includes(undefined)) {
+          // A document that has changed since the search may no longer belong on the page.
+          const exactly = async (at: number): Promise<Body | undefined> => {
+            const texts = await readExactJson(this.#connection, keys[at] as string);
+            return texts && texts.printed === replies[at] ? [texts.exact] : undefined;
+          };
+          bodies = await Promise.all(bodies.map((body, at) => (body === undefined ? exactly(at) : body)));
+        }
         if (!bodies.every((body) => body != null)) return undefined;
         if (!withCopies)
           return { documents: bodies.map((body, at) => codec.decodeBody(keys[at] as string, body)), entries: [] };
@@ -119,23 +127,29 @@ export class Reader {
     // Asked by itself, a missing key should not cost a second round trip.
     const isAlone = keys.length === 1 || this.#connection.isCluster;
     const reading = isAlone && wanted === this.#fields ? this.#storage.whole : wanted;
-    const isExact = this.#hasMetFloats && reading === this.#storage.whole;
-    const replies = await readEach(this.#connection, keys, reading.command, isExact);
-    const outcomes = replies.map((reply) => (reply instanceof Error ? reply : this.#toBody(reading, reply, isExact)));
+    const replies = await readEach(this.#connection, keys, reading.command);
+    const outcomes = replies.map((reply) => (reply instanceof Error ? reply : this.#toBody(reading, reply)));
     if (!outcomes.includes(undefined)) return outcomes as Outcome[];
-    const whole = await this.#read(
-      keys.filter((_, index) => outcomes[index] === undefined),
-      this.#storage.whole,
-    );
+    const unsettled = keys.filter((_, index) => outcomes[index] === undefined);
+    const whole = await (reading.holdsArrays
+      ? Promise.all(unsettled.map((key) => this.#readExact(key)))
+      : this.#read(unsettled, this.#storage.whole));
     return outcomes.map((outcome) => (outcome === undefined ? (whole.shift() as Outcome) : outcome));
   }
 
-  #toBody(reading: Reading, reply: unknown, isExact: boolean): Body | null | undefined {
+  /** Nothing, if the document has to be read again: whole, or with all the digits of its floats. */
+  #toBody(reading: Reading, reply: unknown): Body | null | undefined {
     const body = reading.toBody(reply);
-    if (!body || isExact || !reading.holdsArrays) return body;
-    if (!mayBeRounded(this.#connection, reply as string) || !reading.holdsArrays(body)) return body;
-    this.#hasMetFloats = true;
-    return undefined;
+    if (!body || !reading.holdsArrays) return body;
+    const isDoubtful = mayBeRounded(this.#connection, reply as string, !this.#codec.table.compat);
+    return isDoubtful && reading.holdsArrays(body) ? undefined : body;
+  }
+
+  #readExact(key: string): Promise<Outcome> {
+    return readExactJson(this.#connection, key).then(
+      (texts) => texts && [texts.exact],
+      (error) => error,
+    );
   }
 
   readonly #flush = (): void => {

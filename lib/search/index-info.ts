@@ -6,6 +6,7 @@ export interface LiveAttribute {
   readonly source: string;
   readonly type: string;
   readonly indexesMissing: boolean;
+  readonly isSortable: boolean;
 }
 
 /** An index as the server reports it. */
@@ -51,9 +52,10 @@ export async function readIndexInfo(connection: Connection, nameOrAlias: string)
 
 function readAttribute(attribute: unknown[]): [string, LiveAttribute] {
   const members = toMap(attribute.slice(0, 6));
-  const indexesMissing = attribute.slice(6).flat().includes("INDEXMISSING");
+  const options = attribute.slice(6).flat();
+  const [indexesMissing, isSortable] = [options.includes("INDEXMISSING"), options.includes("SORTABLE")];
   return [
     String(members.get("attribute")),
-    { source: String(members.get("identifier")), type: String(members.get("type")), indexesMissing },
+    { source: String(members.get("identifier")), type: String(members.get("type")), indexesMissing, isSortable },
   ];
 }

@@ -3,6 +3,7 @@ import type { Connection } from "../connection/connection.js";
 import { IncompleteResultError, MissingIndexError } from "../errors.js";
 import { aliasOf, type IndexInfo, readIndexInfo } from "./index-info.js";
 import { Sender } from "./sender.js";
+import { checkSortableCount } from "./sortable-limit.js";
 
 /** What one search needs of the index, and how long it may take. */
 export interface Demands {
@@ -128,6 +129,8 @@ export class SearchIndex {
   }
 
   #learn(live: IndexInfo | undefined): void {
+    const sortable = [...(live?.attributes.values() ?? [])].filter(({ isSortable }) => isSortable);
+    checkSortableCount(this.#connection, this.#model, sortable.length);
     this.#known.live = live;
     this.#known.seen = { epoch: this.#connection.epoch, at: performance.now() };
   }

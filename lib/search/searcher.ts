@@ -1,5 +1,6 @@
 import type { Attribute } from "../codec/layout.js";
 import { toMap } from "../connection/replies.js";
+import { replyOf } from "../connection/script.js";
 import type { Compiled } from "./compile.js";
 import { type PageReader, readPage } from "./page-script.js";
 import { type Hits, readHits, readRows, readScores } from "./replies.js";
@@ -33,7 +34,9 @@ export class Searcher implements Demands {
     return this.#index.using(this, async (index) => {
       const { sender } = this.#index;
       const command = ["FT.SEARCH", index, ...args];
-      const page = pageReader && (await sender.inScript(pageReader.script, pageReader.args, command, this.timeoutMs));
+      const page =
+        pageReader &&
+        (await sender.inScript(pageReader.script, pageReader.args, command, this.timeoutMs).catch(unlessDenied));
       if (page) return readPage(page);
       // Sorting loads the field, unless the live index happens to hold it.
       const reply = options.includes("SORTBY")
@@ -89,4 +92,10 @@ export class Searcher implements Demands {
     };
     return this.groups(compiled, ["LOAD", "1", "@__key", "GROUPBY", "1", "@__key"], () => [], addKey);
   }
+}
+
+/** The documents can also be read with other commands, which the user may be allowed. */
+function unlessDenied(error: unknown): undefined {
+  if (/ACL failure|NOPERM/.test(replyOf(error))) return undefined;
+  throw error;
 }

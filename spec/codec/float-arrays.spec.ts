@@ -71,3 +71,28 @@ describe("arrays of floats in JSON", () => {
     expect(await db.docs.getMany(idsOf(rows))).toEqual(rows);
   });
 });
+
+describe("a server that packs floats", () => {
+  it("is read rightly by a user who may run no script", async () => {
+    const server = await ownServer();
+    await server.redis("ACL", "SETUSER", "app", "on", ">secret", "~*", "+@all", "-@scripting");
+    const db = database({ models: { docs: Row }, url: server.url });
+    await db.migrate();
+    await db.docs.saveMany(rows);
+    const { docs } = database({ models: { docs: Row }, url: server.url, username: "app", password: "secret" });
+    expect(await docs.getMany(idsOf(rows))).toEqual(rows);
+    expect(await docs.find().sortBy("n").all()).toEqual(rows);
+  });
+
+  it("is asked only once for an embedding", async () => {
+    const server = await ownServer();
+    const db = database({ models: { docs: Row }, url: server.url });
+    await db.migrate();
+    const singles = Array.from({ length: 300 }, (_, at) => Math.fround(Math.sin(at + 1)));
+    const decimals = singles.map((value) => Number(value.toPrecision(8)));
+    const saved = [singles, decimals].map((rest, n) => ({ id: `r${n}`, n, text: "", xs: [], rest }));
+    await db.docs.saveMany(saved);
+    expect(await db.docs.find().sortBy("n").all()).toEqual(saved);
+    expect(await server.redis("INFO", "commandstats")).not.toMatch(/json\.resp/i);
+  });
+});

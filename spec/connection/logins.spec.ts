@@ -143,3 +143,8 @@ describe("a command that fails after the login is no refused login", () => {
     expect(await through(first!.url)).toEqual({ user: "bob", database: 0 });
   });
 });
+
+it.each(["?db=0", "/3?db=3"])("a URL that ends in %s, which drops nothing, is taken", async (end) => {
+  const db = database({ models, url: (await ownServer()).url + end });
+  expect(await db.notes.get("1")).toBeNull();
+});

@@ -1,7 +1,6 @@
-import { SchemaError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { idsOf, KINDS, range, setUp } from "../support/database.js";
+import { idsOf, KINDS, range, redis, setUp } from "../support/database.js";
 
 const names = (count: number) => range(count).map((at) => `f${at}`);
 const each = (count: number, value: (at: number) => unknown) =>
@@ -19,10 +18,16 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     expect(new Set(orders.map(String))).toEqual(new Set(["a,b,c"]));
   });
 
-  it.each([{ sortable: true }, { autocomplete: true }])("refuses a 256th field with %o", (last) => {
-    const define = () => wide(256, z.string(), (at) => (at < 255 ? { sortable: true } : last));
-    expect(define).toThrow(SchemaError);
-    expect(define).toThrow("wide has 256 sortable or autocomplete fields, and a model can have at most 255");
+  it.each([{ sortable: true }, { autocomplete: true }])("sorts by a 256th field with %o, or refuses", async (last) => {
+    const migrating = docsOf(wide(256, z.string(), (at) => (at < 255 ? { sortable: true } : last)));
+    if (/redis_version:7\./.test(await redis("INFO", "server")))
+      return expect(migrating).rejects.toThrow(
+        "256 sortable or autocomplete fields, and this server can sort by at most 255",
+      );
+    const docs = await migrating;
+    for (const id of ["b", "c", "a"]) await docs.save({ id, ...each(256, () => id) });
+    const orders = await Promise.all(names(256).map(async (name) => idsOf(await docs.find().sortBy(name).all())));
+    expect(new Set(orders.map(String))).toEqual(new Set(["a,b,c"]));
   });
 
   it("tells 128 text fields apart, and names the limit for more", async () => {
