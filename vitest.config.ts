@@ -6,12 +6,16 @@ const lib = fileURLToPath(new URL("lib", import.meta.url));
 const nodeRedis = process.env.REDIS_ZOD_OM_TEST_NODE_REDIS || "6";
 if (nodeRedis !== "5" && nodeRedis !== "6") throw new Error("REDIS_ZOD_OM_TEST_NODE_REDIS must be 5 or 6");
 
+const zod = process.env.REDIS_ZOD_OM_TEST_ZOD || "newest";
+if (zod !== "newest" && zod !== "oldest") throw new Error("REDIS_ZOD_OM_TEST_ZOD must be newest or oldest");
+
 export default defineConfig({
   resolve: {
     alias: [
       { find: /^redis-zod-om$/, replacement: `${lib}/index.ts` },
       { find: /^redis-zod-om\/(.+)$/, replacement: `${lib}/$1/index.ts` },
       ...(nodeRedis === "5" ? [{ find: /^redis$/, replacement: "redis5" }] : []),
+      ...(zod === "oldest" ? [{ find: /^zod(?=$|\/)/, replacement: "zod-oldest" }] : []),
     ],
   },
   test: {

@@ -13,6 +13,10 @@ const Tree = z.object({
 const withProto = JSON.parse(
   '{"__proto__": {"n": 1}, "constructor": {"n": 2}, "": {"n": 3}, "a/b~": {"n": 0.30000000000000004}}',
 );
+// The oldest supported Zod itself refuses a record with the key "constructor", and does not read keys as numbers.
+const isOldestZod = process.env.REDIS_ZOD_OM_TEST_ZOD === "oldest";
+if (isOldestZod) delete withProto.constructor;
+const numberKey = isOldestZod ? z.coerce.number() : z.number();
 const STRINGS = [
   "",
   " ",
@@ -73,7 +77,7 @@ const CASES: [string, z.ZodType, unknown[]][] = [
   ["sets", z.set(z.date()), [new Set(), new Set([new Date(2), new Date(1)])]],
   ["maps", z.map(z.bigint(), z.set(z.number())), [new Map(), new Map([[1n, new Set([0.1 + 0.2])]])]],
   ["records", z.record(z.string(), z.object({ n: z.number() })), [{}, withProto]],
-  ["records with number keys", z.record(z.number(), z.date()), [{ 1: new Date(1) }]],
+  ["records with number keys", z.record(numberKey, z.date()), [{ 1: new Date(1) }]],
   [
     "objects",
     z.object({ a: z.object({ b: z.date().nullish() }) }),
