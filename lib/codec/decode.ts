@@ -1,10 +1,14 @@
 import { isDeepStrictEqual } from "node:util";
+import { entriesOf, recordValueNode, withEntries } from "../model/members.js";
 import {
   fieldListOf,
   getOwn,
+  holds,
   isPlainObject,
+  isUntyped,
   type ObjectNode,
   type PlainObject,
+  type RecordNode,
   type SchemaNode,
   setOwn,
 } from "../model/node.js";
@@ -23,7 +27,8 @@ export function decodeValue(node: SchemaNode, wire: unknown): unknown {
     // Going through the stored form gives each document its own copy, with any inner defaults filled in.
     if (fallback !== undefined) return decodeValue(node, encodeValue(node, fallback));
     if (node.optional) return undefined;
-    throw new Misfit("is missing");
+    const hint = ". If its transform can give undefined, add .pipe(z.string().optional()) or its like";
+    throw new Misfit(`is missing${isUntyped(node) ? hint : ""}`);
   }
   if (wire === null && node.nullable) return null;
   try {
@@ -92,11 +97,8 @@ function decodeShape(node: SchemaNode, wire: unknown): unknown {
         }),
       );
     case "record":
-      if (!isPlainObject(wire)) break;
-      return mapMembers(wire, (item, name) => {
-        if (!fits(node.key, name) && !fits(node.key, Number(name))) throw new Misfit("is not an allowed key");
-        return decodeValue(node.value, item);
-      });
+      if (isPlainObject(wire)) return decodeRecord(node, wire);
+      break;
     case "object":
       if (isPlainObject(wire)) return decodeFields(node, wire as WireObject, {});
       break;
@@ -107,11 +109,9 @@ function decodeShape(node: SchemaNode, wire: unknown): unknown {
       throw within(new Misfit("is not one of the allowed values"), node.discriminator);
     }
     case "dynamic": {
-      const value = decodeDynamic(wire as Wire);
-      for (const side of node.allOf ?? []) if (side.type !== "record") decodeValue(side, encodeValue(side, value));
-      if (node.anyOf && !node.anyOf.some((option) => fits(option, value)))
-        throw new Misfit("fits no option of the union");
-      return value;
+      let value = decodeDynamic(wire as Wire);
+      for (const side of node.allOf ?? []) if (side.type !== "record") value = readAs(side, value);
+      return node.anyOf ? readAsOneOf(node.anyOf, value) : value;
     }
     case "encoded":
       return convertOrMisfit(node.fromStored, decodeValue(node.stored, wire));
@@ -119,6 +119,48 @@ function decodeShape(node: SchemaNode, wire: unknown): unknown {
       return decodeValue(node.target(), wire);
   }
   throw expected(node.type, wire);
+}
+
+function decodeRecord(node: RecordNode, wire: PlainObject): PlainObject {
+  const record = mapMembers(wire, (item, name) => {
+    if (!node.rest && !fits(node.key, name) && !fits(node.key, Number(name))) throw new Misfit("is not an allowed key");
+    return decodeValue(recordValueNode(node, name), item);
+  });
+  for (const name of node.value.fallback ? node.requiredKeys : []) {
+    const item = Object.hasOwn(record, name) ? undefined : decodeValue(node.value, undefined);
+    if (item !== undefined) setOwn(record, name, item);
+  }
+  return record;
+}
+
+const holdsDefault = holds((node) => node.fallback !== undefined);
+const holdsTransform = holds((node) => node.piped || node.overwrite !== undefined);
+
+/** Checks a value that was stored without the help of its schema, and fills in the defaults that it lacks. */
+function readAs(node: SchemaNode, value: unknown): unknown {
+  const read = decodeValue(node, encodeValue(node, value));
+  return holdsDefault(node) ? withAdditions(value, read) : value;
+}
+
+/** Nothing is taken away, since a field that one option or side does not know may belong to another. */
+function withAdditions(value: unknown, read: unknown): unknown {
+  const [own, all] = [entriesOf(value), entriesOf(read)];
+  if (!own || !all) return value;
+  const kept = [...own].map(([key, item]) => [key, withAdditions(item, all.get(key))] as const);
+  const added = isPlainObject(value) ? [...all].filter(([key]) => !own.has(key)) : [];
+  return withEntries(value, [...kept, ...added]);
+}
+
+function readAsOneOf(options: readonly SchemaNode[], value: unknown): unknown {
+  const first = options.find((option) => fits(option, value));
+  if (!first) throw new Misfit("fits no option of the union");
+  if (!holdsDefault(first)) return value;
+  const filled = readAs(first, value);
+  if (isDeepStrictEqual(filled, value)) return value;
+  // With transforms, the first option that fits the output need not be the one that took the input.
+  const isWhole = (option: SchemaNode): boolean =>
+    fits(option, value) && isDeepStrictEqual(decodeValue(option, encodeValue(option, value)), value);
+  return options.some(holdsTransform) && options.some(isWhole) ? value : filled;
 }
 
 function fits(node: SchemaNode, value: unknown): boolean {

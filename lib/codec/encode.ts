@@ -1,8 +1,10 @@
 import type { GeoPoint } from "../model/geo-point.js";
+import { recordValueNode } from "../model/members.js";
 import {
   fieldListOf,
   getOwn,
   isPlainObject,
+  isUntyped,
   type ObjectNode,
   type PlainObject,
   type SchemaNode,
@@ -79,7 +81,9 @@ export function encodeValue(node: SchemaNode, value: unknown, depth = 0, room?: 
       });
     case "record":
       if (!isPlainObject(value)) break;
-      return mapMembers(value, (item) => encodeValue(node.value, item, checkDepth(depth), room)) as WireObject;
+      return mapMembers(value, (item, key) =>
+        encodeValue(recordValueNode(node, key), item, checkDepth(depth), room),
+      ) as WireObject;
     case "object":
       if (isPlainObject(value)) return encodeObject(node, value, depth, room);
       break;
@@ -108,6 +112,7 @@ export function encodeObject(node: ObjectNode, value: PlainObject, outerDepth = 
       name = names[index] as string;
       const item = isPlain ? value[name] : getOwn(value, name);
       if (item !== undefined) wire[name] = encodeValue(nodes[index] as SchemaNode, item, depth, room);
+      else if (Object.hasOwn(value, name)) checkAbsence(nodes[index] as SchemaNode);
     }
     if (node.rest) {
       for (name of Object.keys(value)) {
@@ -119,6 +124,12 @@ export function encodeObject(node: ObjectNode, value: PlainObject, outerDepth = 
     throw within(error, name);
   }
   return wire;
+}
+
+/** A read could not tell this absence from that of a required field which was added later. */
+function checkAbsence(node: SchemaNode): void {
+  if (isUntyped(node) && !node.optional)
+    throw new Misfit("its transform gave undefined: to allow that, add .pipe(z.string().optional()) or its like");
 }
 
 /** Runs one direction of a user's codec. */

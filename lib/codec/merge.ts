@@ -1,41 +1,122 @@
 import { isDeepStrictEqual } from "node:util";
-import { getOwn, isPlainObject, setOwn } from "../model/node.js";
+import { isList, memberNode, resolve } from "../model/members.js";
+import { getOwn, isPlainObject, type SchemaNode, setOwn } from "../model/node.js";
+import { originOf } from "../model/origins.js";
 import type { Wire, WireObject } from "./wire.js";
+
+/** The schema and the two values that the stored forms were made from. They show what has stayed the same thing. */
+export interface Guide {
+  readonly node: SchemaNode | undefined;
+  readonly before: unknown;
+  readonly after: unknown;
+}
+
+const NO_GUIDE: Guide = { node: undefined, before: undefined, after: undefined };
 
 /**
  * Applies the change from `before` to `after` onto what is stored. The two hold only what this schema knows, so fields
- * that a newer or older schema wrote survive an update.
+ * that a newer or older schema wrote survive an update. They stay with their own object, and never pass to another.
  */
-export function mergeChange(stored: WireObject, before: WireObject, after: WireObject): WireObject {
+export function mergeChange(stored: WireObject, before: WireObject, after: WireObject, guide = NO_GUIDE): WireObject {
   const merged = { ...stored };
   for (const name of Object.keys(before)) if (!Object.hasOwn(after, name)) delete merged[name];
+  const memberOf = (value: unknown, name: string): unknown => (isPlainObject(value) ? getOwn(value, name) : undefined);
   for (const name of Object.keys(after)) {
     const [kept, old, next] = [getOwn(stored, name), getOwn(before, name), after[name]];
-    setOwn(merged, name, mergeValue(kept as Wire | undefined, old as Wire | undefined, next as Wire));
+    const node = guide.node && memberNode(guide.node, name);
+    const inner = { node, before: memberOf(guide.before, name), after: memberOf(guide.after, name) };
+    setOwn(merged, name, mergeValue(kept as Wire | undefined, old as Wire | undefined, next as Wire, inner));
   }
   return merged;
 }
 
-function mergeValue(stored: Wire | undefined, before: Wire | undefined, after: Wire): Wire {
-  if (isPlainObject(stored) && isPlainObject(before) && isPlainObject(after)) return mergeChange(stored, before, after);
+function mergeValue(stored: Wire | undefined, before: Wire | undefined, after: Wire, outer: Guide): Wire {
+  const node = outer.node && resolve(outer.node, outer.after);
+  const guide = node?.type === "encoded" ? { ...NO_GUIDE, node: node.stored } : { ...outer, node };
+  if (isPlainObject(stored) && isPlainObject(before) && isPlainObject(after)) {
+    const isOtherVariant = node !== (outer.node && resolve(outer.node, outer.before));
+    const [oldId, newId] = [idOf(before), idOf(after)];
+    const hasOtherId = node?.type === "object" && oldId !== undefined && newId !== undefined && oldId !== newId;
+    const isReplaced = isOtherVariant || (hasOtherId && originOf(outer.after) !== outer.before);
+    return isReplaced ? after : mergeChange(stored, before, after, guide);
+  }
   if (!Array.isArray(stored) || !Array.isArray(before) || !Array.isArray(after) || isDeepStrictEqual(stored, before)) {
     return after;
   }
-  // An element is known by its content, since a push or a removal shifts places, or else by a place that no other has taken.
-  const texts = before.map((item) => JSON.stringify(item));
-  const sources = after.map((item, index) => (JSON.stringify(item) === texts[index] ? index : undefined));
-  const free = new Map<string, number[]>();
-  for (const [index, text] of texts.entries()) {
-    if (sources[index] === undefined)
-      free
-        .set(text, free.get(text) ?? [])
-        .get(text)
-        ?.push(index);
-  }
-  for (const [index, item] of after.entries()) sources[index] ??= free.get(JSON.stringify(item))?.shift();
-  const left = new Set([...free.values()].flat());
-  return after.map((item, index) => {
-    const source = sources[index] ?? (before.length === after.length && left.has(index) ? index : undefined);
-    return source === undefined ? item : mergeValue(stored[source], before[source], item);
+  return guide.node?.type === "map" ? mergeMap(stored, before, after, guide) : mergeList(stored, before, after, guide);
+}
+
+function idOf(item: Wire): string | number | undefined {
+  const id = isPlainObject(item) ? getOwn(item, "id") : undefined;
+  return typeof id === "string" || typeof id === "number" ? id : undefined;
+}
+
+type Pair = [key: Wire, value: Wire];
+
+/** An entry of a map is known by its key. */
+function mergeMap(stored: Wire[], before: Wire[], after: Wire[], guide: Guide): Wire[] {
+  const valuesOf = (map: unknown): unknown[] => (map instanceof Map ? [...map.values()] : []);
+  const [olds, news] = [valuesOf(guide.before), valuesOf(guide.after)];
+  const keyOf = (pair: Wire): string => JSON.stringify((pair as Pair)[0]);
+  const places = new Map(before.map((pair, place) => [keyOf(pair), place]));
+  return after.map((pair, place) => {
+    const source = places.get(keyOf(pair));
+    if (source === undefined || stored.length !== before.length) return pair;
+    const [kept, old, next] = [stored[source], before[source], pair] as [Pair, Pair, Pair];
+    const inner = { node: guide.node && memberNode(guide.node, place), before: olds[source], after: news[place] };
+    return [mergeValue(kept[0], old[0], next[0], NO_GUIDE), mergeValue(kept[1], old[1], next[1], inner)];
   });
+}
+
+function mergeList(stored: Wire[], before: Wire[], after: Wire[], guide: Guide): Wire[] {
+  const itemsOf = (list: unknown): unknown[] => (isList(list) ? [...list] : []);
+  const [olds, news] = [itemsOf(guide.before), itemsOf(guide.after)];
+  const sources = findSources(before, after, olds, news);
+  const taken = new Set(sources);
+  return after.map((item, place) => {
+    const node = guide.node && memberNode(guide.node, place);
+    // A list has no fields of its own to pass on, and its elements must each be known in their turn.
+    const isInnerList = (node?.type === "array" || node?.type === "set") && !taken.has(place);
+    const source = sources[place] ?? (isInnerList ? place : undefined);
+    if (source === undefined) return item;
+    return mergeValue(stored[source], before[source], item, { node, before: olds[source], after: news[place] });
+  });
+}
+
+/**
+ * The place that each element had before. An element is known by being the same object, by its content, or by its `id`.
+ * Its place alone proves nothing: another element may have taken it.
+ */
+function findSources(before: Wire[], after: Wire[], olds: unknown[], news: unknown[]): (number | undefined)[] {
+  const objectPlaces = new Map(olds.map((item, place) => [item, place]));
+  const sources = after.map((_, place) => {
+    const item = news[place];
+    return typeof item === "object" && item !== null ? objectPlaces.get(originOf(item)) : undefined;
+  });
+  const taken = new Set(sources);
+
+  function matchBy(keyOf: (item: Wire, place: number) => unknown): void {
+    const free = new Map<unknown, number[]>();
+    for (const [place, item] of [...before.entries()].reverse()) {
+      const key = taken.has(place) ? undefined : keyOf(item, place);
+      if (key !== undefined && !free.get(key)?.push(place)) free.set(key, [place]);
+    }
+    for (const [place, item] of after.entries()) {
+      sources[place] ??= free.get(keyOf(item, place))?.pop();
+      taken.add(sources[place]);
+    }
+  }
+
+  // Of several elements that look alike, each keeps its own place if it can.
+  matchBy((item, place) => `${place} ${JSON.stringify(item)}`);
+  matchBy((item) => JSON.stringify(item));
+  const repeated = new Set([...repeatedIds(before), ...repeatedIds(after)]);
+  matchBy((item) => (repeated.has(idOf(item)) ? undefined : idOf(item)));
+  return sources;
+}
+
+function repeatedIds(items: Wire[]): unknown[] {
+  const ids = items.map(idOf);
+  const lastPlaces = new Map(ids.map((id, place) => [id, place]));
+  return ids.filter((id, place) => lastPlaces.get(id) !== place);
 }

@@ -11,9 +11,19 @@ export function ownChecks(schema: z.core.$ZodType): Check[] {
   return [...itself, ...(def.checks ?? [])] as Check[];
 }
 
+const isOverwrite = (check: Check): boolean => check._zod.def.check === "overwrite";
+
+/** Checks that ran before `.trim()` or its like saw another value than the stored one. */
+export function afterOverwrites(checks: readonly Check[]): Check[] {
+  return checks.slice(checks.findLastIndex(isOverwrite) + 1);
+}
+
+export function overwriteSchema(checks: readonly Check[]): z.core.$ZodType | undefined {
+  return checks.some(isOverwrite) ? z.unknown().check(...checks) : undefined;
+}
+
 export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefined {
-  // Checks that ran before `.trim()` or its like saw another value than the stored one.
-  const checks = allChecks.slice(allChecks.findLastIndex((check) => check._zod.def.check === "overwrite") + 1);
+  const checks = afterOverwrites(allChecks);
   if (checks.length === 0) return undefined;
   const full = z.unknown().check(...checks);
   let quick = z.unknown().check(...checks.filter((check) => !isAsyncRefinement(check)));
@@ -31,7 +41,7 @@ export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefine
   };
 }
 
-const isAsyncFunction = (value: unknown): boolean =>
+export const isAsyncFunction = (value: unknown): boolean =>
   typeof value === "function" && Object.prototype.toString.call(value) === "[object AsyncFunction]";
 const isAsyncRefinement = (check: Check): boolean => isAsyncFunction((check._zod.def as { fn?: unknown }).fn);
 

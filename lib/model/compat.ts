@@ -1,6 +1,6 @@
 import { SchemaError } from "../errors.js";
 import { rejectUnknownOptions } from "./indexed-field.js";
-import type { ObjectNode, SchemaNode } from "./node.js";
+import { isPlainObject, type ObjectNode, type SchemaNode } from "./node.js";
 import type { CompatOptions } from "./options.js";
 
 /** How a model shares its documents with a Redis OM library. */
@@ -36,9 +36,11 @@ export function describeCompat(
   const refused = NEEDS_OWN_FORMAT.find((name) => (options as Record<string, unknown>)[name]);
   if (refused) fail(`the other library would not keep up ${refused}`);
 
+  if (!isPlainObject(compat.fields ?? {})) fail("`fields` is an object that gives stored names");
   const names = new Map(Object.entries(compat.fields ?? {}) as [string, string][]);
   for (const [name, stored] of names)
-    if (!root.fields.has(name) || !stored) fail(`fields.${name} must give a field's stored name`);
+    if (!root.fields.has(name) || !stored || typeof stored !== "string")
+      fail(`fields.${name} must give a field's stored name`);
   const stored = [...root.fields.keys()].map((name) => names.get(name) ?? name);
   if (new Set(stored).size < stored.length) fail("two fields have the same stored name");
   const nested = kind === "hash" ? [...root.fields].find(([, node]) => !fitsForeignHash(node)) : undefined;

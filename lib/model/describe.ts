@@ -1,13 +1,14 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
-import { isAsyncSchema, outputCheck, ownChecks } from "./checks.js";
+import { canGiveNothing, takesAbsence } from "./absence.js";
+import { afterOverwrites, isAsyncSchema, needsAsyncParse, outputCheck, overwriteSchema, ownChecks } from "./checks.js";
 import { isGeoPointShape } from "./geo-point.js";
-import type { ObjectNode, Primitive, SchemaNode, Shape } from "./node.js";
+import { isUntyped, type ObjectNode, type Primitive, type SchemaNode, type Shape } from "./node.js";
 import { isCorner } from "./polygon.js";
 import { dimensionsOf } from "./vector.js";
+import { checkZodVersion, defOf, type Schema } from "./zod-schema.js";
 
-type Schema = z.core.$ZodType;
-type Def = z.core.$ZodTypes["_zod"]["def"];
+export { isZodSchema } from "./zod-schema.js";
 
 interface Wrappers {
   optional: boolean;
@@ -15,33 +16,58 @@ interface Wrappers {
   defaulted: boolean;
   defaultValue?: () => unknown;
   piped: boolean;
+  /** An option of a union of strings or numbers has an overwrite. */
+  optionOverwrites?: boolean;
   checks: z.core.$ZodCheck<unknown>[];
 }
 
 /** Schemas being described, so that one which contains itself becomes a `recursive` node. */
 type Ancestors = Map<Schema, { node?: SchemaNode }>;
 
-const defOf = (schema: Schema): Def => schema._zod.def as Def;
-
-export function isZodSchema(value: unknown): value is Schema {
-  return typeof value === "object" && value !== null && "_zod" in value;
+/** Describes what a schema puts out. Throws a `SchemaError` that names the path of anything that cannot be stored. */
+export function describeSchema(schema: Schema, path: string): SchemaNode {
+  checkZodVersion(schema, path);
+  return describeNode(schema, path, new Map());
 }
 
-/** Describes what a schema puts out. Throws a `SchemaError` that names the path of anything that cannot be stored. */
-export function describeSchema(schema: Schema, path: string, ancestors: Ancestors = new Map()): SchemaNode {
+function describeNode(schema: Schema, path: string, ancestors: Ancestors): SchemaNode {
   const wrappers: Wrappers = { optional: false, nullable: false, defaulted: false, piped: false, checks: [] };
   const core = unwrap(schema, wrappers, path);
+  const ownPipe = wrappers.piped;
   const ancestor = ancestors.get(core);
   const slot: { node?: SchemaNode } = {};
   const shape: Shape = ancestor
     ? { type: "recursive", target: () => ancestor.node as SchemaNode }
     : shapeOf(core, wrappers, path, new Map(ancestors).set(core, slot));
-  const { optional, nullable, piped, defaultValue } = wrappers;
+  const { optional, nullable, piped, checks } = wrappers;
+  const untyped = isUntyped({ ...shape, piped });
+  const bare = { fallback: undefined, piped: false, ownPipe: false, overwrite: undefined, check: undefined };
   // A schema that contains itself does so without the wrappers that it has here.
-  slot.node = { schema: core, optional, nullable, fallback: undefined, piped: false, check: undefined, ...shape };
-  const parseAbsent = (): unknown => (isAsyncSchema(schema) ? defaultValue?.() : z.safeParse(schema, undefined).data);
-  const fallback = wrappers.defaulted ? parseAbsent : undefined;
-  return Object.freeze({ schema, optional, nullable, fallback, piped, check: outputCheck(wrappers.checks), ...shape });
+  slot.node = { schema: core, optional, nullable, ...bare, ...shape };
+  const isDefaulted = wrappers.defaulted || (untyped && takesAbsence(schema));
+  const node: SchemaNode = {
+    schema,
+    optional,
+    nullable,
+    fallback: isDefaulted ? () => parseAbsent(schema, wrappers) : undefined,
+    piped,
+    ownPipe,
+    overwrite: wrappers.optionOverwrites ? schema : overwriteSchema(checks),
+    check: outputCheck(checks),
+    ...shape,
+  };
+  // Finding this out runs the user's transform, so it waits until a value is found to be absent.
+  if (untyped && !optional) Object.defineProperty(node, "optional", { get: () => canGiveNothing(schema) });
+  return Object.freeze(node);
+}
+
+function parseAbsent(schema: Schema, { defaultValue }: Wrappers): unknown {
+  try {
+    if (!isAsyncSchema(schema)) return z.safeParse(schema, undefined).data;
+  } catch (error) {
+    if (!needsAsyncParse(error)) throw error;
+  }
+  return defaultValue?.();
 }
 
 function unwrap(schema: Schema, wrappers: Wrappers, path: string): Schema {
@@ -92,7 +118,7 @@ function unwrap(schema: Schema, wrappers: Wrappers, path: string): Schema {
 function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: Ancestors): Shape {
   const def = defOf(schema);
   const child = (inner: Schema, name?: string | number): SchemaNode =>
-    describeSchema(inner, name === undefined ? path : `${path}.${name}`, ancestors);
+    describeNode(inner, name === undefined ? path : `${path}.${name}`, ancestors);
   switch (def.type) {
     case "string":
       return { type: "string", isoDate: "format" in def && (def.format === "date" || def.format === "datetime") };
@@ -111,7 +137,8 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
     case "null":
     case "enum":
     case "literal": {
-      const values = [...(schema._zod.values ?? [])];
+      // In older versions of Zod, z.partialRecord() wipes the values of its key schema. A copy has them again.
+      const values = [...(schema._zod.values ?? z.core.clone(schema)._zod.values ?? [])];
       wrappers.nullable ||= values.includes(null);
       wrappers.optional ||= values.includes(undefined);
       return { type: "enum", values: values.filter((value) => value != null) as Primitive[] };
@@ -128,8 +155,17 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
     case "tuple":
       return { type: "tuple", items: def.items.map(child), rest: def.rest ? child(def.rest) : undefined };
     case "map":
-    case "record":
-      return { type: def.type, key: child(def.keyType), value: child(def.valueType) };
+      return { type: "map", key: child(def.keyType), value: child(def.valueType) };
+    case "record": {
+      const { mode, partial } = def as { mode?: string; partial?: boolean };
+      return {
+        type: "record",
+        key: child(def.keyType),
+        value: child(def.valueType),
+        rest: mode === "loose" ? child(z.unknown()) : undefined,
+        requiredKeys: partial ? [] : [...(def.keyType._zod.values ?? [])].map(String),
+      };
+    }
     case "object": {
       if (isGeoPointShape(def.shape) && (!def.catchall || defOf(def.catchall).type === "never")) return { type: "geo" };
       const fields = new Map(Object.entries(def.shape).map(([name, inner]) => [name, child(inner, name)]));
@@ -150,13 +186,15 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
       ) {
         return { type: "dynamic", allOf: [left, right] };
       }
-      wrappers.checks.unshift(...ownChecks(def.left), ...ownChecks(def.right));
+      wrappers.checks.unshift(...afterOverwrites(ownChecks(def.left)), ...afterOverwrites(ownChecks(def.right)));
       return { type: "object", fields: new Map([...left.fields, ...right.fields]), rest: undefined };
     }
     case "any":
     case "unknown":
-    case "transform":
       wrappers.optional = wrappers.nullable = true;
+      return { type: "dynamic" };
+    case "transform":
+      wrappers.nullable = wrappers.piped = true;
       return { type: "dynamic" };
     case "pipe":
       return {
@@ -176,7 +214,8 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
 function unionShape(def: z.core.$ZodUnionDef, wrappers: Wrappers, describe: (option: Schema) => SchemaNode): Shape {
   const nodes = def.options.filter((option) => defOf(option).type !== "undefined").map((option) => describe(option));
   wrappers.nullable ||= nodes.some((node) => node.nullable);
-  wrappers.optional ||= nodes.some((node) => node.optional);
+  wrappers.optional ||= nodes.some((node) => !isUntyped(node) && node.optional);
+  wrappers.defaulted ||= nodes.some((node) => node.fallback);
   wrappers.piped ||= nodes.some((node) => node.piped);
 
   const { discriminator } = def as Partial<z.core.$ZodDiscriminatedUnionDef>;
@@ -194,6 +233,7 @@ function unionShape(def: z.core.$ZodUnionDef, wrappers: Wrappers, describe: (opt
     if (!nodes.every(isOfType)) continue;
     const oneFits = z.refine((value) => value == null || nodes.some((node) => fits(node, value)), "Invalid input");
     wrappers.checks.unshift(oneFits);
+    wrappers.optionOverwrites = nodes.some((node) => node.overwrite);
     return { type };
   }
   return { type: "dynamic", anyOf: nodes };

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import type { SchemaNode } from "./node.js";
 import { parserFor, refusal } from "./parse.js";
-import { Edit } from "./patch.js";
+import { Edit } from "./patch-paths.js";
 
 /** Adds to a number or bigint. An absent one counts from zero. */
 export function incrementEdit(subject: string, by: unknown): Edit {
-  return new Edit((node, current, path) => {
+  return new Edit("increment", (node, current, path) => {
     if (node.type === "bigint" && (typeof by === "bigint" || Number.isSafeInteger(by))) {
       return ((current ?? 0n) as bigint) + BigInt(by as bigint);
     }
@@ -22,11 +22,12 @@ export function incrementEdit(subject: string, by: unknown): Edit {
 }
 
 function collectionEdit(
+  kind: Edit["kind"],
   subject: string,
   values: readonly unknown[],
   change: (items: unknown[], given: unknown[]) => unknown[],
 ): Edit {
-  return new Edit(async (node: SchemaNode, current, path) => {
+  return new Edit(kind, async (node: SchemaNode, current, path) => {
     if (node.type !== "array" && node.type !== "set") throw refusal(subject, path, "is not an array or a set");
     const given: unknown[] = [];
     for (const value of values) given.push(await parserFor(node.element)(value, subject, path));
@@ -37,12 +38,12 @@ function collectionEdit(
 }
 
 export function pushEdit(subject: string, values: readonly unknown[]): Edit {
-  return collectionEdit(subject, values, (items, given) => [...items, ...given]);
+  return collectionEdit("addition", subject, values, (items, given) => [...items, ...given]);
 }
 
 /** Removes every element that equals one of the values. */
 export function pullEdit(subject: string, values: readonly unknown[]): Edit {
-  return collectionEdit(subject, values, (items, given) =>
+  return collectionEdit("removal", subject, values, (items, given) =>
     items.filter((item) => !given.some((value) => item === value || isDeepStrictEqual(item, value))),
   );
 }

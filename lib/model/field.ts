@@ -1,5 +1,5 @@
 import { SchemaError } from "../errors.js";
-import { getOwn, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
+import { getOwn, isUntyped, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
 import { foldCase } from "./words.js";
 
 /** A step into every element of an array or set. */
@@ -120,8 +120,7 @@ function valueTypeOf(node: SchemaNode): ValueType | undefined {
 
 function whyNotComparable(node: SchemaNode): string {
   if (node.type === "object") return "is an object: name one of its fields instead";
-  if (node.type === "dynamic" && node.piped)
-    return "has a transform of unknown type: add .pipe(z.string()) or its like";
+  if (isUntyped(node)) return "has a transform of unknown type: add .pipe(z.string()) or its like";
   if (node.type === "dynamic" || node.type === "enum") return "has no single type, so it cannot be compared";
   return `cannot be compared: it is a ${node.type} value`;
 }

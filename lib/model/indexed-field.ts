@@ -32,7 +32,8 @@ type Fail = (reason: string) => never;
 
 const TEXT_OPTIONS = ["weight", "stem", "phonetic"] as const;
 const FLAGS = ["sortable", "caseSensitive", "text", "exact", "autocomplete", "stem"] as const;
-const OPTIONS = [...FLAGS, "weight", "phonetic"];
+export const INDEX_OPTIONS: readonly string[] = [...FLAGS, "weight", "phonetic"];
+export const VECTOR_OPTIONS: readonly string[] = ["metric", "algorithm"];
 
 export function describeIndex(
   root: ObjectNode,
@@ -48,7 +49,7 @@ export function describeIndex(
   const options = (given === true ? {} : given) as StringIndexOptions & Partial<VectorIndexOptions>;
   const field = resolveField(root, model, path, options.caseSensitive ?? true);
   const isVector = field.valueType === "vector";
-  rejectUnknownOptions(`The index of ${model}.${path}`, options, isVector ? ["metric", "algorithm"] : OPTIONS);
+  rejectUnknownOptions(`The index of ${model}.${path}`, options, isVector ? VECTOR_OPTIONS : INDEX_OPTIONS);
 
   const { text = false, sortable = false, autocomplete = false, exact = !text } = options;
   const notBoolean = FLAGS.find((name) => !["boolean", "undefined"].includes(typeof options[name]));
@@ -96,6 +97,8 @@ function describeVector(
 }
 
 export function rejectUnknownOptions(owner: string, options: object, known: readonly string[]): void {
+  if (typeof options !== "object" || options === null || Array.isArray(options))
+    throw new SchemaError(`${owner} takes an object of options. The options are ${known.join(", ")}`);
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined) {
     throw new SchemaError(`${owner} has no option "${unknown}". The options are ${known.join(", ")}`);

@@ -19,7 +19,16 @@ export type Shape =
     }
   | { readonly type: "set"; readonly element: SchemaNode }
   | { readonly type: "tuple"; readonly items: readonly SchemaNode[]; readonly rest: SchemaNode | undefined }
-  | { readonly type: "map" | "record"; readonly key: SchemaNode; readonly value: SchemaNode }
+  | { readonly type: "map"; readonly key: SchemaNode; readonly value: SchemaNode }
+  | {
+      readonly type: "record";
+      readonly key: SchemaNode;
+      readonly value: SchemaNode;
+      /** In a loose record, the values under keys that `key` refuses. */
+      readonly rest: SchemaNode | undefined;
+      /** A record whose keys are an enum has them all, unless it is partial. */
+      readonly requiredKeys: readonly string[];
+    }
   | {
       readonly type: "object";
       readonly fields: ReadonlyMap<string, SchemaNode>;
@@ -56,10 +65,18 @@ export type SchemaNode = Shape & {
   readonly fallback: (() => unknown) | undefined;
   /** The output may not be valid input. */
   readonly piped: boolean;
+  /** The pipe is around this very schema, and not only around an option of its union. */
+  readonly ownPipe: boolean;
+  /** Set if the value has `.trim()`, `.overwrite()` or their like. Runs them among its checks, and leaves its members alone. */
+  readonly overwrite: z.core.$ZodType | undefined;
   readonly check: OutputCheck | undefined;
 };
 
 export type ObjectNode = SchemaNode & { readonly type: "object" };
+export type RecordNode = SchemaNode & { readonly type: "record" };
+
+/** The result of a transform that does not name its type, or a union that has one. */
+export const isUntyped = (node: Shape & { readonly piped: boolean }): boolean => node.type === "dynamic" && node.piped;
 
 export function childrenOf(node: SchemaNode): readonly SchemaNode[] {
   switch (node.type) {
@@ -89,6 +106,15 @@ export function someNode(node: SchemaNode, test: (node: SchemaNode) => boolean, 
   if (seen.has(node)) return false;
   seen.add(node);
   return test(node) || childrenOf(node).some((child) => someNode(child, test, seen));
+}
+
+/** `someNode` with a fixed test, remembering its answer for each node. */
+export function holds(test: (node: SchemaNode) => boolean): (node: SchemaNode) => boolean {
+  const answers = new WeakMap<SchemaNode, boolean>();
+  return (node) => {
+    if (!answers.has(node)) answers.set(node, someNode(node, test));
+    return answers.get(node) as boolean;
+  };
 }
 
 export function isPlainObject(value: unknown): value is PlainObject {

@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { ValidationError } from "../errors.js";
+import { isExactOptional } from "./absence.js";
 import { isAsyncSchema, needsAsyncParse } from "./checks.js";
-import { getOwn, isPlainObject, type SchemaNode, setOwn, someNode } from "./node.js";
+import { memberNode } from "./members.js";
+import { getOwn, isPlainObject, type RecordNode, type SchemaNode, setOwn, someNode } from "./node.js";
 
 type Path = readonly PropertyKey[];
 
@@ -21,6 +23,7 @@ export function parserFor(node: SchemaNode): Parser {
 
 function createParser(node: SchemaNode): Parser {
   const hasFreeKeys = someNode(node, (inner) => inner.type === "record" || (inner.type === "object" && !!inner.rest));
+  const refusesUndefined = isExactOptional(node.schema);
   let isAsync = isAsyncSchema(node.schema);
 
   function finish(result: z.ZodSafeParseResult<unknown>, input: unknown, subject: string, path: Path): unknown {
@@ -30,6 +33,8 @@ function createParser(node: SchemaNode): Parser {
   }
 
   return (input, subject, path = []) => {
+    // Here `undefined` stands for a field that is left out, which such a schema allows.
+    if (input === undefined && refusesUndefined) return node.fallback?.();
     if (!isAsync) {
       try {
         return finish(z.safeParse(node.schema, input), input, subject, path);
@@ -40,6 +45,16 @@ function createParser(node: SchemaNode): Parser {
     }
     return z.safeParseAsync(node.schema, input).then((result) => finish(result, input, subject, path));
   };
+}
+
+/** Parses a new key of a record, which its schema may take as a number. */
+export async function parseRecordKey(node: RecordNode, key: string, subject: string, path: Path): Promise<string> {
+  const asText = await z.safeParseAsync(node.key.schema, key);
+  if (asText.success) return String(asText.data);
+  const asNumber = String(Number(key)) === key ? await z.safeParseAsync(node.key.schema, Number(key)) : undefined;
+  if (asNumber?.success) return String(asNumber.data);
+  if (node.rest) return key;
+  throw refusal(subject, path, "is not an allowed key");
 }
 
 export function invalid(
@@ -71,14 +86,11 @@ function restoreProtoKeys(node: SchemaNode, input: unknown, output: unknown, sub
     descend(node.options.get((output as Record<string, unknown>)[node.discriminator]), input, output);
   } else if (node.type === "record" || node.type === "object") {
     if (!isPlainObject(input) || !isPlainObject(output)) return;
-    const free = node.type === "object" ? node.rest : node.value;
-    for (const name of Object.keys(output)) {
-      const child = (node.type === "object" && node.fields.get(name)) || free;
-      descend(child, getOwn(input, name), output[name], name);
-    }
+    for (const name of Object.keys(output)) descend(memberNode(node, name), getOwn(input, name), output[name], name);
+    const free = memberNode(node, "__proto__");
     if (!free || !Object.hasOwn(input, "__proto__")) return;
     const at = [...path, "__proto__"];
-    if (node.type === "record") parserFor(node.key)("__proto__", subject, at);
+    if (node.type === "record" && !node.rest) parserFor(node.key)("__proto__", subject, at);
     const value = parserFor(free)(getOwn(input, "__proto__"), subject, at);
     if (value instanceof Promise || Object.isFrozen(output))
       throw refusal(subject, at, "this schema cannot keep that key");

@@ -1,26 +1,15 @@
-import { getOwn, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "./node.js";
-import { invalid, parserFor, refusal } from "./parse.js";
+import { z } from "zod";
+import { describeSchema } from "./describe.js";
+import { memberNode, resolve } from "./members.js";
+import { getOwn, holds, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "./node.js";
+import { setOrigin } from "./origins.js";
+import { parseRecordKey, parserFor, refusal } from "./parse.js";
+import { Edit, expandPaths, isEdit, Nested, onlyRemoves, type PatchTarget } from "./patch-paths.js";
+import { settle } from "./rerun.js";
 
 type Path = readonly string[];
 
-/** Stands in a patch for a change that depends on the current value. It works on output, so no transform runs twice. */
-export class Edit {
-  readonly apply: (node: SchemaNode, current: unknown, path: Path) => unknown;
-
-  constructor(apply: Edit["apply"]) {
-    this.apply = apply;
-  }
-}
-
-export const REMOVE = new Edit(() => undefined);
-
-/** The option of a union, or the schema of a recursion, that a value belongs to. */
-export function resolve(node: SchemaNode, current: unknown): SchemaNode {
-  if (node.type === "recursive") return resolve(node.target(), current);
-  return (node.type === "variants" && isPlainObject(current) && node.options.get(current[node.discriminator])) || node;
-}
-
-/** Applies a patch to an object's output. Only the named fields are parsed; the objects around them are refined again. */
+/** Applies a patch to an object's output. Only the named fields are parsed; the objects around them are checked again. */
 export async function applyPatch(
   subject: string,
   node: ObjectNode,
@@ -28,42 +17,42 @@ export async function applyPatch(
   patch: PlainObject,
   path: Path = [],
 ): Promise<PlainObject> {
+  const next = await patchMembers(subject, { node, current, path, isPath: false }, patch);
+  return settlePatched(subject, [node], current, next, patch, path);
+}
+
+async function patchMembers(subject: string, target: PatchTarget, patch: PlainObject): Promise<PlainObject> {
+  const { node, current, path } = target;
   const next = { ...current };
-  for (const [name, change] of expandPaths(subject, node, patch, path)) {
-    const child = node.fields.get(name) ?? node.rest;
+  for (const [key, change] of expandPaths(subject, target, patch)) {
+    const isNewKey = node.type === "record" && !Object.hasOwn(current, key);
+    const name = isNewKey ? await parseRecordKey(node, key, subject, [...path, key]) : key;
+    const child = memberNode(node, name);
     if (!child) throw refusal(subject, [...path, name], "is not in the schema");
-    const value = await patchValue(subject, child, getOwn(next, name), change, [...path, name]);
+    const isNamed = node.type === "object" ? node.fields.has(name) : node.requiredKeys.includes(name);
+    const isDropped = change === undefined && !isNamed;
+    const value = isDropped ? undefined : await patchValue(subject, child, getOwn(next, name), change, [...path, name]);
     if (value === undefined) delete next[name];
     else setOwn(next, name, value);
   }
-  return refined(subject, node, next, path);
+  return next;
 }
 
-export async function refined<Value>(subject: string, node: SchemaNode, value: Value, path: Path): Promise<Value> {
-  const issues = await node.check?.fully(value);
-  if (issues) throw invalid(subject, issues, path);
-  return value;
-}
-
-/** Marks an object that stands for a dotted path, and so is merged even where a plain object would replace. */
-class Nested {
-  readonly patch: PlainObject = {};
-}
-
-function expandPaths(subject: string, node: ObjectNode, patch: PlainObject, path: Path): Map<string, unknown> {
-  const changes = new Map<string, unknown>();
-  for (const [key, change] of Object.entries(patch)) {
-    const dot = key.indexOf(".");
-    const isPath = dot > 0 && !node.fields.has(key) && (!node.rest || node.fields.has(key.slice(0, dot)));
-    const name = isPath ? key.slice(0, dot) : key;
-    const earlier = changes.get(name);
-    if (changes.has(name) && !(isPath && earlier instanceof Nested))
-      throw refusal(subject, [...path, name], "is changed twice");
-    const nested = earlier instanceof Nested ? earlier : new Nested();
-    if (isPath) setOwn(nested.patch, key.slice(dot + 1), change);
-    changes.set(name, isPath ? nested : change);
-  }
-  return changes;
+/** `nodes` are the object's own schema, and then that of a union or recursion around it. */
+async function settlePatched(
+  subject: string,
+  nodes: readonly SchemaNode[],
+  before: unknown,
+  patched: PlainObject,
+  patch: PlainObject,
+  path: Path,
+): Promise<PlainObject> {
+  const isInput = !Object.values(patch).some((change) => isEdit(change, "increment"));
+  let after = patched;
+  for (const node of new Set(nodes))
+    after = (await settle(subject, node, { before, after, isInput }, path)) as PlainObject;
+  if (isPlainObject(before) && isPlainObject(after)) setOrigin(after, before);
+  return after;
 }
 
 async function patchValue(
@@ -74,30 +63,66 @@ async function patchValue(
   path: Path,
 ): Promise<unknown> {
   if (change instanceof Edit) {
-    const value = await change.apply(node, current, path);
-    return value == null ? value : refined(subject, node, value, path);
+    const after = await change.apply(node, current, path);
+    if (after == null || change.kind === "revision") return after;
+    return settle(subject, node, { before: current, after, isInput: change.kind !== "increment" }, path);
   }
   const target = resolve(node, current);
-  if (change instanceof Nested) {
-    if (target.type === "record") {
-      const entries: ObjectNode = { ...target, type: "object", fields: new Map(), rest: target.value };
-      const patch = Object.entries(change.patch).map(([key, item]) => [key, item === undefined ? REMOVE : item]);
-      return applyPatch(subject, entries, (current ?? {}) as PlainObject, Object.fromEntries(patch), path);
-    }
-    if (target.type !== "object") throw refusal(subject, path, "has no fields to change: replace it whole");
-    if (isPlainObject(current)) return applyPatch(subject, target, current, change.patch, path);
-    // There is no object yet, so the patch must make a whole one.
-    const made = await applyPatch(subject, { ...target, check: undefined }, {}, change.patch, path);
-    for (const [name, child] of target.fields) {
-      const value = Object.hasOwn(made, name)
-        ? made[name]
-        : await parserFor(child)(undefined, subject, [...path, name]);
-      if (value !== undefined) made[name] = value;
-    }
-    return refined(subject, target, made, path);
+  const merges = target.type === "object" && node.type !== "variants" && !node.piped && isPlainObject(change);
+  if (current == null && (merges || change instanceof Nested) && onlyRemoves(change)) {
+    checkNames(subject, target, change, path);
+    return current;
   }
-  const merges = target.type === "object" && node.type !== "variants" && !node.piped;
-  if (merges && isPlainObject(current) && isPlainObject(change))
-    return applyPatch(subject, target, current, change, path);
-  return parserFor(node)(change, subject, path);
+  if (change instanceof Nested) return patchPaths(subject, node, current, change.patch, path);
+  if (!merges || !isPlainObject(current)) return parserFor(node)(change, subject, path);
+  const next = await patchMembers(subject, { node: target, current, path, isPath: false }, change);
+  return settlePatched(subject, [target, node], current, next, change, path);
+}
+
+/** A misspelt path is refused even where there is nothing to remove. */
+function checkNames(subject: string, outer: SchemaNode, change: unknown, path: Path): void {
+  const patch = change instanceof Nested ? change.patch : change;
+  const node = resolve(outer, undefined);
+  if (!isPlainObject(patch) || node.type === "variants" || node.type === "dynamic") return;
+  if (node.type !== "object" && node.type !== "record") throw hasNoFields(subject, path);
+  for (const [name, inner] of expandPaths(subject, { node, current: {}, path, isPath: true }, patch)) {
+    const child = memberNode(node, name);
+    if (!child) throw refusal(subject, [...path, name], "is not in the schema");
+    checkNames(subject, child, inner, [...path, name]);
+  }
+}
+
+const hasNoFields = (subject: string, path: Path): Error =>
+  refusal(subject, path, "has no fields to change: replace it whole");
+
+const ANY_OBJECT = describeSchema(z.record(z.string(), z.unknown()), "object");
+
+/** Parsing such a value again could alter it, or drop a misspelt field without a word. */
+const isReshaped = holds((node) => node.piped || node.overwrite !== undefined || node.type === "object");
+
+/** Applies the dotted paths that go through one value. */
+async function patchPaths(
+  subject: string,
+  node: SchemaNode,
+  current: unknown,
+  patch: PlainObject,
+  path: Path,
+): Promise<unknown> {
+  const own = resolve(node, current);
+  // z.unknown() or z.json(), for example.
+  const isFreeForm = own.type === "dynamic" && !isReshaped(node) && (current == null || isPlainObject(current));
+  const target = isFreeForm ? ANY_OBJECT : own;
+  if (target.type !== "object" && target.type !== "record") throw hasNoFields(subject, path);
+  const members = isPlainObject(current) ? current : {};
+  const next = await patchMembers(subject, { node: target, current: members, path, isPath: true }, patch);
+  if (isFreeForm) return parserFor(node)(next, subject, path);
+  if (members !== current) {
+    // There is no object yet, so the patch must make a whole one.
+    for (const name of target.type === "object" ? target.fields.keys() : target.requiredKeys) {
+      if (Object.hasOwn(next, name)) continue;
+      const value = await parserFor(memberNode(target, name) as SchemaNode)(undefined, subject, [...path, name]);
+      if (value !== undefined) setOwn(next, name, value);
+    }
+  }
+  return settlePatched(subject, [target, node], current, next, patch, path);
 }

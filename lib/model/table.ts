@@ -4,9 +4,16 @@ import { type Compat, describeCompat } from "./compat.js";
 import { describeSchema, isZodSchema } from "./describe.js";
 import { describeEmbedding, type Embedding } from "./embedding.js";
 import { type Field, isScalar, resolveField } from "./field.js";
-import { describeIndex, type IndexedField, rejectUnknownOptions } from "./indexed-field.js";
+import {
+  describeIndex,
+  INDEX_OPTIONS,
+  type IndexedField,
+  rejectUnknownOptions,
+  VECTOR_OPTIONS,
+} from "./indexed-field.js";
 import { LANGUAGES, type Language } from "./language.js";
-import type { ObjectNode, PlainObject, SchemaNode } from "./node.js";
+import { checkModelOptions } from "./model-options.js";
+import { isPlainObject, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
 import type { CompatOptions, ComputedOption, EmbedOption, ModelOptions, UniqueOption } from "./options.js";
 import { splitWords } from "./words.js";
 
@@ -62,24 +69,6 @@ type Options = Omit<ModelOptions<PlainObject>, "index" | "unique" | "primaryKey"
   readonly primaryKey?: string;
 };
 
-const OPTIONS: readonly (keyof Options)[] = [
-  "index",
-  "unique",
-  "primaryKey",
-  "generateId",
-  "timestamps",
-  "versioned",
-  "ttl",
-  "slidingTtl",
-  "computed",
-  "encrypted",
-  "hashedIds",
-  "embed",
-  "compat",
-  "language",
-  "stopWords",
-];
-
 /** Checks a model name or namespace. `#` marks the library's own keys, which must never fall under a model's prefix. */
 export function checkKeyPart(what: string, name: unknown): void {
   if (typeof name !== "string" || !/^[^#\p{Cc}\p{Cs}]+$/u.test(name)) {
@@ -90,7 +79,7 @@ export function checkKeyPart(what: string, name: unknown): void {
 export function buildTable(kind: StorageKind, name: string, schema: unknown, given: object): ModelTable {
   const options = given as Options;
   checkKeyPart("A model's name", name);
-  rejectUnknownOptions(`The model ${name}`, options, OPTIONS);
+  checkModelOptions(name, options);
   const root = isZodSchema(schema) ? describeSchema(schema, name) : undefined;
   if (root?.type !== "object" || root.piped || root.optional || root.nullable) {
     throw new SchemaError(`The schema of ${name} must be a Zod 4 object, such as z.object({ … })`);
@@ -184,6 +173,8 @@ function describeComputed(model: string, field: string, option: ComputedOption<P
   if (!isZodSchema(option.schema) || typeof option.value !== "function") {
     throw new SchemaError(`The computed field ${model}.${field} needs a Zod \`schema\` and a \`value\` function`);
   }
+  if (isPlainObject(option.index))
+    rejectUnknownOptions(`The index of ${model}.${field}`, option.index, [...INDEX_OPTIONS, ...VECTOR_OPTIONS]);
   return { node: describeSchema(option.schema, `${model}.${field}`), value: option.value };
 }
 
@@ -226,9 +217,15 @@ function resolvePrimaryKey(model: string, root: ObjectNode, options: Options): s
 }
 
 function describeUnique(root: ObjectNode, model: string, option: UniqueOption): UniqueConstraint {
-  const { fields: paths, caseSensitive = true } =
-    typeof option === "string" ? { fields: [option] } : "fields" in option ? option : { fields: option };
-  if (paths.length === 0) throw new SchemaError(`A unique constraint of ${model} names no fields`);
+  const owner = `A unique constraint of ${model}`;
+  const isPaths = typeof option === "string" || Array.isArray(option);
+  const constraint = (isPaths ? { fields: [option].flat() } : option) as Extract<UniqueOption, { fields: unknown }>;
+  rejectUnknownOptions(owner, constraint, ["fields", "caseSensitive"]);
+  const { fields: paths, caseSensitive = true } = constraint;
+  if (!Array.isArray(paths) || !paths.every((path) => typeof path === "string"))
+    throw new SchemaError(`${owner} needs a list of paths as its fields`);
+  if (typeof caseSensitive !== "boolean") throw new SchemaError(`${owner} needs true or false for caseSensitive`);
+  if (paths.length === 0) throw new SchemaError(`${owner} names no fields`);
   const fields = paths.map((path) => {
     const field = resolveField(root, model, path, true);
     if (!isScalar(field)) throw new SchemaError(`${model}.${path} is not a single value, so it cannot be unique`);

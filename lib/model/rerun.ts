@@ -1,0 +1,113 @@
+// A value that is changed in part must still obey the transforms and overwrites of the whole, and the checks before
+// them. But it has been through them once, and a second pass through `x * 100` would corrupt what did not change.
+import { isDeepStrictEqual } from "node:util";
+import { z } from "zod";
+import { deepCopy, type Entries, entriesOf, isList, withEntries } from "./members.js";
+import type { SchemaNode } from "./node.js";
+import { invalid, refusal } from "./parse.js";
+import { isCodec } from "./zod-schema.js";
+
+type Path = readonly string[];
+type Issue = z.core.$ZodIssue;
+
+export interface PartialChange {
+  readonly before: unknown;
+  readonly after: unknown;
+  /** The new parts have yet to go through the overwrites of the whole. A sum is in stored terms already. */
+  readonly isInput: boolean;
+}
+
+/** The value to store after a change to part of it. */
+export async function settle(subject: string, node: SchemaNode, change: PartialChange, path: Path): Promise<unknown> {
+  // In a union of containers, the pipe of an option has had its turn already.
+  const isPiped = node.ownPipe || (node.piped && node.type !== "variants" && node.type !== "dynamic");
+  const schema = isPiped ? node.schema : node.overwrite;
+  const value = schema
+    ? await rerun(subject, schema, { ...change, isInput: change.isInput && !isPiped }, path)
+    : change.after;
+  const issues = await node.check?.fully(value);
+  if (issues) throw invalid(subject, issues, path);
+  return value;
+}
+
+async function rerun(subject: string, schema: z.core.$ZodType, change: PartialChange, path: Path): Promise<unknown> {
+  const { before, after, isInput } = change;
+  // A codec can work out the input, and check that. A one-way transform throws here.
+  const encoded = isCodec(schema) ? await z.safeEncodeAsync(schema, deepCopy(after)).catch(() => undefined) : undefined;
+  if (encoded?.error) throw invalid(subject, encoded.error.issues, path);
+  if (encoded) return after;
+
+  const result = await attempt(schema, after);
+  if (!result) return after;
+  if (!result.success) {
+    const issues = newIssues(result.error.issues, (await attempt(schema, before))?.error?.issues ?? []);
+    if (issues.length > 0) throw invalid(subject, issues, path);
+    return after;
+  }
+  if (isInput && (before == null || (await attempt(schema, before))?.success))
+    return keepUnchanged(subject, schema, change, () => z.parseAsync(schema, deepCopy(after)), path);
+  const again = await attempt(schema, result.data);
+  return again?.success && isDeepStrictEqual(again.data, result.data) ? result.data : after;
+}
+
+/** A transform may change its argument, and may throw when it is given its own output. */
+function attempt(schema: z.core.$ZodType, value: unknown): Promise<z.ZodSafeParseResult<unknown> | undefined> {
+  return z.safeParseAsync(schema, deepCopy(value)).catch(() => undefined);
+}
+
+/** A rule that the stored value breaks too, or that wants another type, speaks of input only. */
+function newIssues(issues: readonly Issue[], earlier: readonly Issue[]): Issue[] {
+  if (issues.some(({ code }) => code === "invalid_type")) return [];
+  const ruleOf = ({ code, path, message }: Issue): string =>
+    JSON.stringify([code, message, path.filter((step) => typeof step === "string")]);
+  const broken = new Set(earlier.map(ruleOf));
+  return issues.filter((issue) => !broken.has(ruleOf(issue)));
+}
+
+/** One part of a value: as stored, as changed, after parsing the changed value, and after parsing the stored one (twice). */
+type States = readonly [before: unknown, after: unknown, parsed: unknown, reparsed: unknown, repeated: unknown];
+
+/** Calls `parse`, and undoes what that second pass through `schema` did to the parts that the change left alone. */
+export async function keepUnchanged(
+  subject: string,
+  schema: z.core.$ZodType,
+  { before, after }: Pick<PartialChange, "before" | "after">,
+  parse: () => unknown,
+  path: Path,
+): Promise<unknown> {
+  const reparsed = entriesOf(before) && entriesOf(after) ? await attempt(schema, before) : undefined;
+  const parsed = await parse();
+  if (!reparsed?.success || isDeepStrictEqual(reparsed.data, before)) return parsed;
+  // With a run on either side of `parse`, a part that follows the clock cannot be taken for one that follows the change.
+  const repeated = await attempt(schema, before);
+  return restore(subject, [before, after, parsed, reparsed.data, repeated?.data], path);
+}
+
+function restore(subject: string, states: States, path: Path): unknown {
+  const [before, after, parsed, reparsed, repeated] = states;
+  if (isDeepStrictEqual(reparsed, before)) return parsed;
+  if (isDeepStrictEqual(after, before)) {
+    const isRandom = !isDeepStrictEqual(reparsed, repeated);
+    if (isRandom || isDeepStrictEqual(parsed, reparsed)) return before;
+    throw refusal(
+      subject,
+      path,
+      "would go through its transform a second time: replace the whole value with new input",
+    );
+  }
+  const members = states.map(entriesOf);
+  if (members.includes(undefined)) return parsed;
+  const [olds, news, results, reruns, repeats] = members as [Entries, Entries, Entries, Entries, Entries];
+  const restored = [...results].map(([key, item]) => {
+    const source = isList(after) ? earlierPlace(olds, news, key) : key;
+    if (!olds.has(source) || !news.has(key)) return [key, item] as const;
+    const inner: States = [olds.get(source), news.get(key), item, reruns.get(source), repeats.get(source)];
+    return [key, restore(subject, inner, [...path, String(key)])] as const;
+  });
+  return withEntries(parsed, restored);
+}
+
+function earlierPlace(olds: Entries, news: Entries, place: unknown): unknown {
+  const isSame = (other: unknown): boolean => isDeepStrictEqual(olds.get(other), news.get(place));
+  return isSame(place) ? place : ([...olds.keys()].find(isSame) ?? place);
+}
