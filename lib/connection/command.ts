@@ -10,6 +10,11 @@ export interface SendOptions {
   readonly readOnly?: boolean | undefined;
   /** What diagnostics call a script that stands for one command. */
   readonly label?: string | undefined;
+  /**
+   * For a write whose reply must not be lost. If the primary has answered and replicas do not confirm it, this hears of
+   * the error, and the command succeeds.
+   */
+  readonly onUnconfirmed?: ((error: Error, reply: unknown) => void) | undefined;
 }
 
 // Anything else counts as a write, which errs on the safe side.
@@ -23,6 +28,8 @@ const READS = new Set(
   ),
 );
 
+export const isRead = (name: string, { readOnly }: SendOptions): boolean => readOnly || READS.has(name);
+
 /** One command, from the call until it is answered or given up. */
 export class Command {
   readonly name: string;
@@ -35,6 +42,8 @@ export class Command {
   obstacle: unknown = undefined;
   /** When the time-out began. It is set by the first check, which saves reading the clock for each command. */
   since = 0;
+  /** The primary's answer, while replicas are being waited for. */
+  unconfirmed: { readonly reply: unknown } | undefined = undefined;
   isDone = false;
   readonly #owner: { forget(command: Command): void };
   readonly #resolve: (reply: never) => void;
@@ -58,7 +67,7 @@ export class Command {
   }
 
   get isWrite(): boolean {
-    return !this.options.readOnly && !READS.has(this.name);
+    return !isRead(this.name, this.options);
   }
 
   get mayHaveWritten(): boolean {
@@ -77,6 +86,11 @@ export class Command {
 
   fail(error: Error): void {
     if (!this.#finish()) return;
+    if (this.unconfirmed && this.options.onUnconfirmed) {
+      this.options.onUnconfirmed(error, this.unconfirmed.reply);
+      this.#resolve(this.unconfirmed.reply as never);
+      return;
+    }
     // node-redis reads the arguments only when it writes them. If it still holds them, it now sends something harmless.
     this.args.length = 1;
     this.args[0] = "PING";

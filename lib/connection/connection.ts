@@ -1,10 +1,13 @@
 import { ClusterRouter } from "./cluster.js";
-import type { SendOptions } from "./command.js";
+import { isRead, type SendOptions } from "./command.js";
 import { commandChannel, publishWhenDone } from "./diagnostics.js";
-import { abortedError, closedError, Dispatcher } from "./dispatcher.js";
+import { closedError, Dispatcher } from "./dispatcher.js";
 import type { Link } from "./link.js";
 import type { ConnectionOptions } from "./options.js";
 import { type SendTo, scanCluster, scanNode } from "./scan.js";
+import { abortedError } from "./translate-error.js";
+import type { Turn } from "./turn.js";
+import type { Turns } from "./turns.js";
 
 export type { SendOptions } from "./command.js";
 export type { ConnectionOptions, RedisClient } from "./options.js";
@@ -14,6 +17,8 @@ interface View {
   /** Named in diagnostics. */
   readonly model?: string | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** For all of its commands. */
+  readonly onUnconfirmed?: SendOptions["onUnconfirmed"];
 }
 
 const NO_OPTIONS: SendOptions = {};
@@ -22,22 +27,27 @@ const NO_OPTIONS: SendOptions = {};
 export class Connection {
   readonly isCluster: boolean;
   readonly signal: AbortSignal | undefined;
+  /** Shared by all views. */
+  readonly turns: Turns;
+  readonly #onUnconfirmed: View["onUnconfirmed"];
   readonly #model: string | undefined;
   readonly #dispatcher: Dispatcher;
 
-  constructor(source: ConnectionOptions | Dispatcher, { model, signal }: View = {}) {
+  constructor(source: ConnectionOptions | Dispatcher, { model, signal, onUnconfirmed }: View = {}) {
     this.#dispatcher = source instanceof Dispatcher ? source : new Dispatcher(source);
     this.isCluster = this.#dispatcher.deployment.isCluster;
     this.signal = signal;
+    this.turns = this.#dispatcher.turns;
     this.#model = model;
+    this.#onUnconfirmed = onUnconfirmed;
   }
 
-  /** The digests of the scripts that have been sent whole. */
+  /** The digests of the scripts that have been sent whole since a socket was last lost. */
   get scripts(): Set<string> {
-    return this.#dispatcher.scripts;
+    return this.#dispatcher.links.scripts;
   }
 
-  /** The highest version of any server that has answered, such as 0x080a02 for 8.10.2. */
+  /** The highest version of the servers that it is connected to, or last was, such as 0x080a02 for 8.10.2. */
   get newestVersion(): number {
     return this.#dispatcher.links.newestVersion;
   }
@@ -56,7 +66,26 @@ export class Connection {
   }
 
   send<Reply = unknown>(args: readonly string[], options: SendOptions = NO_OPTIONS): Promise<Reply> {
-    return this.#send(args, options, undefined);
+    const onUnconfirmed = this.#onUnconfirmed;
+    return this.#send(args, onUnconfirmed ? { ...options, onUnconfirmed } : options, undefined);
+  }
+
+  /** Sends the one command of a call on `key`, after the earlier calls on that key. */
+  sendInTurn<Reply = unknown>(key: string, args: readonly string[], options: SendOptions = { key }): Promise<Reply> {
+    // One socket keeps commands in order. A cluster may turn one away, and take the next.
+    if (!this.isCluster && this.turns.isFree(key)) return this.send(args, options);
+    const turn = this.turns.enter(key, isRead(args[0] as string, options));
+    return this.turns.run(turn, this.signal, () => {
+      const reply = this.send<Reply>(args, options);
+      if (!this.isCluster) turn.leave();
+      return reply;
+    });
+  }
+
+  /** Runs `work` after the earlier calls on `key`, and keeps later ones waiting. Reads do not wait for each other. */
+  inTurn<Result>(key: string, kind: "read" | "write", work: (turn: Turn) => Promise<Result>): Promise<Result> {
+    const turn = this.turns.enter(key, kind === "read");
+    return this.turns.run(turn, this.signal, () => work(turn));
   }
 
   /** Calls `send` at the end of this tick, or before any other command, so that gathering commands keeps their order. */
@@ -78,9 +107,9 @@ export class Connection {
   }
 
   /** The same sockets, with another model's name or a further signal. */
-  view({ model = this.#model, signal }: View): Connection {
+  view({ model = this.#model, signal, onUnconfirmed = this.#onUnconfirmed }: View): Connection {
     const both = signal && this.signal ? AbortSignal.any([this.signal, signal]) : (signal ?? this.signal);
-    return new Connection(this.#dispatcher, { model, signal: both });
+    return new Connection(this.#dispatcher, { model, signal: both, onUnconfirmed });
   }
 
   /** Sockets of its own, for blocking commands. Its `close` does not wait for them, and `db.close()` calls it. */
@@ -124,6 +153,16 @@ export class Connection {
 
   release(): void {
     this.#dispatcher.holds--;
+  }
+
+  /** Runs `work` between a `hold` and its `release`. */
+  async holding<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.hold();
+    try {
+      return await work();
+    } finally {
+      this.release();
+    }
   }
 
   close(): Promise<void> {

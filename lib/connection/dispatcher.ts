@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { AbortError, ConnectionError } from "../errors.js";
+import { ConnectionError } from "../errors.js";
 import { ClusterRouter, type Router, singleRouter } from "./cluster.js";
 import { Command, type SendOptions } from "./command.js";
 import { Deployment } from "./deployment.js";
@@ -8,12 +8,11 @@ import { Link, type LinkContext } from "./link.js";
 import { type ConnectionOptions, checkOptions, type Limits, limitsOf } from "./options.js";
 import { Pending } from "./pending.js";
 import { Subscriber } from "./subscriber.js";
+import { abortedError } from "./translate-error.js";
+import { Turns } from "./turns.js";
 import { warnOfUnusedSettings } from "./unused-settings.js";
 
 export const closedError = (): ConnectionError => new ConnectionError("The database has been closed");
-
-export const abortedError = (signal: AbortSignal): AbortError =>
-  new AbortError("The operation was aborted", { cause: signal.reason });
 
 /** The sockets and the commands under way that all views of one connection share. */
 export class Dispatcher {
@@ -22,8 +21,7 @@ export class Dispatcher {
   readonly router: Router;
   readonly links: LinkContext;
   readonly subscriber: Subscriber;
-  /** The digests of the scripts that have been sent whole. */
-  readonly scripts: Set<string> = new Set();
+  readonly turns: Turns;
   /** How many operations are between two of their commands, and should be allowed to finish. */
   holds = 0;
   readonly #limits: Limits;
@@ -42,7 +40,16 @@ export class Dispatcher {
     const closing = this.#closing.signal;
     setMaxListeners(0, closing);
     const deployment = parent?.deployment ?? new Deployment(options, limits, closing);
-    const context = { pending: new Pending(limits), limits, closing, newestVersion: 0, epoch: 0 };
+    const context: LinkContext = {
+      pending: new Pending(limits),
+      limits,
+      closing,
+      sessions: new Set(),
+      scripts: new Set(),
+      newestVersion: 0,
+      epoch: 0,
+    };
+    this.turns = new Turns(limits.connectTimeoutMs);
     this.links = context;
     this.options = options;
     this.deployment = deployment;
@@ -111,7 +118,8 @@ export class Dispatcher {
     const start = performance.now();
     for (let seen = -1; performance.now() - start < 2 * commandTimeoutMs; ) {
       if (performance.now() - start >= commandTimeoutMs) this.#isRefusing = true;
-      const isIdle = pending.size === 0 && (this.holds === 0 || this.#isRefusing);
+      const isBetweenCommands = this.holds > 0 || !this.turns.isIdle;
+      const isIdle = pending.size === 0 && (!isBetweenCommands || this.#isRefusing);
       if (isIdle && seen === pending.total) return;
       seen = isIdle ? pending.total : -1;
       await (isIdle ? nextTurn() : sleep(2));

@@ -14,7 +14,11 @@ export interface LinkContext {
   readonly pending: Pending;
   readonly limits: Limits;
   readonly closing: AbortSignal;
-  /** The highest `Session.version` so far, or 0 before the first session. */
+  /** Those that have not ended. */
+  readonly sessions: Set<Session>;
+  /** The digests of the scripts that have been sent whole since a socket was last lost. */
+  readonly scripts: Set<string>;
+  /** The highest `Session.version` among `sessions` when one was last opened, or 0 before the first. */
   newestVersion: number;
   /** See `Connection.epoch`. */
   epoch: number;
@@ -118,15 +122,18 @@ export class Link {
   }
 
   #adopt(session: Session): void {
-    const { pending, limits } = this.#context;
+    const { pending, limits, sessions, scripts } = this.#context;
     this.epoch++;
     // The very first socket replaces nothing, so what is asked while it opens need not be asked twice.
     if (this.#context.newestVersion > 0) this.#context.epoch++;
-    this.#context.newestVersion = Math.max(this.#context.newestVersion, session.version);
+    sessions.add(session);
+    this.#context.newestVersion = Math.max(...[...sessions].map(({ version }) => version));
     this.#session = session;
     this.#replicaWait = limits.replicas && new ReplicaWait(session, limits.replicas);
     void session.ended.then((reason) => {
       this.#context.epoch++;
+      sessions.delete(session);
+      scripts.clear();
       pending.loseSession(session, reason);
     });
   }

@@ -92,7 +92,14 @@ export function limitsOf({ commandTimeoutMs, connectTimeoutMs, waitForReplicas }
 const isUrlList = (urls: unknown): boolean =>
   Array.isArray(urls) && urls.length > 0 && urls.every((url) => typeof url === "string");
 
-export function checkOptions({ url, client, cluster, sentinel, tls, username, password }: ConnectionOptions): void {
+function checkNames(owner: string, given: object | undefined, known: readonly string[], advice = ""): void {
+  const unknown = Object.keys(given || {}).find((name) => !known.includes(name));
+  if (unknown !== undefined)
+    throw new SchemaError(`\`${owner}\` has no option \`${unknown}\`. It has ${known.join(" and ")}${advice}`);
+}
+
+export function checkOptions(options: ConnectionOptions): void {
+  const { url, client, cluster, sentinel, tls, username, password, waitForReplicas } = options;
   const refuse = (message: string): never => {
     throw new SchemaError(message);
   };
@@ -101,6 +108,9 @@ export function checkOptions({ url, client, cluster, sentinel, tls, username, pa
   if (cluster && cluster !== true && !isUrlList(cluster)) refuse("`cluster` must be true or a list of URLs");
   if (sentinel !== undefined && !(typeof sentinel?.name === "string" && isUrlList(sentinel.urls)))
     refuse("`sentinel` needs the primary's `name` and the `urls` of the sentinels");
+  const logins = ". A sentinel's login goes in its URL, and the primary's beside `sentinel`";
+  checkNames("sentinel", sentinel, ["name", "urls"], logins);
+  checkNames("waitForReplicas", waitForReplicas, ["count", "timeoutMs"]);
   if ((sentinel || Array.isArray(cluster)) && (url !== undefined || client))
     refuse("A list of sentinels or cluster nodes takes the place of `url` and `client`");
   if (sentinel?.urls.some((each) => parseUrl(each)?.database))

@@ -10,6 +10,8 @@ local function need(command)
 end
 `;
 
+type ScriptOptions = Pick<SendOptions, "blockMs" | "label" | "onUnconfirmed">;
+
 /** A Lua script, sent whole the first time and whenever the server has forgotten it. */
 export class Script {
   readonly #source: string;
@@ -23,11 +25,41 @@ export class Script {
     this.#sha = createHash("sha1").update(source).digest("hex");
   }
 
-  async run<Reply = unknown>(
+  /** For a step of a call that has its turn already, or needs none: later commands may overtake it. */
+  run<Reply = unknown>(
     connection: Connection,
     keys: readonly string[],
     args: readonly string[] = [],
-    options?: Pick<SendOptions, "blockMs" | "label">,
+    options?: ScriptOptions,
+  ): Promise<Reply> {
+    return this.#run(connection, keys, args, options, connection.scripts.has(this.#sha));
+  }
+
+  /** For the one command of a call on the first key. It runs after the earlier calls on that key, and before later ones. */
+  runInTurn<Reply = unknown>(
+    connection: Connection,
+    keys: readonly string[],
+    args: readonly string[],
+    options?: ScriptOptions,
+  ): Promise<Reply> {
+    const { turns, signal, isCluster } = connection;
+    const turn = turns.enter(keys[0] as string, this.#readOnly);
+    if (isCluster || (turn.isStarted && connection.scripts.has(this.#sha)))
+      return turns.run(turn, signal, () => this.run(connection, keys, args, options));
+    // Sent whole, it is never sent twice. So the calls on a busy key go out together, not one for each round trip.
+    return turns.run(turn, signal, () => {
+      const reply = this.#run<Reply>(connection, keys, args, options, false);
+      turn.leave();
+      return reply;
+    });
+  }
+
+  async #run<Reply>(
+    connection: Connection,
+    keys: readonly string[],
+    args: readonly string[],
+    options: ScriptOptions | undefined,
+    byDigest: boolean,
   ): Promise<Reply> {
     const send = (command: string, script: string): Promise<Reply> =>
       connection.send([command, script, String(keys.length), ...keys, ...args], {
@@ -36,7 +68,7 @@ export class Script {
         ...options,
       });
     try {
-      if (connection.scripts.has(this.#sha)) {
+      if (byDigest) {
         try {
           return await send("EVALSHA", this.#sha);
         } catch (error) {

@@ -17,6 +17,9 @@ const QUEUE_FULL = "The queue is full";
 const CLIENT_ABORTED = "The command was aborted";
 const CLIENT_DOWN = /^The client is (closed|offline)$/;
 
+export const abortedError = (signal: AbortSignal): AbortError =>
+  new AbortError("The operation was aborted", { cause: signal.reason });
+
 export const isQueueFull = (error: unknown): boolean => (error as Error | undefined)?.message === QUEUE_FULL;
 
 /** The error for a command that node-redis would not take, and that has therefore certainly not run. */

@@ -16,10 +16,6 @@ function* strayOptions(options: ConnectionOptions): Generator<string> {
     Object.entries(object ?? {}).flatMap(([name, value]) => (value === undefined ? [] : name));
   for (const name of given(options).filter((each) => CLIENT_OPTIONS.includes(each)))
     yield `createDatabase has no option \`${name}\`. Use \`url\`, \`namespace\`, or a \`client\` of your own`;
-  for (const name of given(options.sentinel).filter((each) => each !== "name" && each !== "urls"))
-    yield `\`sentinel\` has no option \`${name}\`. A sentinel's login goes in its URL, and the primary's beside \`sentinel\``;
-  for (const name of given(options.waitForReplicas).filter((each) => each !== "count" && each !== "timeoutMs"))
-    yield `\`waitForReplicas\` has no option \`${name}\``;
 }
 
 function* urlProblems(options: ConnectionOptions): Generator<string> {

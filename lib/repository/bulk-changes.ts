@@ -11,7 +11,11 @@ import { atomically, UnitOfWork } from "./unit-of-work.js";
 type Stage = (slot: Slot) => unknown;
 
 /** Changes each match of a query by itself, and returns how many it changed. */
-export async function changeMatches(store: Store, state: QueryState, stage: Stage): Promise<number> {
+export function changeMatches(store: Store, state: QueryState, stage: Stage): Promise<number> {
+  return store.connection.holding(() => changeAll(store, state, stage));
+}
+
+async function changeAll(store: Store, state: QueryState, stage: Stage): Promise<number> {
   if (state.lacksFilter)
     throw new QueryError("find(undefined) cannot update or delete. To mean every document, call find()");
   const limit = state.limit ?? Number.POSITIVE_INFINITY;
@@ -39,7 +43,10 @@ async function changeBatch(store: Store, keys: readonly string[], matcher: Match
       return isMatch;
     });
   const units = keys.map(() => new UnitOfWork(store.connection));
-  const slots = await Promise.all(units.map((unit, index) => unit.slot(store, keys[index] as string)));
+  const { turns, signal } = store.connection;
+  const slots = await turns.readAll(keys, signal, () =>
+    Promise.all(units.map((unit, index) => unit.slot(store, keys[index] as string))),
+  );
   const matches = await matcher.load(keys);
   const outcomes = slots.map(async (slot, index) => {
     if (!slot.exists || !matches[index]) return false;

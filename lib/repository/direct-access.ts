@@ -1,26 +1,55 @@
+import type { PlainObject } from "../model/node.js";
+import { mapInBatches } from "./batches.js";
 import type { Access } from "./documents.js";
 import { modelExpiry } from "./expiry.js";
+import { forgetLoads } from "./read-through.js";
 import type { Store } from "./store.js";
 import type { Writer } from "./writer.js";
 
-/** Carries out each operation at once. */
-export function directAccess(store: Store, writer: Writer): Access {
-  const renewal = store.table.slidingTtl ? modelExpiry(store.table, "atLeast") : undefined;
+export interface DirectAccess extends Access {
+  readMany(keys: readonly string[]): Promise<(PlainObject | null)[]>;
+  /** Returns whether each document existed. */
+  deleteMany(keys: readonly string[]): Promise<boolean[]>;
+}
+
+/** Carries out each operation as soon as the earlier ones on its key allow. */
+export function directAccess(store: Store, writer: Writer): DirectAccess {
+  const { reader, connection, table } = store;
+  const { turns, signal } = connection;
+  const renewal = table.slidingTtl ? modelExpiry(table, "atLeast") : undefined;
+  const readAndRenew =
+    renewal && (async (key: string) => (await Promise.all([reader.document(key), writer.renew(key, renewal)]))[0]);
   return {
-    read: renewal
-      ? async (key) => (await Promise.all([store.reader.document(key), writer.expire(key, renewal)]))[0]
-      : (key) => store.reader.document(key),
-    save(makeDraft) {
+    read(key) {
+      if (readAndRenew) return connection.inTurn(key, "read", () => readAndRenew(key));
+      const turn = turns.enter(key, true);
+      // The reader leaves the turn itself, which saves most reads a promise.
+      return turn.isStarted ? reader.document(key, turn) : turns.run(turn, signal, () => reader.document(key));
+    },
+    readMany: (keys) =>
+      turns.readAll(keys, signal, () => (readAndRenew ? mapInBatches(keys, readAndRenew) : reader.documents(keys))),
+    save(makeDraft, input?: unknown) {
       try {
-        const draft = makeDraft();
-        return draft instanceof Promise ? draft.then((ready) => writer.save(ready)) : writer.save(draft);
+        return writer.validateAndSave(makeDraft, input);
       } catch (error) {
         return Promise.reject(error);
       }
     },
-    change: async (key, work, runsUserCode) =>
-      runsUserCode ? writer.withSlot(key(), work) : writer.withSlotInTurn(key(), work),
-    delete: async (key) => writer.delete(key()),
+    change: async (key, work, runsUserCode) => writer.change(key(), work, runsUserCode),
+    async deleteMany(keys) {
+      for (const key of keys) forgetLoads(store, key);
+      const places = keys.map((key) => turns.enter(key));
+      try {
+        return await mapInBatches(places, (place) => turns.inPlaceOf(place, () => writer.delete(place.key)));
+      } finally {
+        for (const place of places) place.leave();
+      }
+    },
+    async delete(keyOf) {
+      const key = keyOf();
+      forgetLoads(store, key);
+      return writer.delete(key);
+    },
     expire: async (key, expiry) => writer.expire(key(), expiry()),
   };
 }

@@ -2,6 +2,7 @@ import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body, Entry } from "../codec/format.js";
 import type { Connection } from "../connection/connection.js";
 import { commandChannel } from "../connection/diagnostics.js";
+import type { Turn } from "../connection/turn.js";
 import type { PlainObject } from "../model/node.js";
 import { type PageReader, toPageScript } from "../search/page-script.js";
 import { inBatches } from "./batches.js";
@@ -12,6 +13,7 @@ import type { Reading, Storage } from "./storage.js";
 interface Waiter {
   resolve(document: PlainObject | null): void;
   reject(error: unknown): void;
+  readonly turn: Turn | undefined;
 }
 
 const pageScript = toPageScript(READ_EACH);
@@ -26,8 +28,8 @@ export class Reader {
   readonly #storage: Storage;
   /** All that a document is made from, which in a hash leaves out the names and the search copies. */
   readonly #fields: Reading;
-  /** From then on, whole documents are read the exact way at once, which saves a round trip. */
-  #hasMetFloats = false;
+  /** For the rest of that epoch, whole documents are read the exact way at once, which saves a round trip. */
+  #metFloatsInEpoch: number | undefined;
   #keys: string[] = [];
   #waiters: Waiter[] = [];
 
@@ -55,10 +57,10 @@ export class Reader {
     return bodies.map((body, at) => this.#codec.decodeBody(keys[at] as string, body));
   }
 
-  /** The reads of one tick are merged. */
-  document(key: string): Promise<PlainObject | null> {
+  /** The reads of one tick are merged. `turn` is left once the read is done. */
+  document(key: string, turn?: Turn): Promise<PlainObject | null> {
     return new Promise((resolve, reject) => {
-      this.#waiters.push({ resolve, reject });
+      this.#waiters.push({ resolve, reject, turn });
       const count = this.#keys.push(key);
       // A tracer wants each read by itself, in the context of its own caller.
       if (count === MERGED_READS || commandChannel.hasSubscribers) this.#flush();
@@ -99,7 +101,7 @@ export class Reader {
     // Asked by itself, a missing key should not cost a second round trip.
     const isAlone = keys.length === 1 || this.#connection.isCluster;
     const reading = isAlone && wanted === this.#fields ? this.#storage.whole : wanted;
-    const isExact = this.#hasMetFloats && reading === this.#storage.whole;
+    const isExact = this.#metFloatsInEpoch === this.#connection.epoch && reading === this.#storage.whole;
     const replies = await readEach(this.#connection, keys, reading.command, isExact);
     const outcomes = replies.map((reply) => (reply instanceof Error ? reply : this.#toBody(reading, reply, isExact)));
     if (!outcomes.includes(undefined)) return outcomes as Outcome[];
@@ -114,7 +116,7 @@ export class Reader {
     const body = reading.toBody(reply);
     if (!body || isExact || !reading.holdsArrays) return body;
     if (!mayBeRounded(this.#connection, reply as string) || !reading.holdsArrays(body)) return body;
-    this.#hasMetFloats = true;
+    this.#metFloatsInEpoch = this.#connection.epoch;
     return undefined;
   }
 
@@ -129,7 +131,8 @@ export class Reader {
     this.#read(keys, this.#fields).then(settle, (error) => settle(keys.map(() => error)));
   };
 
-  #settle({ resolve, reject }: Waiter, key: string, outcome: Outcome): void {
+  #settle({ resolve, reject, turn }: Waiter, key: string, outcome: Outcome): void {
+    turn?.leave(outcome);
     try {
       if (outcome instanceof Error) throw outcome;
       resolve(outcome && this.#codec.decodeBody(key, outcome));

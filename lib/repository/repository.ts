@@ -1,20 +1,22 @@
-import { ConflictError, NotFoundError } from "../errors.js";
+import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
+import { NotFoundError } from "../errors.js";
 import type { DocumentOf, InputOf, Model } from "../model/model.js";
-import { getOwn, type PlainObject } from "../model/node.js";
+import { getOwn } from "../model/node.js";
 import { refusal } from "../model/parse.js";
 import type { ValueAt } from "../model/paths.js";
 import { EVERYTHING } from "../query/expression.js";
 import type { Filter } from "../query/field-types.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "../query/link-types.js";
 import { Query } from "../query/query.js";
-import { mapInBatches } from "./batches.js";
-import { directAccess } from "./direct-access.js";
-import { type Access, Documents } from "./documents.js";
+import { type DirectAccess, directAccess } from "./direct-access.js";
+import { Documents } from "./documents.js";
 import { readWriteOptions, toDraft, type WriteOptions } from "./draft.js";
 import { Executor } from "./executor.js";
 import { checkExpirable, fieldTtlsFrom } from "./expiry.js";
+import { readThrough } from "./read-through.js";
 import type { Relations } from "./relations.js";
-import { saveRows } from "./save-many.js";
+import { saveInPlaces } from "./row-places.js";
+import { type RowSaver, saveRows } from "./save-many.js";
 import { type Misspelling, spellcheck } from "./spelling.js";
 import type { Store } from "./store.js";
 import type { ExpirableField, Id, SaveManyOptions, SaveOptions, UniquePath, UniqueValues } from "./types.js";
@@ -32,10 +34,10 @@ type Loader<M extends Model> = (id: string) => InputOf<M> | null | undefined | P
 export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
   readonly #store: Store;
   readonly #writer: Writer;
-  readonly #access: Access;
+  readonly #access: DirectAccess;
   readonly #relations: Relations;
   readonly #executor: Executor;
-  readonly #loading = new Map<string, Promise<DocumentOf<M> | null>>();
+  #forTaking: Documents<M> | undefined;
 
   /** @internal */
   constructor(store: Store, relations: Relations) {
@@ -77,6 +79,9 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
     options: ReadOptions<Links, Wanted>,
   ): Promise<Included<DocumentOf<M>, Links, Wanted> | null>;
   override get(id: Id<M>, options?: { include?: unknown }): Promise<unknown> {
+    const unknown = options && Object.keys(options).find((name) => name !== "include");
+    if (unknown)
+      return Promise.reject(refusal(this.#store.table.name, [], `get has no option "${unknown}". It has include`));
     if (options?.include === undefined) return super.get(id);
     return super.get(id).then(async (document) => {
       await this.#relations.attach(this.#store, document ? [document] : [], options.include);
@@ -86,10 +91,7 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
 
   /** The document for each id, in the same order, with null for one that does not exist. */
   async getMany(ids: Iterable<Id<M>>): Promise<(DocumentOf<M> | null)[]> {
-    const keys = this.#keysOf(ids);
-    return (
-      this.#store.table.slidingTtl ? mapInBatches(keys, this.#access.read) : this.#store.reader.documents(keys)
-    ) as Promise<(DocumentOf<M> | null)[]>;
+    return this.#access.readMany(this.#keysOf(ids)) as Promise<(DocumentOf<M> | null)[]>;
   }
 
   /**
@@ -115,19 +117,23 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
    * Gets a document, or calls `loader` and stores what it returns. Concurrent misses in this process share one call.
    * If the loader returns null or nothing, so does this, and nothing is stored.
    */
-  async getOrLoad(id: Id<M>, loader: Loader<M>, options?: SaveOptions<M>): Promise<DocumentOf<M> | null> {
-    const key = this.#store.keyOf(id);
-    let loading = this.#loading.get(key);
-    if (!loading) {
-      loading = this.#getOrLoad(id, key, loader, options).finally(() => this.#loading.delete(key));
-      this.#loading.set(key, loading);
+  getOrLoad(id: Id<M>, loader: Loader<M>, options?: SaveOptions<M>): Promise<DocumentOf<M> | null> {
+    return readThrough(this.#store, this.#access, id, loader, options as WriteOptions) as Promise<DocumentOf<M> | null>;
+  }
+
+  /** Reads and deletes a document in one step. Of many callers at once, exactly one gets it. */
+  override take(id: Id<M>): Promise<DocumentOf<M> | null> {
+    const store = this.#store;
+    if (!this.#forTaking) {
+      const connection = store.connection.view({ onUnconfirmed: warnOfUnconfirmedRemoval });
+      this.#forTaking = new Documents(store, directAccess(store, new Writer(store, connection)));
     }
-    return loading;
+    return this.#forTaking.take(id);
   }
 
   async exists(id: Id<M>): Promise<boolean> {
     const key = this.#store.keyOf(id);
-    return (await this.#store.connection.send(["EXISTS", key], { key })) === 1;
+    return (await this.#store.connection.sendInTurn(key, ["EXISTS", key])) === 1;
   }
 
   /** Yields the id of every document once, in no order. It needs no index. */
@@ -150,24 +156,30 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
     rows: Iterable<InputOf<M>> | AsyncIterable<InputOf<M>>,
     options: SaveManyOptions<M> = {},
   ): Promise<number> {
+    const { name } = this.#store.table;
+    if (typeof options !== "object" || options === null)
+      throw refusal(name, [], "the options of saveMany are an object, such as { ttl: 60 }");
     const { onSaved, ...writeOptions } = options;
+    if (onSaved != null && typeof onSaved !== "function") throw refusal(name, ["onSaved"], "must be a function");
     readWriteOptions(this.#store.table, writeOptions as WriteOptions);
-    return saveRows(rows, {
+    const saver: RowSaver = {
       toDraft: (row) => toDraft(this.#store, row, writeOptions as WriteOptions, false),
       save: (draft) => this.#writer.save(draft),
       onSaved,
-    });
+    };
+    if (Array.isArray(rows)) return saveInPlaces(this.#store, rows, saver, this.#writer.hasHooks);
+    return this.#store.connection.holding(() => saveRows(rows, saver));
   }
 
   /** Returns how many of the documents existed. */
   async deleteMany(ids: Iterable<Id<M>>): Promise<number> {
-    return (await mapInBatches(this.#keysOf(ids), (key) => this.#writer.delete(key))).filter(Boolean).length;
+    return (await this.#access.deleteMany(this.#keysOf(ids))).filter(Boolean).length;
   }
 
   /** Seconds until the document expires, or null if it never does. Throws `NotFoundError` if there is no document. */
   async ttl(id: Id<M>): Promise<number | null> {
     const key = this.#store.keyOf(id);
-    const milliseconds = await this.#store.connection.send<number>(["PTTL", key], { key });
+    const milliseconds = await this.#store.connection.sendInTurn<number>(key, ["PTTL", key]);
     if (milliseconds === -2) throw new NotFoundError(key);
     return toSeconds(milliseconds);
   }
@@ -175,7 +187,7 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
   /** Makes one optional hash field expire in `seconds`, or never for `null`. Returns whether the field has a value. */
   async expireField(id: Id<M>, field: ExpirableField<M>, seconds: number | null): Promise<boolean> {
     const fieldTtls = fieldTtlsFrom(this.#store.table, { [field]: seconds });
-    return this.#writer.withSlotInTurn(this.#store.keyOf(id), (slot) => {
+    return this.#writer.change(this.#store.keyOf(id), (slot) => {
       const hasValue = slot.exists && getOwn(slot.entry.wire, field) != null;
       if (hasValue) slot.expire(undefined, fieldTtls);
       return hasValue;
@@ -186,7 +198,7 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
   async fieldTtl(id: Id<M>, field: ExpirableField<M>): Promise<number | null> {
     checkExpirable(this.#store.table, field);
     const key = this.#store.keyOf(id);
-    const reply = await this.#store.connection.send<number[] | null>(["HPTTL", key, "FIELDS", "1", field], { key });
+    const reply = await this.#store.connection.sendInTurn<number[] | null>(key, ["HPTTL", key, "FIELDS", "1", field]);
     return toSeconds(reply?.[0] ?? -1);
   }
 
@@ -195,24 +207,6 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
     if (typeof ids === "string" || !(Symbol.iterator in Object(ids)))
       throw refusal(this.#store.table.name, [], "expected a list of ids");
     return Array.from(ids, (id) => this.#store.keyOf(id));
-  }
-
-  async #getOrLoad(id: Id<M>, key: string, loader: Loader<M>, options?: SaveOptions<M>): Promise<DocumentOf<M> | null> {
-    const stored = await this.get(id);
-    if (stored) return stored;
-    const loaded = (await loader(String(id))) as PlainObject | null | undefined;
-    if (loaded == null) return null;
-    const draft = await toDraft(this.#store, { id, ...loaded }, options as WriteOptions, true);
-    if (draft.key !== key)
-      throw refusal(this.#store.table.name, ["id"], "the loader returned a document with another id");
-    try {
-      return (await this.#writer.save(draft)) as DocumentOf<M>;
-    } catch (error) {
-      // A write that landed while the loader ran is newer than what it loaded.
-      const newer = error instanceof ConflictError && (await this.get(id));
-      if (newer) return newer;
-      throw error;
-    }
   }
 }
 

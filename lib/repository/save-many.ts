@@ -3,12 +3,12 @@ import { type BulkProgress, RedisOmError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
 import type { Draft } from "./draft.js";
 
-const ROWS_AT_ONCE = 100;
+export const ROWS_AT_ONCE = 100;
 const MAX_BATCHES = 10;
 
 export interface RowSaver {
   toDraft(row: unknown): Draft | Promise<Draft>;
-  save(draft: Draft): Promise<PlainObject>;
+  save(draft: Draft, index: number): Promise<PlainObject>;
   onSaved: ((document: never, index: number) => void) | undefined;
 }
 
@@ -28,7 +28,7 @@ export async function saveRows(rows: Iterable<unknown> | AsyncIterable<unknown>,
         interruption ??= { error };
       }
     };
-    current.push(saver.save(draft).then(saved, (error) => void failures.push({ index, error })));
+    current.push(saver.save(draft, index).then(saved, (error) => void failures.push({ index, error })));
   }
 
   /** Returns a promise only when the loop has to wait. */

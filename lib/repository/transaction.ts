@@ -3,6 +3,7 @@ import { ConflictError, RedisOmError } from "../errors.js";
 import type { Model } from "../model/model.js";
 import { stageSave } from "./changes.js";
 import { type Access, Documents } from "./documents.js";
+import type { Draft } from "./draft.js";
 import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
 import { atomically, type UnitOfWork } from "./unit-of-work.js";
@@ -13,12 +14,17 @@ export type Transaction<Models extends Record<string, Model>> = {
   readonly [Name in keyof Models]: Documents<Models[Name]>;
 };
 
-export function runTransaction<Result>(
+export async function runTransaction<Result>(
   connection: Connection,
   stores: ReadonlyMap<string, Store>,
   work: (transaction: never) => Result | Promise<Result>,
 ): Promise<Result> {
-  return atomically(connection, async (unit) => {
+  let unconfirmed: Error | undefined;
+  const onUnconfirmed = (error: Error): void => {
+    unconfirmed = error;
+  };
+  const committed = await atomically(connection.view({ onUnconfirmed }), async (unit) => {
+    unconfirmed = undefined;
     const steps = new Steps();
     const models = [...stores].map(([name, store]) => [name, new Documents(store, stagedAccess(store, unit, steps))]);
     try {
@@ -29,6 +35,9 @@ export function runTransaction<Result>(
       steps.close();
     }
   });
+  // The result may be the only copy of what the transaction took. It is not enumerable, to keep it out of logs.
+  if (unconfirmed) throw Object.defineProperty(unconfirmed, "result", { value: committed });
+  return committed;
 }
 
 /** Runs the operations on each key in the order of their calls, whether or not the caller awaits them. */
@@ -36,13 +45,44 @@ class Steps {
   readonly #lastByKey = new Map<string, Promise<unknown>>();
   readonly #writes: Promise<unknown>[] = [];
   readonly #inUserCode = new Set<string>();
+  /** Settles when each call so far has its place, which for a save may be after an asynchronous schema has run. */
+  #allPlaced: Promise<unknown> | undefined;
   #closed = false;
 
   onKey<Result>(key: string, step: () => Promise<Result>): Promise<Result> {
+    this.#check(key);
+    if (!this.#allPlaced) return this.#place(key, step);
+    return this.#afterEarlierCalls(Promise.resolve(), () => this.#place(key, step));
+  }
+
+  /** For a save whose key is not known yet. Later calls wait until it is. */
+  onDraft<Result>(draft: Promise<Draft>, step: (draft: Draft) => Promise<Result>): Promise<Result> {
+    const inUserCode = new Set(this.#inUserCode);
+    const checked = draft.then((ready) => {
+      this.#check(ready.key, inUserCode);
+      return ready;
+    });
+    return this.#afterEarlierCalls(checked, (ready) => this.#place(ready.key, () => step(ready)));
+  }
+
+  async #afterEarlierCalls<Input, Result>(
+    input: Promise<Input>,
+    place: (input: Input) => Promise<Result>,
+  ): Promise<Result> {
+    // In an object, so that the next call waits for the step to be placed, and not for it to finish.
+    const placed = Promise.allSettled([input, this.#allPlaced]).then(async () => ({ result: place(await input) }));
+    this.#allPlaced = placed;
+    return (await placed).result;
+  }
+
+  #check(key: string, inUserCode: ReadonlySet<string> = this.#inUserCode): void {
     if (this.#closed)
       throw new RedisOmError("TRANSACTION_ENDED", "This transaction has ended: await its operations inside it");
-    if (this.isInUserCode(key))
+    if (inUserCode.has(key))
       throw new ConflictError(`${key} cannot be written while an update function is working on it`);
+  }
+
+  #place<Result>(key: string, step: () => Promise<Result>): Promise<Result> {
     const result = this.#lastByKey.get(key)?.then(step) ?? step();
     this.#lastByKey.set(
       key,
@@ -83,11 +123,16 @@ class Steps {
 }
 
 function stagedAccess(store: Store, unit: UnitOfWork, steps: Steps): Access {
-  const withSlot = <Result>(
-    key: string,
-    work: (slot: Slot) => Result | Promise<Result>,
-    isNew = false,
-  ): Promise<Result> => steps.onKey(key, async () => work(await unit.slot(store, key, isNew)));
+  const read = new Set<string>();
+  // The first read of a key comes after the calls on it that were made outside the transaction.
+  const slotOf = (key: string, isNew = false): Promise<Slot> => {
+    const isKnown = isNew || read.has(key);
+    read.add(key);
+    return isKnown ? unit.slot(store, key, isNew) : store.connection.inTurn(key, "read", () => unit.slot(store, key));
+  };
+  const withSlot = <Result>(key: string, work: (slot: Slot) => Result | Promise<Result>): Promise<Result> =>
+    steps.onKey(key, async () => work(await slotOf(key)));
+  const save = async (draft: Draft) => stageSave(await slotOf(draft.key, draft.isNew), draft);
   const change: Access["change"] = (key, work, runsUserCode) =>
     steps.write(async () =>
       withSlot(key(), runsUserCode ? (slot) => steps.inUserCode(slot.key, () => work(slot)) : work),
@@ -98,9 +143,8 @@ function stagedAccess(store: Store, unit: UnitOfWork, steps: Steps): Access {
       steps.isInUserCode(key) ? (await unit.slot(store, key)).document() : withSlot(key, (slot) => slot.document()),
     save: (makeDraft) =>
       steps.write(async () => {
-        const made = makeDraft();
-        const draft = made instanceof Promise ? await made : made;
-        return withSlot(draft.key, (slot) => stageSave(slot, draft), draft.isNew);
+        const draft = makeDraft();
+        return draft instanceof Promise ? steps.onDraft(draft, save) : steps.onKey(draft.key, () => save(draft));
       }),
     change,
     delete: (key) => change(key, stageDelete),

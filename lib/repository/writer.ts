@@ -1,30 +1,57 @@
+import type { Connection } from "../connection/connection.js";
+import { ASYNC_HOOK, PLAIN_SCHEMA, runUserCode, UPDATE_FUNCTION, type UserCode } from "../connection/user-code.js";
+import { isAsyncSchema } from "../model/checks.js";
 import type { PlainObject } from "../model/node.js";
 import { idTaken, stageSave } from "./changes.js";
 import type { Draft } from "./draft.js";
+import { expectedKey } from "./expected-key.js";
 import { type Expiry, modelExpiry, whyNotExpirable } from "./expiry.js";
 import { replaceHashScript, saveScript } from "./scripts.js";
 import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
 import { atomically } from "./unit-of-work.js";
 
-/** Writes single documents: with one command where the model allows, and by read, check and write where not. */
+type Work<Result> = (slot: Slot) => Result | Promise<Result>;
+
+/**
+ * Writes single documents, each in its turn on the key: with one command where the model allows, and by read, check and
+ * write where not.
+ */
 export class Writer {
   readonly #store: Store;
+  readonly #connection: Connection;
   readonly #defaultExpiry: Expiry | undefined;
   readonly #hasClaims: boolean;
   readonly #fieldsCanExpire: boolean;
-  readonly #turns = new Map<string, Promise<unknown>>();
+  #hasAsyncSchema: boolean;
 
-  constructor(store: Store) {
+  constructor(store: Store, connection: Connection = store.connection) {
     this.#store = store;
+    this.#connection = connection;
     this.#defaultExpiry = modelExpiry(store.table, "ifNew");
     this.#hasClaims = store.table.unique.length > 0;
     this.#fieldsCanExpire = [...store.table.root.fields.keys()].some((name) => !whyNotExpirable(store.table, name));
+    this.#hasAsyncSchema = isAsyncSchema(store.table.root.schema);
+  }
+
+  /** Whether a write is known to run asynchronous code of the application's. */
+  get hasHooks(): boolean {
+    return this.#hasAsyncSchema || this.#store.table.embeddings.length > 0;
+  }
+
+  /** Validates `input` with `makeDraft`, and saves it. The save has its turn from now, however long validation takes. */
+  validateAndSave(makeDraft: () => Draft | Promise<Draft>, input: unknown): Promise<PlainObject> {
+    if (this.#hasAsyncSchema) return this.#saveLater(makeDraft, input, ASYNC_HOOK);
+    const draft = makeDraft();
+    if (!(draft instanceof Promise)) return this.save(draft);
+    this.#hasAsyncSchema = true;
+    return this.#saveLater(() => draft, input, PLAIN_SCHEMA);
   }
 
   /** Throws at once, not through the promise, for a document that cannot be encoded. */
   save(draft: Draft): Promise<PlainObject> {
-    const { table, codec, storage, connection } = this.#store;
+    const { table, codec, storage } = this.#store;
+    const connection = this.#connection;
     const { key, document, isNew, mustCreate } = draft;
     if (
       this.#hasClaims ||
@@ -32,59 +59,69 @@ export class Writer {
       draft.fieldTtls ||
       (codec.secrets && !isNew)
     ) {
-      let attempts = 0;
-      return this.#inTurn(key, () =>
-        atomically(connection, async (unit) =>
-          stageSave(await unit.slot(this.#store, key, mustCreate && attempts++ === 0), draft),
-        ),
-      );
+      const embedding = table.embeddings.length > 0 ? ASYNC_HOOK : undefined;
+      return this.#inTurn(key, (slot) => stageSave(slot, draft), embedding, mustCreate);
     }
     const body = codec.encode(key, document);
     const expiry = draft.expiry ?? this.#defaultExpiry;
     const command = expiry || (mustCreate && !isNew) ? undefined : storage.writeCommand(key, body, isNew);
-    if (command) return connection.send(command, { key }).then(() => document);
+    if (command) return connection.sendInTurn(key, command).then(() => document);
     // Lua can pass on a few thousand arguments at most.
     if (!expiry && !mustCreate && !this.#fieldsCanExpire && body.length < 4000) {
-      return replaceHashScript.run(connection, [key], body).then(() => document);
+      return replaceHashScript.runInTurn(connection, [key], body).then(() => document);
     }
     const args = [table.kind, mustCreate ? "create" : "save", expiry?.mode ?? "", String(expiry?.ms ?? 0), ...body];
     return saveScript
-      .run(connection, [key], args)
+      .runInTurn(connection, [key], args)
       .then((saved) => (saved === 1 ? document : Promise.reject(idTaken(key))));
   }
 
-  /** Reads one document and changes it atomically. `work` runs again if another write gets in first. */
-  withSlot<Result>(key: string, work: (slot: Slot) => Result | Promise<Result>): Promise<Result> {
-    return atomically(this.#store.connection, async (unit) => work(await unit.slot(this.#store, key)));
-  }
-
-  /** Like `withSlot`, but waits for this process's earlier changes to the key rather than racing them. */
-  withSlotInTurn<Result>(key: string, work: (slot: Slot) => Result | Promise<Result>): Promise<Result> {
-    return this.#inTurn(key, () => this.withSlot(key, work));
+  /** Reads one document and changes it atomically. `work` runs again if another client's write gets in first. */
+  change<Result>(key: string, work: Work<Result>, hasUpdateFunction = false): Promise<Result> {
+    return this.#inTurn(key, work, hasUpdateFunction ? UPDATE_FUNCTION : this.hasHooks ? ASYNC_HOOK : PLAIN_SCHEMA);
   }
 
   async delete(key: string): Promise<boolean> {
-    if (this.#hasClaims) return this.withSlotInTurn(key, stageDelete);
-    return (await this.#store.connection.send(["UNLINK", key], { key })) === 1;
+    if (this.#hasClaims) return this.#inTurn(key, stageDelete);
+    return (await this.#connection.sendInTurn(key, ["UNLINK", key])) === 1;
   }
 
   /** Returns whether the document exists. */
   async expire(key: string, expiry: Expiry): Promise<boolean> {
-    if (this.#hasClaims || expiry.mode === "never")
-      return this.withSlotInTurn(key, (slot) => stageExpiry(slot, expiry));
-    const command = [expiry.mode === "at" ? "PEXPIREAT" : "PEXPIRE", key, String(expiry.ms)];
-    return (await this.#store.connection.send(expiry.mode === "atLeast" ? [...command, "GT"] : command, { key })) === 1;
+    if (this.#hasClaims || expiry.mode === "never") return this.#inTurn(key, (slot) => stageExpiry(slot, expiry));
+    return (await this.#connection.sendInTurn(key, expiryCommand(key, expiry))) === 1;
   }
 
-  #inTurn<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
-    const result = this.#turns.get(key)?.then(work) ?? work();
-    const release = (): void => {
-      if (this.#turns.get(key) === turn) this.#turns.delete(key);
-    };
-    const turn: Promise<void> = result.then(release, release);
-    this.#turns.set(key, turn);
-    return result;
+  /** Prolongs a sliding expiry, as part of a read that has its turn. */
+  renew(key: string, expiry: Expiry): Promise<unknown> {
+    if (!this.#hasClaims) return this.#connection.send(expiryCommand(key, expiry), { key });
+    return atomically(this.#connection, async (unit) => stageExpiry(await unit.slot(this.#store, key), expiry));
   }
+
+  #saveLater(makeDraft: () => Draft | Promise<Draft>, input: unknown, schema: UserCode): Promise<PlainObject> {
+    const key = expectedKey(this.#store, input);
+    if (key === undefined) return this.#connection.holding(async () => this.save(await makeDraft()));
+    return this.#connection.turns.afterValidation(key, schema, makeDraft, (draft) => this.save(draft));
+  }
+
+  /** `userCode` is what `work` may run of the application's. */
+  #inTurn<Result>(key: string, work: Work<Result>, userCode?: UserCode, isLikelyNew = false): Promise<Result> {
+    let attempts = 0;
+    return this.#connection.inTurn(key, "write", (turn) =>
+      atomically(this.#connection, async (unit) => {
+        const slot = await unit.slot(this.#store, key, isLikelyNew && attempts++ === 0);
+        if (!userCode) return work(slot);
+        // A slow server must not pass for slow user code. If `work` needs this check, it reports the failure.
+        if (this.#hasClaims && userCode.givesWay) await this.#store.claims.ensureBuilt().catch(() => {});
+        return runUserCode(turn, userCode, () => work(slot));
+      }),
+    );
+  }
+}
+
+function expiryCommand(key: string, { mode, ms }: Expiry): string[] {
+  const command = [mode === "at" ? "PEXPIREAT" : "PEXPIRE", key, String(ms)];
+  return mode === "atLeast" ? [...command, "GT"] : command;
 }
 
 export function stageDelete(slot: Slot): boolean {

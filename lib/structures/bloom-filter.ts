@@ -44,14 +44,16 @@ interface Settings extends Typed {
 export class BloomFilter<S extends Schema> extends Structure<Settings> {
   /** Returns how many were certainly new. */
   add(...inputs: z.input<S>[]): Promise<number> {
-    return this.settings.codec.members(inputs, (texts) =>
+    return this.settings.codec.members(this.key, inputs, (texts) =>
       this.run(ADD, [...this.settings.size, ...this.#items(texts)]),
     );
   }
 
   /** `false` is certain; `true` is wrong at about the error rate. */
   async mightContain(input: z.input<S>): Promise<boolean> {
-    return Boolean(await this.settings.codec.members([input], (texts) => this.send("BF.EXISTS", this.#items(texts))));
+    return Boolean(
+      await this.settings.codec.members(this.key, [input], (texts) => this.send("BF.EXISTS", this.#items(texts))),
+    );
   }
 
   #items(texts: string[]): string[] {

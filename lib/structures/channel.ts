@@ -21,11 +21,7 @@ interface SubscribeOptions {
 /** Typed messages for whoever is listening now. Nothing is stored. */
 export class Channel<S extends Schema> extends Named<Typed> {
   async publish(input: z.input<S>): Promise<void> {
-    await this.settings.codec.write(
-      [input],
-      () => [this.key],
-      (texts) => this.send("PUBLISH", texts),
-    );
+    await this.settings.codec.write(this.key, [input], (texts) => this.send("PUBLISH", texts));
   }
 
   /** Resolves once the subscription is live, to a function that ends it. So does `db.close()`. */

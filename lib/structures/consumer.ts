@@ -1,10 +1,12 @@
+import type { SendOptions } from "../connection/connection.js";
+import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
 import type { Script } from "../connection/script.js";
 import { ConnectionError, ValidationError } from "../errors.js";
 import { refusal } from "../model/parse.js";
 import { newUlid } from "../repository/ids.js";
 import { MAX_DELAY_MS, oneOf, onlyOptions, wellFormed, wholeNumber } from "./arguments.js";
 import { type DeadLetter, type RawEntry, type StreamEntry, toDeadLetter, toEntry } from "./stream-entries.js";
-import { BURY_INVALID, JOIN, KEEP_HOLD, LEAVE, NEXT } from "./stream-scripts.js";
+import { BURY_INVALID, JOIN, KEEP_HOLD, LEAVE, NEXT, UNCOUNT } from "./stream-scripts.js";
 import type { Typed } from "./structure.js";
 import { Waiter } from "./waiter.js";
 
@@ -40,6 +42,9 @@ export interface ConsumedEntry<Output> extends StreamEntry<Output> {
 type Next = ["entry", RawEntry, number] | ["dead", RawEntry] | ["idle", lastId: string];
 
 const OPTIONS = ["group", "ack", "reclaimAfterMs", "maxDeliveries", "start", "consumer", "signal", "onDeadLetter"];
+
+/** Taking an entry counts a delivery, so the handler must get it. A failover can at worst have it delivered again. */
+const EVEN_IF_UNCONFIRMED: SendOptions = { onUnconfirmed: () => {} };
 
 /** One member of a group. It takes one entry at a time, so no entry ages or counts a delivery while it queues here. */
 export class Consumer<Output> {
@@ -104,7 +109,7 @@ export class Consumer<Output> {
   async #next(): Promise<ConsumedEntry<Output> | undefined> {
     const { codec, connection } = this.#settings;
     const [key] = this.#keys;
-    const next = await this.#run<Next>(NEXT, [String(this.#maxDeliveries)]);
+    const next = await this.#run<Next>(NEXT, [String(this.#maxDeliveries)], EVEN_IF_UNCONFIRMED);
     if (next[0] === "dead") return this.#report(next[1]);
     if (next[0] === "idle") {
       // A plain read takes nothing from the group, so it can be cut off. It times out to look for abandoned entries.
@@ -118,13 +123,17 @@ export class Consumer<Output> {
       entry = toEntry(codec, key, raw);
     } catch (error) {
       // A missing encryption key is this consumer's fault, and must not drain the stream into the dead letters.
-      if (!(error instanceof ValidationError)) throw error;
-      return this.#report(await this.#run(BURY_INVALID, [raw[0], error.message, ...raw[1]]));
+      if (!(error instanceof ValidationError)) {
+        await this.#run(UNCOUNT, [raw[0]]).catch(() => {});
+        throw error;
+      }
+      return this.#report(await this.#run(BURY_INVALID, [raw[0], error.message, ...raw[1]], EVEN_IF_UNCONFIRMED));
     }
-    const acknowledge = (): Promise<number> => connection.send(["XACK", key, this.#group, entry.id], { key });
+    const acknowledge = (options?: SendOptions): Promise<number> =>
+      connection.sendInTurn(key, ["XACK", key, this.#group, entry.id], { key, ...options });
     let isAcknowledged = this.#ack === "none";
     // If this process stalled and another took the entry over, only the first to acknowledge it may see it.
-    if (isAcknowledged && (await acknowledge()) === 0) return undefined;
+    if (isAcknowledged && (await acknowledge({ onUnconfirmed: warnOfUnconfirmedRemoval })) === 0) return undefined;
     const ack = async (): Promise<void> => {
       if (!isAcknowledged) await acknowledge();
       isAcknowledged = true;
@@ -155,8 +164,9 @@ export class Consumer<Output> {
     }
   }
 
-  #run<Reply>(script: Script, args: readonly string[]): Promise<Reply> {
+  #run<Reply>(script: Script, args: readonly string[], options?: SendOptions): Promise<Reply> {
     const { connection, ttl } = this.#settings;
-    return script.run(connection, this.#keys, [ttl, this.#group, this.#name, String(this.#reclaimAfterMs), ...args]);
+    const shared = [ttl, this.#group, this.#name, String(this.#reclaimAfterMs)];
+    return script.runInTurn(connection, this.#keys, [...shared, ...args], options);
   }
 }

@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
 import { Script } from "../connection/script.js";
 import { limitText, MAX_DELAY_MS, onlyOptions, wholeNumber } from "./arguments.js";
 import {
@@ -50,16 +51,14 @@ export class List<S extends Schema> extends Structure<Typed & { readonly maxLeng
   push(...inputs: z.input<S>[]): Promise<number> {
     if (inputs.length === 0) return this.length();
     const { codec, maxLength, ttl } = this.settings;
-    return codec.write(
-      inputs,
-      () => [this.key],
-      (texts) => (maxLength === "" && ttl === "" ? this.send("RPUSH", texts) : this.run(PUSH, [maxLength, ...texts])),
+    return codec.write(this.key, inputs, (texts) =>
+      maxLength === "" && ttl === "" ? this.send("RPUSH", texts) : this.run(PUSH, [maxLength, ...texts]),
     );
   }
 
   /** Removes the oldest value, or gives `null`. One that cannot be read throws, and is kept in `rejected()`. */
   async pop(): Promise<z.output<S> | null> {
-    const text = await this.send<string | null>("LPOP");
+    const text = await this.#popText();
     return text === null ? null : this.#readPopped(text);
   }
 
@@ -77,7 +76,7 @@ export class List<S extends Schema> extends Structure<Typed & { readonly maxLeng
     try {
       if (signal?.aborted) return null;
       do {
-        const text = await this.send<string | null>("LPOP");
+        const text = await this.#popText();
         if (text !== null) return await this.#readPopped(text);
         const left = deadline - performance.now();
         if (left <= 0) break;
@@ -105,7 +104,7 @@ export class List<S extends Schema> extends Structure<Typed & { readonly maxLeng
   /** The stored text of the popped values that could not be read, oldest first. */
   rejected(): Promise<string[]> {
     const [key] = this.companions;
-    return this.settings.connection.send(["LRANGE", key, "0", "-1"], { key });
+    return this.settings.connection.sendInTurn(this.key, ["LRANGE", key, "0", "-1"], { key });
   }
 
   /** Puts the rejected values back at the front, for when the schema or the keys are mended. Returns how many. */
@@ -115,6 +114,10 @@ export class List<S extends Schema> extends Structure<Typed & { readonly maxLeng
 
   protected override get companions(): readonly [string] {
     return [`${this.key}:rejected`];
+  }
+
+  #popText(): Promise<string | null> {
+    return this.send("LPOP", [], { onUnconfirmed: warnOfUnconfirmedRemoval });
   }
 
   // Left at the front, an unreadable value would stop the queue for good.

@@ -38,13 +38,14 @@ export class ValueMap<S extends Schema> extends Structure {
       throw refusal(this.settings.subject, ["entries"], "must be an object, a Map or a list of pairs");
     const fields = pairs.map(([field]) => this.#check(field));
     await this.settings.codec.write(
+      this.key,
       pairs.map(([, input]) => input),
-      (index) => [this.key, fields[index] as string],
       (texts) =>
         this.store(
           "HSET",
           texts.flatMap((text, index) => [fields[index] as string, text]),
         ),
+      fields,
     );
   }
 

@@ -6,16 +6,16 @@ import { type AnyDatabase, declareMembers, type Schema, Structure, type TtlOptio
 export class ValueSet<S extends Schema> extends Structure {
   /** Returns how many were new. */
   add(...inputs: z.input<S>[]): Promise<number> {
-    return this.settings.codec.members(inputs, (texts) => this.store("SADD", texts));
+    return this.settings.codec.members(this.key, inputs, (texts) => this.store("SADD", texts));
   }
 
   /** Returns how many were there. */
   remove(...inputs: z.input<S>[]): Promise<number> {
-    return this.settings.codec.members(inputs, (texts) => this.count("SREM", texts));
+    return this.settings.codec.members(this.key, inputs, (texts) => this.count("SREM", texts));
   }
 
   has(input: z.input<S>): Promise<boolean> {
-    return this.settings.codec.members([input], async (texts) => (await this.send("SISMEMBER", texts)) === 1);
+    return this.settings.codec.members(this.key, [input], async (texts) => (await this.send("SISMEMBER", texts)) === 1);
   }
 
   size(): Promise<number> {
@@ -63,8 +63,11 @@ export class ValueSet<S extends Schema> extends Structure {
     const { connection, subject } = this.settings;
     if (!others.every((other) => other instanceof ValueSet && other.settings.connection === connection))
       throw new SchemaError(`The ${subject} can be combined only with sets of the same database`);
-    const keys = others.map(({ key }) => key);
-    if (!connection.isCluster) return this.send(command, keys);
+    const keys = [this, ...others].map(({ key }) => key);
+    if (!connection.isCluster)
+      return connection.turns.readAll(keys, connection.signal, () =>
+        connection.send([command, ...keys], { key: this.key }),
+      );
     const [own = [], ...rest] = await Promise.all([this, ...others].map((each) => each.send<string[]>("SMEMBERS")));
     return locally(
       own,

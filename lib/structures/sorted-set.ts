@@ -79,6 +79,7 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
     if (all.length === 0) return;
     const scores = all.map(({ score }) => this.#finite("score", score));
     await this.settings.codec.members(
+      this.key,
       all.map(({ value }) => value),
       (texts) => this.run(ADD, [...this.settings.trim, ...texts.flatMap((text, at) => [scores[at] as string, text])]),
     );
@@ -87,7 +88,7 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
   /** Adds to a member's score, which starts at 0, and returns the new score. */
   async increment(input: z.input<S>, by = 1): Promise<number> {
     const args = [...this.settings.trim, this.#finite("by", by)];
-    const score = await this.settings.codec.members([input], (texts) =>
+    const score = await this.settings.codec.members(this.key, [input], (texts) =>
       this.run<string | null>(INCREMENT, [...args, ...texts]),
     );
     if (score !== null) return toScore(score);
@@ -96,11 +97,11 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
 
   /** Returns how many were there. */
   remove(...inputs: z.input<S>[]): Promise<number> {
-    return this.settings.codec.members(inputs, (texts) => this.count("ZREM", texts));
+    return this.settings.codec.members(this.key, inputs, (texts) => this.count("ZREM", texts));
   }
 
   async score(input: z.input<S>): Promise<number | null> {
-    const score = await this.settings.codec.members([input], (texts) =>
+    const score = await this.settings.codec.members(this.key, [input], (texts) =>
       this.#read<string | null>(["ZSCORE", ...texts]),
     );
     return score === null ? null : toScore(score);
@@ -109,7 +110,7 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
   /** A member's position, from 0, or `null` if it is not there. */
   async rank(input: z.input<S>, options: Order = {}): Promise<number | null> {
     const command = this.#isDescending(onlyOptions(this.settings.subject, options, ["order"])) ? "ZREVRANK" : "ZRANK";
-    return this.settings.codec.members([input], (texts) => this.send(command, texts));
+    return this.settings.codec.members(this.key, [input], (texts) => this.send(command, texts));
   }
 
   /** How many members there are, or how many have a score within the bounds. */
@@ -143,7 +144,7 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
   }
 
   #read<Reply>(args: string[]): Promise<Reply> {
-    return READ.run(this.settings.connection, [this.key], args);
+    return READ.runInTurn(this.settings.connection, [this.key], args);
   }
 
   #isDescending({ order = "asc" }: Order): boolean {

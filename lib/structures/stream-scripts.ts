@@ -107,3 +107,11 @@ export const BURY_INVALID: Script = new Script(`${CONSUMING}
 local pending = held(ARGV[5])
 return pending and bury(ARGV[5], pending[4], 'invalid', ARGV[6], fieldsOf(ARGV[5]) or { unpack(ARGV, 7) })
 `);
+
+/** Then: an entry's id. Takes back the count of a delivery that no handler saw. The entry stays pending. */
+export const UNCOUNT: Script = new Script(`${CONSUMING}
+local pending = held(ARGV[5])
+if pending and fieldsOf(ARGV[5]) then
+  redis.call('XCLAIM', stream, group, consumer, 0, ARGV[5], 'RETRYCOUNT', math.max(pending[4] - 1, 0), 'JUSTID')
+end
+`);

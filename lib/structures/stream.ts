@@ -29,11 +29,7 @@ export class Stream<S extends Schema> extends Structure<Typed & { readonly trim:
   /** Returns the new entry's id. */
   append(input: z.input<S>): Promise<string> {
     const { codec, trim } = this.settings;
-    return codec.write(
-      [input],
-      () => [this.key],
-      (texts) => this.run(APPEND, [...texts, ...trim]),
-    );
+    return codec.write(this.key, [input], (texts) => this.run(APPEND, [...texts, ...trim]));
   }
 
   length(): Promise<number> {
@@ -67,7 +63,7 @@ export class Stream<S extends Schema> extends Structure<Typed & { readonly trim:
   /** Takes the dead letter's own `id`. Returns whether it was there. */
   async removeDeadLetter(id: string): Promise<boolean> {
     const [key] = this.companions;
-    return (await this.settings.connection.send(["XDEL", key, this.#checkId("id", id)], { key })) === 1;
+    return (await this.settings.connection.sendInTurn(this.key, ["XDEL", key, this.#checkId("id", id)], { key })) === 1;
   }
 
   protected override get companions(): readonly [string] {
@@ -76,7 +72,7 @@ export class Stream<S extends Schema> extends Structure<Typed & { readonly trim:
 
   async *#read(key: string, first: string): AsyncGenerator<RawEntry, void, undefined> {
     const send = (command: string, from: string, to: string, count: number): Promise<RawEntry[]> =>
-      this.settings.connection.send([command, key, from, to, "COUNT", String(count)], { key });
+      this.settings.connection.sendInTurn(this.key, [command, key, from, to, "COUNT", String(count)], { key });
     // With no fixed end, a loop that appends would never finish.
     const end = (await send("XREVRANGE", "+", "-", 1))[0]?.[0];
     if (end === undefined) return;

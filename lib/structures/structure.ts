@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import type { Keyring } from "../codec/keyring.js";
-import type { Connection } from "../connection/connection.js";
+import type { Connection, SendOptions } from "../connection/connection.js";
 import { Script } from "../connection/script.js";
 import type { Database } from "../database.js";
 import { SchemaError } from "../errors.js";
@@ -61,7 +61,8 @@ export function declare(db: AnyDatabase, kind: string, name: string, options: ob
 }
 
 export function withCodec(declaration: Declaration, schema: Schema, encrypted?: unknown): Typed {
-  return { ...declaration, codec: new ValueCodec(declaration.subject, schema, declaration.keyring, encrypted) };
+  const { subject, connection, keyring } = declaration;
+  return { ...declaration, codec: new ValueCodec(subject, schema, connection.turns, keyring, encrypted) };
 }
 
 /** For the structures in which Redis finds a value by comparing its stored text. */
@@ -120,8 +121,9 @@ export abstract class Named<Settings extends Declaration> {
     return new Same(this.settings, toId(this.settings.subject, id));
   }
 
-  protected send<Reply>(command: string, args: readonly string[] = []): Promise<Reply> {
-    return this.settings.connection.send([command, this.key, ...args], { key: this.key });
+  protected send<Reply>(command: string, args: readonly string[] = [], options?: SendOptions): Promise<Reply> {
+    const { key } = this;
+    return this.settings.connection.sendInTurn(key, [command, key, ...args], { key, ...options });
   }
 }
 
@@ -154,7 +156,7 @@ export abstract class Structure<Settings extends Declaration = Typed> extends Na
 
   /** Runs a script that starts with `WRITING`, on the key and its companions. */
   protected run<Reply>(script: Script, args: readonly string[]): Promise<Reply> {
-    return script.run(this.settings.connection, [this.key, ...this.companions], [this.settings.ttl, ...args]);
+    return script.runInTurn(this.settings.connection, [this.key, ...this.companions], [this.settings.ttl, ...args]);
   }
 
   /** Sends a command that stores values and counts them, and restarts the TTL in the same step. */

@@ -2,7 +2,10 @@ import { decodeValue } from "../codec/decode.js";
 import { encodeValue } from "../codec/encode.js";
 import type { Keyring } from "../codec/keyring.js";
 import { Misfit, toJsonText, type Wire, type WireObject } from "../codec/wire.js";
-import { SchemaError } from "../errors.js";
+import type { Turns } from "../connection/turns.js";
+import { ASYNC_HOOK, PLAIN_SCHEMA } from "../connection/user-code.js";
+import { DecryptionError, SchemaError } from "../errors.js";
+import { isAsyncSchema } from "../model/checks.js";
 import { describeSchema, isZodSchema } from "../model/describe.js";
 import { isPlainObject, type SchemaNode } from "../model/node.js";
 import { parserFor } from "../model/parse.js";
@@ -17,25 +20,30 @@ export class ValueCodec {
   readonly #node: SchemaNode;
   readonly #keyring: Keyring | undefined;
   readonly #encrypted: boolean | readonly string[];
+  readonly #turns: Turns;
+  #isAsync: boolean;
 
-  constructor(subject: string, schema: unknown, keyring?: Keyring, encrypted: unknown = false) {
+  constructor(subject: string, schema: unknown, turns: Turns, keyring?: Keyring, encrypted: unknown = false) {
     if (!isZodSchema(schema)) throw new SchemaError(`The ${subject} needs a Zod 4 schema for its values`);
     this.#subject = subject;
     this.#node = describeSchema(schema, subject);
+    this.#isAsync = isAsyncSchema(this.#node.schema);
+    this.#turns = turns;
     this.#keyring = keyring;
     this.#encrypted = checkEncrypted(subject, this.#node, encrypted);
     if (this.#encrypted && !keyring)
       throw new SchemaError(`The ${subject} is encrypted: pass \`encryption\` to createDatabase`);
   }
 
-  /** Validates and encodes every input, then calls `send`. */
-  write<Reply>(inputs: readonly unknown[], places: (index: number) => Place, send: Send<Reply>): Promise<Reply> {
-    return this.#encode(inputs, send, (wire, index) => this.#seal(wire, places(index)));
+  /** Validates and encodes every input, then calls `send`, whose command keeps this call's turn on `key`. */
+  write<Reply>(key: string, inputs: readonly unknown[], send: Send<Reply>, fields?: readonly string[]): Promise<Reply> {
+    const placeOf = (index: number): Place => (fields ? [key, fields[index] as string] : [key]);
+    return this.#encode(key, inputs, send, (wire, index) => this.#seal(wire, placeOf(index)));
   }
 
   /** Like `write`, in the form in which equal values have equal text. */
-  members<Reply>(inputs: readonly unknown[], send: Send<Reply>): Promise<Reply> {
-    return this.#encode(inputs, send, (wire) => toJsonText(canonical(this.#node, wire)));
+  members<Reply>(key: string, inputs: readonly unknown[], send: Send<Reply>): Promise<Reply> {
+    return this.#encode(key, inputs, send, (wire) => toJsonText(canonical(this.#node, wire)));
   }
 
   read<Output>(text: string, place: Place, subject?: string): Output {
@@ -48,22 +56,32 @@ export class ValueCodec {
   }
 
   async #encode<Reply>(
+    key: string,
     inputs: readonly unknown[],
     send: Send<Reply>,
     toText: (wire: Wire, index: number) => string,
   ): Promise<Reply> {
+    const finish = (outputs: readonly unknown[]): Promise<Reply> =>
+      send(outputs.map((output, index) => toText(this.#toWire(output), index)));
+    if (this.#isAsync)
+      return this.#turns.afterValidation(key, ASYNC_HOOK, () => Promise.all(this.#parse(inputs)), finish);
+    const outputs = this.#parse(inputs);
+    if (!outputs.some((output) => output instanceof Promise)) return finish(outputs);
+    return this.#turns.afterValidation(key, PLAIN_SCHEMA, () => Promise.all(outputs), finish);
+  }
+
+  #parse(inputs: readonly unknown[]): unknown[] {
     const parse = parserFor(this.#node);
-    let outputs = inputs.map((input) => {
+    return inputs.map((input) => {
       try {
-        return parse(input, this.#subject);
+        const output = parse(input, this.#subject);
+        this.#isAsync ||= output instanceof Promise;
+        return output;
       } catch (error) {
         // Thrown at once, it would leave the failures of earlier asynchronous parses unhandled.
         return Promise.reject(error);
       }
     });
-    // Waiting only when the schema needs it keeps commands in the order of the calls.
-    if (outputs.some((output) => output instanceof Promise)) outputs = await Promise.all(outputs);
-    return send(outputs.map((output, index) => toText(this.#toWire(output), index)));
   }
 
   #toWire(output: unknown): Wire {
@@ -84,6 +102,9 @@ export class ValueCodec {
   #open(text: string, place: Place): Wire {
     const keyring = this.#keyring as Keyring;
     if (this.#encrypted === true) return parseJson(keyring.open(text, place));
+    // No JSON starts like this. The value is sound, and must not be taken for an invalid one.
+    if (text.startsWith("enc1:"))
+      throw new DecryptionError(`A value of the ${this.#subject} is encrypted. Declare it with \`encrypted: true\``);
     return this.#mapSecrets(parseJson(text), (item, name) => parseJson(keyring.open(item, [...place, name])));
   }
 

@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
 import { Script } from "../connection/script.js";
 import { ConflictError } from "../errors.js";
 import { toMilliseconds } from "../repository/expiry.js";
@@ -16,7 +17,7 @@ import {
 const TAKE_ATTEMPTS = 100;
 
 const DELETE_IF_UNCHANGED = new Script(`
-if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
+if redis.call('GET', KEYS[1]) ~= ARGV[1] then return false end
 return redis.call('DEL', KEYS[1])
 `);
 
@@ -43,12 +44,19 @@ export class Value<S extends Schema> extends Structure {
   }
 
   /** Reads and deletes the value, so that one caller alone gets it. One that cannot be read throws, and stays. */
-  async take(): Promise<z.output<S> | null> {
+  take(): Promise<z.output<S> | null> {
+    return this.settings.connection.inTurn(this.key, "write", () => this.#take());
+  }
+
+  async #take(): Promise<z.output<S> | null> {
+    const { key } = this;
+    const { connection, codec } = this.settings;
     for (let attempt = 0; attempt < TAKE_ATTEMPTS; attempt++) {
-      const text = await this.send<string | null>("GET");
+      const text = await connection.send<string | null>(["GET", key], { key });
       if (text === null) return null;
-      const output = this.settings.codec.read<z.output<S>>(text, [this.key]);
-      if (await DELETE_IF_UNCHANGED.run(this.settings.connection, [this.key], [text])) return output;
+      const output = codec.read<z.output<S>>(text, [key]);
+      if (await DELETE_IF_UNCHANGED.run(connection, [key], [text], { onUnconfirmed: warnOfUnconfirmedRemoval }))
+        return output;
     }
     throw new ConflictError(`${this.key} could not be taken, because other writers kept changing it`);
   }
@@ -58,11 +66,7 @@ export class Value<S extends Schema> extends Structure {
     const { ttl } = onlyOptions(subject, options, ["ttl"]);
     const ms = ttl == null ? declared : String(toMilliseconds(subject, ttl));
     const expiry = ttl === null ? [] : ms === "" ? ["KEEPTTL"] : ["PX", ms];
-    return codec.write(
-      [input],
-      () => [this.key],
-      (texts) => this.send("SET", [...texts, ...condition, ...expiry]),
-    );
+    return codec.write(this.key, [input], (texts) => this.send("SET", [...texts, ...condition, ...expiry]));
   }
 }
 

@@ -55,7 +55,15 @@ async function namedOrNewServer({ port, dataDir, args, modules = true, log }: Se
   });
 }
 
-function checkOptions({ port, dataDir, args }: ServerOptions): void {
+const OPTIONS = ["port", "dataDir", "args", "modules", "log"];
+
+function checkOptions(options: ServerOptions): void {
+  if (typeof options !== "object" || options === null)
+    throw new ServerStartError("The options of startServer must be an object, such as { port: 6379 }");
+  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
+  if (unknown !== undefined)
+    throw new ServerStartError(`startServer has no option "${unknown}". The options are ${OPTIONS.join(", ")}`);
+  const { port, dataDir, args } = options;
   if (port !== undefined && !(Number.isInteger(port) && port >= 1 && port <= 65_535)) {
     throw new ServerStartError(`port must be a whole number from 1 to 65535, not ${String(port)}`);
   }
