@@ -72,9 +72,10 @@ export class Connection {
 
   /** Sends the one command of a call on `key`, after the earlier calls on that key. */
   sendInTurn<Reply = unknown>(key: string, args: readonly string[], options: SendOptions = { key }): Promise<Reply> {
+    const onlyReads = isRead(args[0] as string, options);
     // One socket keeps commands in order. A cluster may turn one away, and take the next.
-    if (!this.isCluster && this.turns.isFree(key)) return this.send(args, options);
-    const turn = this.turns.enter(key, isRead(args[0] as string, options));
+    if (!this.isCluster && this.turns.isFree(key, onlyReads)) return this.send(args, options);
+    const turn = this.turns.enter(key, onlyReads);
     return this.turns.run(turn, this.signal, () => {
       const reply = this.send<Reply>(args, options);
       if (!this.isCluster) turn.leave();

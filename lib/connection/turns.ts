@@ -12,6 +12,9 @@ export class Turns {
   readonly #connectTimeoutMs: number;
   /** The place that the call now being made has had kept for it. */
   #kept: Turn | undefined;
+  // Most reads meet no write, and most bulk writes no other call. So they enter their turns only when one comes.
+  readonly #postponedReads = new Set<() => void>();
+  #postponedWrites: (() => void) | undefined;
 
   constructor(connectTimeoutMs: number) {
     this.#connectTimeoutMs = connectTimeoutMs;
@@ -21,12 +24,35 @@ export class Turns {
     return this.#lines.size === 0;
   }
 
-  isFree(key: string): boolean {
+  /** Whether no turn on the key could hold up a call that is made now. */
+  isFree(key: string, isRead: boolean): boolean {
+    this.#catchUp(isRead);
     return this.#lines.size === 0 || !this.#lines.has(key);
+  }
+
+  /** For reads of free keys. Until `cancel`, any write first calls `enter`, which gives them turns by `enterPostponed`. */
+  postponeReads(enter: () => void): void {
+    this.#postponedReads.add(enter);
+  }
+
+  /** Likewise for writes, whose `enter` is called before any other call. Not for those made by user code in a turn. */
+  postponeWrites(enter: () => void): void {
+    this.#catchUp(false);
+    this.#postponedWrites = enter;
+  }
+
+  cancel(enter: () => void): void {
+    if (this.#postponedWrites === enter) this.#postponedWrites = undefined;
+    else this.#postponedReads.delete(enter);
+  }
+
+  enterPostponed(key: string, isRead: boolean): Turn {
+    return new Turn(this.#lines, key, isRead);
   }
 
   /** The turn must be left, which `run` and `inPlaceOf` see to. */
   enter(key: string, isRead = false): Turn {
+    this.#catchUp(isRead);
     const caller = callingTurn();
     const kept = this.#kept?.key === key && !this.#kept.hasLeft ? this.#kept : undefined;
     // A call from user code goes ahead of any that is waiting for that code, or neither would ever finish.
@@ -64,7 +90,12 @@ export class Turns {
     signal: AbortSignal | undefined,
     read: () => Promise<Result>,
   ): Promise<Result> {
-    const turns = keys.map((key) => this.enter(key, true));
+    const isFree = keys.every((key) => this.isFree(key, true));
+    let turns = isFree ? [] : keys.map((key) => this.enter(key, true));
+    const enter = (): void => {
+      turns = keys.map((key) => this.enterPostponed(key, true));
+    };
+    if (isFree) this.postponeReads(enter);
     const waiting = new Set(turns.filter((turn) => !turn.isStarted));
     let failure: unknown;
     try {
@@ -77,6 +108,7 @@ export class Turns {
       failure = error;
       throw error;
     } finally {
+      this.cancel(enter);
       for (const turn of turns) turn.leave(failure);
     }
   }
@@ -107,6 +139,17 @@ export class Turns {
     } finally {
       kept.leave();
     }
+  }
+
+  /** Postponed reads are always older than postponed writes, since a read makes those enter. */
+  #catchUp(isRead: boolean): void {
+    const writes = this.#postponedWrites;
+    if (this.#postponedReads.size > 0 && (writes || !isRead)) {
+      for (const enter of this.#postponedReads) enter();
+      this.#postponedReads.clear();
+    }
+    this.#postponedWrites = undefined;
+    writes?.();
   }
 
   #started(turn: Turn, signal: AbortSignal | undefined): Promise<void> {

@@ -18,14 +18,15 @@ export function directAccess(store: Store, writer: Writer): DirectAccess {
   const { turns, signal } = connection;
   const renewal = table.slidingTtl ? modelExpiry(table, "atLeast") : undefined;
   const readAndRenew =
-    renewal && (async (key: string) => (await Promise.all([reader.document(key), writer.renew(key, renewal)]))[0]);
+    renewal &&
+    (async (key: string) => (await Promise.all([reader.document(key, true), writer.renew(key, renewal)]))[0]);
   return {
-    read(key) {
-      if (readAndRenew) return connection.inTurn(key, "read", () => readAndRenew(key));
-      const turn = turns.enter(key, true);
-      // The reader leaves the turn itself, which saves most reads a promise.
-      return turn.isStarted ? reader.document(key, turn) : turns.run(turn, signal, () => reader.document(key));
-    },
+    read: readAndRenew
+      ? (key) => connection.inTurn(key, "read", () => readAndRenew(key))
+      : (key) =>
+          turns.isFree(key, true)
+            ? reader.document(key, false)
+            : connection.inTurn(key, "read", () => reader.document(key, true)),
     readMany: (keys) =>
       turns.readAll(keys, signal, () => (readAndRenew ? mapInBatches(keys, readAndRenew) : reader.documents(keys))),
     save(makeDraft, input?: unknown) {

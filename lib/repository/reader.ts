@@ -2,19 +2,13 @@ import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body, Entry } from "../codec/format.js";
 import type { Connection } from "../connection/connection.js";
 import { commandChannel } from "../connection/diagnostics.js";
-import type { Turn } from "../connection/turn.js";
 import type { PlainObject } from "../model/node.js";
 import { type PageReader, toPageScript } from "../search/page-script.js";
 import { inBatches } from "./batches.js";
 import { mayBeRounded } from "./packed-floats.js";
+import { ReadBatch, type Waiter } from "./read-batch.js";
 import { MERGED_READS, READ_EACH, readEach, unpackReplies } from "./read-each.js";
 import type { Reading, Storage } from "./storage.js";
-
-interface Waiter {
-  resolve(document: PlainObject | null): void;
-  reject(error: unknown): void;
-  readonly turn: Turn | undefined;
-}
 
 const pageScript = toPageScript(READ_EACH);
 
@@ -30,8 +24,7 @@ export class Reader {
   readonly #fields: Reading;
   /** For the rest of that epoch, whole documents are read the exact way at once, which saves a round trip. */
   #metFloatsInEpoch: number | undefined;
-  #keys: string[] = [];
-  #waiters: Waiter[] = [];
+  #batch: ReadBatch | undefined;
 
   constructor(connection: Connection, codec: DocumentCodec, storage: Storage) {
     const { kind, root, managed, compat } = codec.table;
@@ -57,11 +50,11 @@ export class Reader {
     return bodies.map((body, at) => this.#codec.decodeBody(keys[at] as string, body));
   }
 
-  /** The reads of one tick are merged. `turn` is left once the read is done. */
-  document(key: string, turn?: Turn): Promise<PlainObject | null> {
+  /** The reads of one tick are merged. Unless the caller has a turn on the key, that must be free. */
+  document(key: string, hasTurn: boolean): Promise<PlainObject | null> {
     return new Promise((resolve, reject) => {
-      this.#waiters.push({ resolve, reject, turn });
-      const count = this.#keys.push(key);
+      this.#batch ??= new ReadBatch(this.#connection.turns);
+      const count = this.#batch.add(key, { resolve, reject }, hasTurn);
       // A tracer wants each read by itself, in the context of its own caller.
       if (count === MERGED_READS || commandChannel.hasSubscribers) this.#flush();
       else if (count === 1) this.#connection.defer(this.#flush);
@@ -121,18 +114,19 @@ export class Reader {
   }
 
   readonly #flush = (): void => {
-    const [keys, waiters] = [this.#keys, this.#waiters];
-    if (keys.length === 0) return;
-    [this.#keys, this.#waiters] = [[], []];
+    const batch = this.#batch;
+    if (!batch) return;
+    this.#batch = undefined;
+    const { keys, waiters } = batch;
     const settle = (outcomes: readonly Outcome[]): void => {
+      batch.finish(outcomes[0]);
       for (let index = 0; index < keys.length; index++)
         this.#settle(waiters[index] as Waiter, keys[index] as string, outcomes[index] as Outcome);
     };
     this.#read(keys, this.#fields).then(settle, (error) => settle(keys.map(() => error)));
   };
 
-  #settle({ resolve, reject, turn }: Waiter, key: string, outcome: Outcome): void {
-    turn?.leave(outcome);
+  #settle({ resolve, reject }: Waiter, key: string, outcome: Outcome): void {
     try {
       if (outcome instanceof Error) throw outcome;
       resolve(outcome && this.#codec.decodeBody(key, outcome));

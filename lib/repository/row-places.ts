@@ -1,7 +1,7 @@
 import type { Turn } from "../connection/turn.js";
-import { ASYNC_HOOK, runUserCode } from "../connection/user-code.js";
+import { ASYNC_HOOK, callingTurn, runUserCode } from "../connection/user-code.js";
 import { expectedKey } from "./expected-key.js";
-import { ROWS_AT_ONCE, type RowSaver, saveRows } from "./save-many.js";
+import { type RowSaver, saveRows } from "./save-many.js";
 import type { Store } from "./store.js";
 
 /** No document has it. */
@@ -20,17 +20,26 @@ export async function saveInPlaces(
   const { turns } = store.connection;
   const whole = turns.enter(NO_KEY, true);
   const needs = new Set([whole]);
-  // One batch is sent before any other call can be made.
-  const isSentAtOnce = !hasHooks && rows.length <= ROWS_AT_ONCE;
-  const places = (isSentAtOnce ? [] : rows).map((row): Turn | undefined => {
-    const key = expectedKey(store, row);
-    const place = key === undefined ? undefined : turns.enter(key);
-    if (place) place.needs = needs;
-    return place;
-  });
-  const leavePlaces = (): void => {
-    for (const place of places.splice(0)) place?.leave();
+  const places = new Map<number, Turn>();
+  let nextRow = 0;
+  let isPostponed = !hasHooks && !callingTurn();
+  const keepPlaces = (enter: (key: string) => Turn): void => {
+    isPostponed = false;
+    for (let index = nextRow; index < rows.length; index++) {
+      const key = expectedKey(store, rows[index]);
+      if (key !== undefined) places.set(index, Object.assign(enter(key), { needs }));
+    }
   };
+  const catchUp = (): void => keepPlaces((key) => turns.enterPostponed(key, false));
+  const leavePlaces = (): void => {
+    isPostponed = false;
+    turns.cancel(catchUp);
+    for (const place of places.values()) place.leave();
+    places.clear();
+  };
+  if (isPostponed) turns.postponeWrites(catchUp);
+  else keepPlaces((key) => turns.enter(key));
+
   const placed: RowSaver = {
     ...saver,
     toDraft(row) {
@@ -40,8 +49,16 @@ export async function saveInPlaces(
       return draft;
     },
     save(draft, index) {
-      const place = places[index];
-      return place ? turns.inPlaceOf(place, () => saver.save(draft, index)) : saver.save(draft, index);
+      nextRow = index + 1;
+      const place = places.get(index);
+      if (place) return turns.inPlaceOf(place, () => saver.save(draft, index));
+      // Its own writes are no reason to keep places.
+      turns.cancel(catchUp);
+      try {
+        return saver.save(draft, index);
+      } finally {
+        if (isPostponed) turns.postponeWrites(catchUp);
+      }
     },
   };
   try {

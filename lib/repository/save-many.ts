@@ -3,7 +3,7 @@ import { type BulkProgress, RedisOmError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
 import type { Draft } from "./draft.js";
 
-export const ROWS_AT_ONCE = 100;
+const ROWS_AT_ONCE = 100;
 const MAX_BATCHES = 10;
 
 export interface RowSaver {

@@ -93,6 +93,12 @@ describe.each(KINDS)("calls on one key of a $kind model", ({ kind, Model }) => {
     const rows = range(1500).map((n) => ({ id: String(n), n }));
     const outcomes = await Promise.all([docs.saveMany(rows), docs.get("1499"), docs.delete("1400")]);
     expect([...outcomes, await docs.get("1400")]).toMatchObject([1500, { n: 1499 }, true, null]);
+    const [before] = await Promise.all([
+      docs.getMany(["0", "1400"]),
+      docs.saveMany(rows.map(({ id }) => ({ id, n: -1 }))),
+      docs.saveMany(rows.map(({ id }) => ({ id, n: -2 })).reverse()),
+    ]);
+    expect([before, await docs.find({ n: -2 }).count()]).toMatchObject([[{ n: 0 }, null], 1500]);
   });
 
   it("do not overtake an asynchronous schema", async () => {
