@@ -6,13 +6,9 @@ import type { PlainObject } from "../model/node.js";
 import { type PageReader, toPageScript } from "../search/page-script.js";
 import { inBatches } from "./batches.js";
 import { mayBeRounded, readExactJson } from "./exact-floats.js";
+import { ReadBatch, type Waiter } from "./read-batch.js";
 import { MERGED_READS, READ_EACH, readEach, unpackReplies } from "./read-each.js";
 import type { Reading, Storage } from "./storage.js";
-
-interface Waiter {
-  resolve(document: PlainObject | null): void;
-  reject(error: unknown): void;
-}
 
 const pageScript = toPageScript(READ_EACH);
 
@@ -31,8 +27,7 @@ export class Reader {
   readonly #storage: Storage;
   /** All that a document is made from, which in a hash leaves out the names and the search copies. */
   readonly #fields: Reading;
-  #keys: string[] = [];
-  #waiters: Waiter[] = [];
+  #batch: ReadBatch | undefined;
 
   constructor(connection: Connection, codec: DocumentCodec, storage: Storage) {
     const { kind, root, managed, compat } = codec.table;
@@ -76,11 +71,11 @@ export class Reader {
     };
   }
 
-  /** The reads of one tick are merged. */
-  document(key: string): Promise<PlainObject | null> {
+  /** The reads of one tick are merged. Unless the caller has a turn on the key, that must be free. */
+  document(key: string, hasTurn: boolean): Promise<PlainObject | null> {
     return new Promise((resolve, reject) => {
-      this.#waiters.push({ resolve, reject });
-      const count = this.#keys.push(key);
+      this.#batch ??= new ReadBatch(this.#connection.turns);
+      const count = this.#batch.add(key, { resolve, reject }, hasTurn);
       // A tracer wants each read by itself, in the context of its own caller.
       if (count === MERGED_READS || commandChannel.hasSubscribers) this.#flush();
       else if (count === 1) this.#connection.defer(this.#flush);
@@ -153,10 +148,12 @@ export class Reader {
   }
 
   readonly #flush = (): void => {
-    const [keys, waiters] = [this.#keys, this.#waiters];
-    if (keys.length === 0) return;
-    [this.#keys, this.#waiters] = [[], []];
+    const batch = this.#batch;
+    if (!batch) return;
+    this.#batch = undefined;
+    const { keys, waiters } = batch;
     const settle = (outcomes: readonly Outcome[]): void => {
+      batch.finish(outcomes[0]);
       for (let index = 0; index < keys.length; index++)
         this.#settle(waiters[index] as Waiter, keys[index] as string, outcomes[index] as Outcome);
     };
