@@ -87,10 +87,10 @@ export function compatFormat({ kind, root, managed, indexed }: ModelTable, { nam
   }
 
   function write({ wire }: Entry, previous?: Entry): Body {
-    const before = (previous && storedValues.get(previous)) ?? {};
+    const before = (kind === "hash" && previous && storedValues.get(previous)) || {};
     const members = Object.entries(wire).flatMap(([property, value]) => {
       const name = names.get(property) ?? property;
-      // An unchanged field keeps its own spelling, such as the microseconds of a date from Python.
+      // An unchanged hash field is not checked again: it may hold a text that only Redis OM would write.
       const isUnchanged =
         Object.hasOwn(before, name) && isDeepStrictEqual(getOwn(previous?.wire ?? {}, property), value);
       if (isUnchanged) return [[name, before[name]] as const];

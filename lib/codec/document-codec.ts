@@ -1,3 +1,4 @@
+import { DecryptionError } from "../errors.js";
 import type { Term } from "../model/field.js";
 import { childrenOf, getOwn, type ObjectNode, type PlainObject, type SchemaNode, someNode } from "../model/node.js";
 import { pruned, storedSteps } from "../model/parts.js";
@@ -11,6 +12,7 @@ import { hashFormat } from "./hash-format.js";
 import { jsonFormat } from "./json-format.js";
 import type { Keyring } from "./keyring.js";
 import { buildLayout, type Layout } from "./layout.js";
+import { decodeAround, type Remains, replacesWhole } from "./mending.js";
 import { mergeChange } from "./merge.js";
 import { checkIndexable, searchCopies } from "./search-copies.js";
 import { Secrets } from "./secrets.js";
@@ -84,22 +86,39 @@ export class DocumentCodec {
     this.#writing(() => checkFieldsSize(this.table, this.#toWire(document, new Room())));
   }
 
-  /** The stored form after a change, checked against the whole schema. Returns the document as a read would. */
+  /** What a patch starts from. The document need not fit the schema in the values that the patch replaces. */
+  decodeForChange(key: string, entry: Entry, patch: PlainObject): Remains {
+    return this.#reading(key, () => {
+      const [id, wire] = [this.idOf(key, entry), this.#openAround(key, entry, patch)];
+      try {
+        return { document: this.#toDocument(id, wire), wire };
+      } catch (error) {
+        if (!(error instanceof Misfit) || Object.keys(patch).length === 0) throw error;
+        // The managed fields are not the patch's to replace.
+        const own = Object.entries(patch).filter(([name]) => !this.table.managed.has(name));
+        const remains = decodeAround(this.#stored, wire, Object.fromEntries(own));
+        return { document: { id, ...remains.document }, wire: remains.wire };
+      }
+    });
+  }
+
+  /** The stored form after a change to `stored`, checked against the whole schema. Returns the document as a read would. */
   encodeChange(
     key: string,
     entry: Entry,
     before: PlainObject,
     after: PlainObject,
+    stored: WireObject = this.#open(key, entry),
   ): { body: Body; document: PlainObject } {
     return this.#writing(() => {
       const room = new Room();
-      const wire = mergeChange(this.#open(key, entry), this.#toWire(before), this.#toWire(after, room));
+      const wire = mergeChange(stored, this.#toWire(before), this.#toWire(after, room));
       const document = this.#toDocument(this.idOf(key, entry), wire);
       return { body: this.#toBody(key, document, wire, entry, room), document };
     });
   }
 
-  /** Adds the search copies and indexed defaults that a stored document lacks. Other layouts' copies stay. */
+  /** Makes a stored document's search copies afresh, and adds the indexed defaults that it lacks. Other layouts' copies stay. */
   encodeRepair(key: string, entry: Entry): Body {
     const properties = this.layout.attributes.flatMap(({ field, staleWithout }) =>
       staleWithout ? field.property : [],
@@ -120,6 +139,7 @@ export class DocumentCodec {
       const wire = mergeChange(this.#open(key, entry), filled, filled);
       const copies = searchCopies(this.layout, this.format, document, this.blind, new Room(MAX_REPAIR_BYTES));
       const extras = { ...entry.extras, ...copies };
+      for (const { copy } of this.layout.attributes) if (copy !== undefined && !(copy in copies)) delete extras[copy];
       return this.format.write({ wire: this.secrets?.seal(key, wire, entry.wire) ?? wire, extras }, entry);
     });
   }
@@ -156,6 +176,12 @@ export class DocumentCodec {
     return this.#reading(key, () => decodeFields(node, this.#open(key, entry), { id: this.idOf(key, entry) }));
   }
 
+  /** Some top-level properties in their stored form, decrypted but unchecked. */
+  openPart(key: string, { wire }: Entry, properties: readonly string[]): WireObject {
+    const part = Object.fromEntries(Object.entries(wire).filter(([name]) => properties.includes(name)));
+    return this.secrets ? this.secrets.open(key, part) : part;
+  }
+
   /** The timestamps and version alone, which stay readable when the rest does not. */
   decodeManaged(key: string, { wire }: Entry): PlainObject {
     return this.#reading(key, () =>
@@ -184,6 +210,21 @@ export class DocumentCodec {
 
   #open(key: string, { wire }: Entry): WireObject {
     return this.secrets ? this.secrets.open(key, wire) : wire;
+  }
+
+  /** Leaves out an encrypted value that cannot be opened, if the patch has a whole new one. */
+  #openAround(key: string, entry: Entry, patch: PlainObject): WireObject {
+    if (!this.secrets) return entry.wire;
+    const wire = { ...entry.wire };
+    for (const name of this.table.encrypted) {
+      try {
+        Object.assign(wire, this.openPart(key, entry, [name]));
+      } catch (error) {
+        if (!(error instanceof DecryptionError) || !replacesWhole(patch, name)) throw error;
+        delete wire[name];
+      }
+    }
+    return wire;
   }
 
   #toWire(document: PlainObject, room?: Room): WireObject {

@@ -1,5 +1,5 @@
 import { getOwn, type PlainObject, setOwn } from "../model/node.js";
-import { numberText, type Wire } from "./wire.js";
+import { namesIn, numberText, type Wire } from "./wire.js";
 
 // RedisJSON reads a long decimal slightly wrong, and again each time it reloads its data. This is the room left for
 // that: 36 units in the last place or more, yet short of the 14th digit.
@@ -52,8 +52,7 @@ export function driftRange(value: number): readonly [low: number, high: number] 
 /** Puts back the numbers that the server altered. One that another program has since changed is left as it is. */
 export function restoreExact(document: PlainObject, exact: PlainObject): void {
   for (const [pointer, text] of Object.entries(exact)) {
-    const steps = pointer.split("/").slice(1);
-    const names = pointer.includes("~") ? steps.map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~")) : steps;
+    const names = namesIn(pointer);
     const last = names.pop() as string;
     let holder: unknown = document;
     for (const name of names) holder = holder && getOwn(holder as PlainObject, name);

@@ -11,6 +11,9 @@ const NOT_A_TAG = /^(words|starts|floats)/;
 const NULL_FLAG = "null_";
 const STRING_FLAG = "string_";
 
+/** Flags a field that holds a string, although its text would parse as JSON. */
+export const stringFlag = (name: string): string => STRING_FLAG + encodeURIComponent(name);
+
 /** Whether every stored form of the node is a string, so that its hash field never needs parsing. */
 function isAlwaysString(node: SchemaNode): boolean {
   if (node.type === "encoded") return isAlwaysString(node.stored);
@@ -62,8 +65,7 @@ export function hashFormat(table: ModelTable): Format {
         addText(name, value);
         // The flag does not depend on the field's type, since a later schema may allow it more. An unknown field keeps its own.
         const isString = known.has(name) || root.rest !== undefined || flaggedStrings.get(previous as Entry)?.has(name);
-        if (isString && STARTS_LIKE_JSON.test(value) && parseOrKeep(value) !== value)
-          flags.push(STRING_FLAG + encodeURIComponent(name));
+        if (isString && STARTS_LIKE_JSON.test(value) && parseOrKeep(value) !== value) flags.push(stringFlag(name));
       }
     }
     for (const name in extras) {

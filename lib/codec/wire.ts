@@ -88,6 +88,14 @@ export function someNumber(wire: Wire, test: (value: number) => boolean): boolea
   return false;
 }
 
+/** A member's name as it stands in a JSON Pointer. */
+export const pointerStep = (name: string): string => name.replaceAll("~", "~0").replaceAll("/", "~1");
+
+export function namesIn(pointer: string): string[] {
+  const steps = pointer.split("/").slice(1);
+  return pointer.includes("~") ? steps.map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~")) : steps;
+}
+
 /** `JSON.stringify`, where `spell` may give the text of any value. It is told the value's JSON Pointer. */
 export function stringifyWith(
   wire: Wire,
@@ -98,10 +106,9 @@ export function stringifyWith(
   if (spelt !== undefined) return spelt;
   if (typeof wire !== "object" || wire === null) return JSON.stringify(wire);
   if (Array.isArray(wire)) return `[${wire.map((item, index) => stringifyWith(item, spell, `${pointer}/${index}`))}]`;
-  const members = Object.entries(wire).map(([name, item]) => {
-    const step = name.replaceAll("~", "~0").replaceAll("/", "~1");
-    return `${JSON.stringify(name)}:${stringifyWith(item, spell, `${pointer}/${step}`)}`;
-  });
+  const members = Object.entries(wire).map(
+    ([name, item]) => `${JSON.stringify(name)}:${stringifyWith(item, spell, `${pointer}/${pointerStep(name)}`)}`,
+  );
   return `{${members}}`;
 }
 

@@ -2,6 +2,7 @@ import type { Entry } from "../codec/format.js";
 import { MigrationError, UniqueError } from "../errors.js";
 import type { UniqueConstraint } from "../model/table.js";
 import { allFinished } from "../repository/batches.js";
+import { dropOrphansScript } from "../repository/claim-sweep.js";
 import type { Store } from "../repository/store.js";
 import { atomically } from "../repository/unit-of-work.js";
 import { blame } from "./bad-documents.js";
@@ -11,11 +12,9 @@ import type { BadDocument } from "./types.js";
 
 const EXAMPLES = 5;
 
-/** A document's claim for one constraint, whatever state its other fields are in. */
+/** A document's claim for one constraint, even if it does not fit the schema, as between two data steps. */
 export function claimOf(store: Store, constraint: UniqueConstraint, key: string, entry: Entry): string | undefined {
-  const properties = constraint.fields.map(({ property }) => property);
-  const claims = store.claims.of(store.codec.decodePart(key, entry, properties));
-  return [...claims].find(([, owner]) => owner === constraint)?.[0];
+  return [...store.claims.ofStored(key, entry)].find(([, owner]) => owner === constraint)?.[0];
 }
 
 /** Gives existing documents their claims, and fails if some share a value. */
@@ -26,6 +25,7 @@ export async function buildConstraints(run: Run, subject: Subject, names: readon
     const name = claims.nameOf(constraint);
     if (!names.includes(name)) continue;
     const groups = await claimAll(run, subject, constraint);
+    await dropOrphans(subject.store, name);
     await run.lock.confirm();
     await claims.record(name, groups.length > 0 ? "duplicates" : "built");
     for (const keys of groups) duplicates.push({ fields: constraint.fields.map(({ path }) => path), keys });
@@ -43,6 +43,12 @@ export async function dropConstraint(run: Run, { model, store }: Subject, name: 
   await run.reach({ phase: "cleanup", model, name, done: 0 });
   await deleteStrings(run, store, claims.prefixOf(name));
   await connection.send(["HDEL", claims.recordKey, name], { key: claims.recordKey });
+  if ((await claims.states()).size === 0) await connection.send(["UNLINK", claims.ringKey], { key: claims.ringKey });
+}
+
+async function dropOrphans({ claims, connection }: Store, name: string): Promise<void> {
+  for await (const keys of connection.scan(claims.prefixOf(name), "string"))
+    await dropOrphansScript.run(connection, keys);
 }
 
 /** Deletes the library's own string keys under a prefix. */
@@ -62,7 +68,7 @@ async function claimAll(run: Run, { model, store }: Subject, constraint: UniqueC
     try {
       await atomically(store.connection, async (unit) => {
         const slot = await unit.slot(store, key);
-        wanted = slot.exists ? claimOf(store, constraint, key, slot.entry) : undefined;
+        wanted = slot.exists ? store.claims.claimIn(key, slot.entry, constraint) : undefined;
         if (wanted !== undefined) slot.claims = new Map([[wanted, constraint]]);
       });
     } catch (error) {

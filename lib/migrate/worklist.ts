@@ -1,19 +1,6 @@
-import { slotOf } from "../connection/slots.js";
 import { allFinished } from "../repository/batches.js";
+import { keyBeside } from "../repository/side-keys.js";
 import type { Store } from "../repository/store.js";
-
-const tagsBySlot = new Map<number, string>();
-let nextTag = 0;
-
-/** The first number, in base 36, that falls in the slot. */
-function tagFor(slot: number): string {
-  while (!tagsBySlot.has(slot)) {
-    const tag = (nextTag++).toString(36);
-    const found = slotOf(tag);
-    if (!tagsBySlot.has(found)) tagsBySlot.set(found, tag);
-  }
-  return tagsBySlot.get(slot) as string;
-}
 
 /**
  * The documents that a step has still to visit. Each has a ticket: a string key, in the document's own cluster slot,
@@ -35,7 +22,7 @@ export class Worklist {
   }
 
   ticketOf(key: string): string {
-    return `${this.#prefix}{${tagFor(slotOf(key))}}${key.slice(this.#store.prefix.length)}`;
+    return keyBeside(this.#store, key, this.#prefix);
   }
 
   async add(keys: readonly string[]): Promise<void> {

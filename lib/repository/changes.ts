@@ -36,11 +36,11 @@ export async function stageSave(slot: Slot, draft: Draft): Promise<PlainObject> 
     const now = new Date();
     if (table.timestamps) Object.assign(document, { createdAt: stored.createdAt ?? now, updatedAt: now });
     if (table.versioned && !draft.mustCreate) checkVersion(slot.key, draft.version, stored.version);
-    if (table.versioned) document.version = ((stored.version ?? 0) as number) + 1;
+    if (table.versioned) document.version = slot.lastVersion + 1;
   }
   const body = codec.encode(slot.key, document, slot.exists && codec.secrets ? slot.entry : undefined);
   const expiry = draft.expiry ?? (slot.exists ? undefined : modelExpiry(table, "ifNew"));
-  slot.put(body, claims.of(document));
+  slot.replace(body, claims.of(document));
   slot.expire(expiry, draft.fieldTtls);
   return document;
 }
@@ -49,8 +49,8 @@ export async function stageSave(slot: Slot, draft: Draft): Promise<PlainObject> 
 export async function stageChange(slot: Slot, change: unknown): Promise<PlainObject> {
   const { table, codec, claims } = slot.store;
   await claims.ensureBuilt();
-  const current = slot.document();
-  if (!current) throw new NotFoundError(slot.key);
+  if (!slot.exists) throw new NotFoundError(slot.key);
+  const { document: current, wire } = codec.decodeForChange(slot.key, slot.entry, isPlainObject(change) ? change : {});
   const given: unknown = typeof change === "function" ? await change(slot.document()) : change;
   if (!isPlainObject(given)) {
     throw refusal(
@@ -76,7 +76,7 @@ export async function stageChange(slot: Slot, change: unknown): Promise<PlainObj
   }
   if (table.timestamps) Object.assign(next, { createdAt: current.createdAt, updatedAt: new Date() });
   if (table.versioned) next.version = (current.version as number) + 1;
-  const { body, document } = codec.encodeChange(slot.key, slot.entry, current, next);
+  const { body, document } = codec.encodeChange(slot.key, slot.entry, current, next, wire);
   slot.put(body, claims.of(document));
   return document;
 }

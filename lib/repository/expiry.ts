@@ -44,6 +44,18 @@ export function modelExpiry({ name, ttl }: ModelTable, mode: "ifNew" | "atLeast"
 /** Milliseconds for each hash field, or `null` for never. */
 export type FieldTtls = ReadonlyMap<string, number | null>;
 
+// The server keeps a field's deadline in 46 bits. A day is left for a clock that is ahead of this one.
+const LAST_FIELD_DEADLINE = 2 ** 46 - 86_400_000;
+
+export function checkFieldTtl(table: ModelTable, name: string, ms: number | null): void {
+  if (ms === null || Date.now() + ms <= LAST_FIELD_DEADLINE) return;
+  throw refusal(
+    table.name,
+    [name],
+    `cannot expire in ${ms / 1000} seconds, after the year 4199. Give a duration, not a time`,
+  );
+}
+
 export function fieldTtlsFrom(
   table: ModelTable,
   given: Readonly<Record<string, unknown>> | undefined,
@@ -52,7 +64,9 @@ export function fieldTtlsFrom(
   return new Map(
     Object.entries(given).map(([name, seconds]) => {
       checkExpirable(table, name);
-      return [name, seconds === null ? null : toMilliseconds(table.name, seconds)];
+      const ms = seconds === null ? null : toMilliseconds(table.name, seconds);
+      checkFieldTtl(table, name, ms);
+      return [name, ms];
     }),
   );
 }

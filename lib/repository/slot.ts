@@ -1,4 +1,5 @@
 import type { Body, Entry } from "../codec/format.js";
+import { ValidationError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
 import type { Expiry, FieldTtls } from "./expiry.js";
 import type { Store } from "./store.js";
@@ -11,9 +12,11 @@ export class Slot {
   /** Of the stored document when it was read. Empty if there was none. */
   readonly digest: string;
   readonly original: Body | null;
+  /** If there was no document: the version in its tombstone, or 0. */
+  readonly buriedVersion: number;
 
-  /** What to write, if anything. */
-  written: { readonly body: Body; readonly amend: boolean } | undefined;
+  /** What the key is to hold, if that is to be written. */
+  written: Body | undefined;
   /** The key is deleted first, so a document written after that starts afresh. */
   deleted = false;
   expiry: Expiry | undefined;
@@ -24,12 +27,16 @@ export class Slot {
 
   #body: Body | null;
   #entry: Entry | undefined;
+  #originalEntry: Entry | undefined;
+  #isReplaced = false;
+  #deletedVersion = 0;
 
-  constructor(store: Store, key: string, digest: string, body: Body | null) {
+  constructor(store: Store, key: string, digest: string, body: Body | null, buriedVersion = 0) {
     this.store = store;
     this.key = key;
     this.digest = digest;
     this.original = this.#body = body;
+    this.buriedVersion = buriedVersion;
   }
 
   get exists(): boolean {
@@ -44,8 +51,25 @@ export class Slot {
 
   /** The document as this unit of work has left it so far, taken apart. Only for one that exists. */
   get entry(): Entry {
+    if (this.#body === this.original) return this.#parsedOriginal();
     this.#entry ??= this.store.codec.parse(this.key, this.#body as Body);
     return this.#entry;
+  }
+
+  /** The stored document that `written` is a change of. Nothing if it is written whole. */
+  get base(): { readonly body: Body; readonly entry: Entry } | undefined {
+    return this.original && !this.#isReplaced ? { body: this.original, entry: this.#parsedOriginal() } : undefined;
+  }
+
+  /** The version of the document, or else of the last one that had this id, or else 0. */
+  get lastVersion(): number {
+    if (!this.exists) return Math.max(this.buriedVersion, this.#deletedVersion);
+    const version = this.#entryIfAny()?.wire.version;
+    return Number.isSafeInteger(version) ? (version as number) : 0;
+  }
+
+  get movesVersionOrExpiry(): boolean {
+    return this.deleted || this.#body !== this.original || !!this.expiry;
   }
 
   /** A new copy each time, so a caller may change it. */
@@ -53,36 +77,73 @@ export class Slot {
     return this.#body && this.store.codec.decode(this.key, this.entry);
   }
 
+  /** Changes the document. What is the same in `body` stays as it is stored, byte for byte. */
   put(body: Body, claims: Claims): void {
-    this.#replace(body, claims);
-    this.written = { body, amend: false };
+    this.#moveOn(body, claims);
+    this.written = body;
   }
 
-  /** Adds search copies without a change of any value. */
+  /** Like `put`, but nothing of the stored document stays, except its expiry. */
+  replace(body: Body, claims: Claims): void {
+    this.put(body, claims);
+    this.#isReplaced = true;
+  }
+
+  /** Mends search copies without a change of any value. */
   amend(body: Body): void {
-    this.written = { body: this.store.storage.amendment(this.original as Body, body), amend: true };
+    this.written = body;
   }
 
   delete(): void {
-    this.#replace(null, new Map());
+    if (this.store.table.versioned) this.#deletedVersion = this.lastVersion;
+    this.#moveOn(null, new Map());
     this.written = this.expiry = undefined;
     this.fieldTtls.clear();
-    this.deleted = true;
+    this.deleted = this.#isReplaced = true;
   }
 
   expire(expiry: Expiry | undefined, fieldTtls?: FieldTtls): void {
     for (const [name, ms] of fieldTtls ?? []) this.fieldTtls.set(name, ms);
     if (!expiry) return;
     this.expiry = expiry;
-    if (!this.written) this.claims = this.store.claims.ofOutgoing(this.key, this.entry);
+    if (!this.written) this.claims = this.#held();
   }
 
-  #replace(body: Body | null, claims: Claims): void {
-    const held =
-      this.exists && this.store.table.unique.length > 0
-        ? this.store.claims.ofOutgoing(this.key, this.entry).keys()
-        : [];
-    for (const claim of held) this.released.add(claim);
+  /** Whether the document has the value of a claim, or may have: one that cannot be read keeps what it has claimed. */
+  mayHold(claim: string): boolean {
+    if (!this.exists) return false;
+    const entry = this.#entryIfAny();
+    return !entry || this.store.claims.mayHold(this.key, entry, claim);
+  }
+
+  /** Those of `released` that the document does not still have, as it may between two data steps. */
+  claimsToRelease(): string[] {
+    const held = this.released.size > 0 && this.claims.size < this.store.table.unique.length ? this.#held() : undefined;
+    return [...this.released].filter((claim) => !held?.has(claim));
+  }
+
+  #held(): Claims {
+    const entry = this.exists && this.store.table.unique.length > 0 && this.#entryIfAny();
+    return entry ? this.store.claims.ofStored(this.key, entry) : new Map();
+  }
+
+  #parsedOriginal(): Entry {
+    this.#originalEntry ??= this.store.codec.parse(this.key, this.original as Body);
+    return this.#originalEntry;
+  }
+
+  /** Another program may have stored something that is no document at all, which must still be possible to delete. */
+  #entryIfAny(): Entry | undefined {
+    try {
+      return this.entry;
+    } catch (error) {
+      if (error instanceof ValidationError) return undefined;
+      throw error;
+    }
+  }
+
+  #moveOn(body: Body | null, claims: Claims): void {
+    for (const claim of this.#held().keys()) this.released.add(claim);
     for (const claim of claims.keys()) this.released.delete(claim);
     this.claims = claims;
     this.#body = body;

@@ -23,8 +23,6 @@ export interface Storage {
   parts(codec: DocumentCodec, parts: readonly (readonly string[])[]): Reading;
   /** The one command that stores a body, if there is one. It must drop old fields and keep the expiry. */
   writeCommand(key: string, body: Body, isNew: boolean): string[] | undefined;
-  /** The part of a repaired body that has to be written. */
-  amendment(before: Body, after: Body): Body;
 }
 
 const hashStorage: Storage = {
@@ -51,14 +49,6 @@ const hashStorage: Storage = {
     };
   },
   writeCommand: (key, body, isNew) => (isNew ? ["HSET", key, ...body] : undefined),
-  amendment(before, after) {
-    const pairs = (body: Body) =>
-      body.flatMap((name, index) => (index % 2 ? [] : [[name, body[index + 1] as string] as const]));
-    const stored = new Map(pairs(before));
-    return pairs(after)
-      .filter(([name, value]) => stored.get(name) !== value)
-      .flat();
-  },
 };
 
 /** Puts the values of a reply to JSON.GET with several paths back in their places. */
@@ -95,7 +85,6 @@ const jsonStorage: Storage = {
     };
   },
   writeCommand: (key, [text]) => ["JSON.SET", key, "$", text as string],
-  amendment: (_, after) => after,
 };
 
 export const STORAGE: Readonly<Record<StorageKind, Storage>> = { hash: hashStorage, json: jsonStorage };

@@ -2,8 +2,8 @@ import type { Entry } from "../codec/format.js";
 import { digest } from "../codec/hash-tags.js";
 import { toMap } from "../connection/replies.js";
 import { DecryptionError, MigrationError, ValidationError } from "../errors.js";
-import { type Term, toTerm, valuesAt } from "../model/field.js";
-import type { PlainObject } from "../model/node.js";
+import { type Field, type Term, toTerm, valuesAt } from "../model/field.js";
+import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import type { UniqueConstraint } from "../model/table.js";
 import type { Store } from "./store.js";
 
@@ -14,6 +14,24 @@ export type Claims = ReadonlyMap<string, UniqueConstraint>;
 export type ConstraintState = "built" | "duplicates";
 
 const NO_CLAIMS: Claims = new Map();
+
+function ifReadable<Result>(read: () => Result): Result | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof ValidationError || error instanceof DecryptionError) return undefined;
+    throw error;
+  }
+}
+
+/** The term of a stored value that is of the field's type, whatever rules it breaks. */
+function storedTerm(wire: unknown, field: Field): Term | undefined {
+  let value = wire;
+  for (const step of field.steps) value = isPlainObject(value) ? getOwn(value, step as string) : undefined;
+  if (field.valueType === "date") return typeof value === "number" ? value : undefined;
+  const storedType = field.valueType === "number" || field.valueType === "boolean" ? field.valueType : "string";
+  return typeof value === storedType ? toTerm(field, value) : undefined;
+}
 
 /** A unique value is held by a claim: a string key, named after the value, that holds its owner's key. */
 export class UniqueClaims {
@@ -29,6 +47,11 @@ export class UniqueClaims {
   /** A hash from the name of each constraint to its state. */
   get recordKey(): string {
     return this.#store.ownKey("constraints");
+  }
+
+  /** The ring of the claims whose documents expire. See `CLAIM_RING`. */
+  get ringKey(): string {
+    return this.#store.ownKey("expiring");
   }
 
   nameOf(constraint: UniqueConstraint): string {
@@ -51,28 +74,36 @@ export class UniqueClaims {
     if (this.#properties.length === 0) return NO_CLAIMS;
     const claims = new Map<string, UniqueConstraint>();
     for (const constraint of this.#store.table.unique) {
-      const terms = constraint.fields.flatMap((field) =>
-        valuesAt(document, field.steps).map((value) => toTerm(field, value)),
-      );
-      if (terms.length === constraint.fields.length) claims.set(this.keyFor(constraint, terms), constraint);
+      const claim = this.#claimFor(document, constraint);
+      if (claim !== undefined) claims.set(claim, constraint);
     }
     return claims;
   }
 
-  ofEntry(key: string, entry: Entry): Claims {
-    return this.#properties.length === 0
-      ? NO_CLAIMS
-      : this.of(this.#store.codec.decodePart(key, entry, this.#properties));
+  /** A stored document's claim for one constraint, whatever state its other fields are in. */
+  claimIn(key: string, entry: Entry, constraint: UniqueConstraint): string | undefined {
+    const properties = constraint.fields.map(({ property }) => property);
+    return this.#claimFor(this.#store.codec.decodePart(key, entry, properties), constraint);
   }
 
-  /** For a document about to be replaced or deleted, which must be possible even when it is unreadable. */
-  ofOutgoing(key: string, entry: Entry): Claims {
-    try {
-      return this.ofEntry(key, entry);
-    } catch (error) {
-      if (error instanceof ValidationError || error instanceof DecryptionError) return NO_CLAIMS;
-      throw error;
+  /** The claims of a stored document, as far as they can be told even if it does not fit the schema. */
+  ofStored(key: string, entry: Entry): Claims {
+    const { codec, table } = this.#store;
+    const readable = ifReadable(() => this.of(codec.decodePart(key, entry, this.#properties)));
+    if (readable) return readable;
+    const claims = new Map<string, UniqueConstraint>();
+    for (const constraint of table.unique) {
+      const claim =
+        ifReadable(() => this.claimIn(key, entry, constraint)) ?? this.#uncheckedClaim(key, entry, constraint);
+      if (claim !== undefined) claims.set(claim, constraint);
     }
+    return claims;
+  }
+
+  /** False only if the document can be read, and has another value or none. */
+  mayHold(key: string, entry: Entry, claim: string): boolean {
+    const constraint = this.#store.table.unique.find((one) => claim.startsWith(this.prefixOf(this.nameOf(one))));
+    return !constraint || (ifReadable(() => this.claimIn(key, entry, constraint) === claim) ?? true);
   }
 
   async states(): Promise<Map<string, ConstraintState>> {
@@ -105,6 +136,20 @@ export class UniqueClaims {
       throw new MigrationError(`${model}.${forLookup.name} still has duplicates. Mend them and run db.migrate()`);
     }
     this.#allBuilt = names.every((name) => states.get(name) === "built");
+  }
+
+  #claimFor(document: PlainObject, constraint: UniqueConstraint): string | undefined {
+    const terms = constraint.fields.flatMap((field) =>
+      valuesAt(document, field.steps).map((value) => toTerm(field, value)),
+    );
+    return terms.length === constraint.fields.length ? this.keyFor(constraint, terms) : undefined;
+  }
+
+  #uncheckedClaim(key: string, entry: Entry, constraint: UniqueConstraint): string | undefined {
+    const properties = constraint.fields.map(({ property }) => property);
+    const wire = ifReadable(() => this.#store.codec.openPart(key, entry, properties));
+    const terms = constraint.fields.flatMap((field) => storedTerm(wire, field) ?? []);
+    return terms.length === constraint.fields.length ? this.keyFor(constraint, terms) : undefined;
   }
 
   #isSecret({ fields }: UniqueConstraint): boolean {

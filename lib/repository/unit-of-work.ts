@@ -1,27 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Connection } from "../connection/connection.js";
 import { ConflictError, UniqueError } from "../errors.js";
-import type { StorageKind, UniqueConstraint } from "../model/table.js";
-import type { Expiry } from "./expiry.js";
+import type { UniqueConstraint } from "../model/table.js";
+import { CommitSteps } from "./commit-steps.js";
 import { commitScript, snapshotScript } from "./scripts.js";
 import { Slot } from "./slot.js";
 import type { Store } from "./store.js";
-
-/** One key's part in a commit. Numbers are places in KEYS and ARGV, counted from 1. */
-interface Step {
-  key: number;
-  kind: StorageKind;
-  digest: string;
-  delete: boolean;
-  first?: number;
-  last?: number;
-  amend?: boolean;
-  expiry?: Expiry["mode"];
-  ms?: string;
-  fieldTtls: { name: string; ms: string | undefined }[];
-  claim: number[];
-  release: number[];
-}
+import { tombstoneOf } from "./tombstones.js";
 
 const MAX_ATTEMPTS = 250;
 const USUAL_PAUSE_MS = 50;
@@ -74,11 +59,7 @@ export class UnitOfWork {
   slot(store: Store, key: string, assumeAbsent = false): Promise<Slot> {
     let slot = this.#slots.get(key);
     if (!slot) {
-      slot = assumeAbsent
-        ? Promise.resolve(new Slot(store, key, "", null))
-        : snapshotScript
-            .run<[string, string[]]>(store.connection, [key], [store.table.kind])
-            .then(([digest, body]) => new Slot(store, key, digest, digest === "" ? null : body));
+      slot = assumeAbsent ? Promise.resolve(new Slot(store, key, "", null)) : readSlot(store, key);
       this.#slots.set(key, slot);
     }
     return slot;
@@ -92,11 +73,10 @@ export class UnitOfWork {
     const [outcome, claim, owner] = await this.#send(slots);
     if (outcome !== "taken") return outcome === undefined;
 
-    // A claim can outlast its document if that is evicted, or changed by another program. Then it is free.
+    // A claim can outlast its document if that expires, is evicted, or is changed by another program. Then it is free.
     const { store, constraint } = claimants.get(claim as string) as Claimant;
     const holder = await this.slot(store, owner as string);
-    if (holder.exists && store.claims.ofOutgoing(holder.key, holder.entry).has(claim as string))
-      throw taken(store, constraint);
+    if (holder.mayHold(claim as string)) throw taken(store, constraint);
     holder.released.add(claim as string);
     return this.commit();
   }
@@ -109,30 +89,18 @@ export class UnitOfWork {
   }
 
   #send(slots: readonly Slot[]): Promise<string[]> {
-    const keys = new Map<string, number>();
-    const placeOf = (key: string): number => keys.get(key) ?? keys.set(key, keys.size + 1).size;
-    const args = [""];
-    const steps = slots.map((slot) => {
-      const step: Step = {
-        key: placeOf(slot.key),
-        kind: slot.store.table.kind,
-        digest: slot.digest,
-        delete: slot.deleted,
-        fieldTtls: [...slot.fieldTtls].map(([name, ms]) => ({ name, ms: ms?.toString() })),
-        claim: [...slot.claims.keys()].map(placeOf),
-        release: [...slot.released].map(placeOf),
-      };
-      if (slot.expiry) Object.assign(step, { expiry: slot.expiry.mode, ms: String(slot.expiry.ms) });
-      if (slot.written) {
-        step.first = args.length + 1;
-        for (const part of slot.written.body) args.push(part);
-        Object.assign(step, { last: args.length, amend: slot.written.amend });
-      }
-      return step;
-    });
-    args[0] = JSON.stringify(steps);
-    return commitScript.run(this.#connection, [...keys.keys()], args);
+    const { keys, args } = new CommitSteps(slots);
+    return commitScript.run(this.#connection, keys, args);
   }
+}
+
+async function readSlot(store: Store, key: string): Promise<Slot> {
+  const { connection, table } = store;
+  const keys = table.versioned ? [key, tombstoneOf(store, key)] : [key];
+  const [digest, body] = await snapshotScript.run<[string, string[]]>(connection, keys, [table.kind]);
+  if (digest !== "") return new Slot(store, key, digest, body);
+  const [buried = ""] = body;
+  return new Slot(store, key, digest, null, /^\d+$/.test(buried) ? Number(buried) : 0);
 }
 
 interface Claimant {

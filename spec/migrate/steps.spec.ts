@@ -213,7 +213,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     expect([(await items.getBy({ email: "ann" }))?.id, (await items.getBy({ email: "bob" }))?.id]).toEqual(["a", "b"]);
     await expect(items.save({ email: "ann" })).rejects.toThrow(UniqueError);
     const ttls = await Promise.all((await keysLike(`${namespace}:item#unique:*`)).map((key) => redis("TTL", key)));
-    expect(ttls.map(Math.sign).sort()).toEqual([-1, 1]);
+    expect(ttls).toEqual([-1, -1]);
   });
 
   it("keeps timestamps, and moves the version on so that a stale save fails", async () => {

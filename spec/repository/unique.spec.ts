@@ -71,6 +71,12 @@ describe.each(KINDS)("unique fields of $kind documents", ({ Model }) => {
 
   it("free a value however its owner lets go, and leave nothing behind", async () => {
     const { docs, claims } = await users();
+    // The claim of an expired document is swept up by a write that takes another.
+    async function laterWrite() {
+      await sleep(60);
+      await docs.save({ id: "b", email: "y" });
+      await docs.delete("b");
+    }
     for (const release of [
       () => docs.save({ id: "a" }),
       () => docs.update("a", { email: null }),
@@ -79,8 +85,8 @@ describe.each(KINDS)("unique fields of $kind documents", ({ Model }) => {
       () => docs.take("a"),
       () => docs.find().delete(),
       () => docs.expireAt("a", new Date(1)),
-      () => docs.expire("a", 0.03).then(() => sleep(60)),
-      () => docs.save({ id: "a", email: "x" }, { ttl: 0.03 }).then(() => sleep(60)),
+      () => docs.expire("a", 0.03).then(laterWrite),
+      () => docs.save({ id: "a", email: "x" }, { ttl: 0.03 }).then(laterWrite),
     ]) {
       await docs.save({ id: "a", email: "x" });
       expect(await claims()).toHaveLength(1);
@@ -91,14 +97,11 @@ describe.each(KINDS)("unique fields of $kind documents", ({ Model }) => {
 
   it("stay claimed for as long as the document lives", async () => {
     const { docs, claims } = await users({ ttl: 600, slidingTtl: true });
-    const claimTtl = async () => redis("TTL", (await claims())[0]!);
     await docs.save({ id: "a", email: "x" }, { ttl: 50 });
     await docs.update("a", { email: "y" });
-    expect(await claimTtl()).toSatisfy((left: number) => left > 0 && left <= 50);
     await docs.getBy("email", "y");
-    expect(await claimTtl()).toBeGreaterThan(500);
-    await docs.persist("a");
-    expect(await claimTtl()).toBe(-1);
+    expect(await docs.ttl("a")).toBeGreaterThan(500);
+    expect(await redis("TTL", (await claims())[0]!)).toBe(-1);
   });
 
   it("free a value whose owner was evicted", async () => {

@@ -1,0 +1,95 @@
+import { hashDifference, jsonDifference } from "../codec/difference.js";
+import type { Body } from "../codec/format.js";
+import type { JsonEdit } from "../codec/json-edits.js";
+import { whyRefused } from "../codec/json-text.js";
+import { refusal } from "../model/parse.js";
+import type { StorageKind } from "../model/table.js";
+import { checkFieldTtl, type Expiry } from "./expiry.js";
+import type { Slot } from "./slot.js";
+import { tombstoneOf } from "./tombstones.js";
+
+/** The first and last of some places in ARGV. */
+type Range = readonly [first: number, last: number];
+
+/** One key's part in a commit. Keys are given by their places in KEYS. Places count from 1. */
+interface Step {
+  key: number;
+  kind: StorageKind;
+  digest: string;
+  delete: boolean;
+  /** Without `drop`, the fields that are not set are dropped. */
+  hash?: { set: Range; drop?: readonly string[]; copy?: readonly (readonly string[])[] };
+  /** Lists of commands, of which the first that the ACL allows is run. */
+  json?: Range[][];
+  expiry?: Expiry["mode"];
+  ms?: string;
+  fieldTtls: { name: string; ms: string | undefined }[];
+  claim: number[];
+  release: number[];
+  ring?: number;
+  tombstone?: { key: number; seen: number | undefined; version: string };
+}
+
+/** The keys and arguments of `commitScript`. It refuses what the server would refuse only after the first write. */
+export class CommitSteps {
+  readonly args: string[] = [""];
+  readonly #places = new Map<string, number>();
+
+  constructor(slots: readonly Slot[]) {
+    this.args[0] = JSON.stringify(slots.map((slot) => this.#stepOf(slot)));
+  }
+
+  get keys(): string[] {
+    return [...this.#places.keys()];
+  }
+
+  #stepOf(slot: Slot): Step {
+    const { store, key, expiry, written } = slot;
+    const { table, claims } = store;
+    for (const [name, ms] of slot.fieldTtls) checkFieldTtl(table, name, ms);
+    const step: Step = {
+      key: this.#placeOf(key),
+      kind: table.kind,
+      digest: slot.digest,
+      delete: slot.deleted,
+      fieldTtls: [...slot.fieldTtls].map(([name, ms]) => ({ name, ms: ms?.toFixed() })),
+      claim: [...slot.claims.keys()].map((claim) => this.#placeOf(claim)),
+      release: slot.claimsToRelease().map((claim) => this.#placeOf(claim)),
+    };
+    if (expiry) Object.assign(step, { expiry: expiry.mode, ms: expiry.ms.toFixed() });
+    if (written && table.kind === "hash") step.hash = this.#hashWrite(slot, written);
+    if (written && table.kind === "json") step.json = this.#jsonWrite(slot, written);
+    if (step.claim.length > 0) step.ring = this.#placeOf(claims.ringKey);
+    if (table.versioned && slot.movesVersionOrExpiry) {
+      const seen = slot.original ? undefined : slot.buriedVersion;
+      step.tombstone = { key: this.#placeOf(tombstoneOf(store, key)), seen, version: String(slot.lastVersion) };
+    }
+    return step;
+  }
+
+  #hashWrite({ store, base }: Slot, body: Body): NonNullable<Step["hash"]> {
+    if (!base) return { set: this.#rangeOf(body) };
+    const { set, drop, copy } = hashDifference(store.codec, base.body, base.entry, body);
+    return { set: this.#rangeOf(set), drop, copy };
+  }
+
+  #jsonWrite({ store, base }: Slot, body: Body): Range[][] {
+    const [text = ""] = body;
+    const problem = whyRefused(text);
+    if (problem) throw refusal(store.table.name, [], problem);
+    const ways: JsonEdit[][] = base
+      ? jsonDifference(store.codec, base.body, base.entry, body)
+      : [[["JSON.SET", "$", text]]];
+    return ways.map((edits) => edits.map((edit) => this.#rangeOf(edit)));
+  }
+
+  #placeOf(key: string): number {
+    return this.#places.get(key) ?? this.#places.set(key, this.#places.size + 1).size;
+  }
+
+  #rangeOf(parts: readonly string[]): Range {
+    const first = this.args.length + 1;
+    for (const part of parts) this.args.push(part);
+    return [first, this.args.length];
+  }
+}
