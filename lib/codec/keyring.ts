@@ -1,5 +1,6 @@
 import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes } from "node:crypto";
 import { DecryptionError, SchemaError } from "../errors.js";
+import { checkOptionNames } from "../options.js";
 
 /** 32 or more random bytes, or their base64 or hex text. */
 export type SecretKey = Uint8Array | string;
@@ -17,13 +18,28 @@ const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 const SEALED = /^enc1:([\w-]+):([\w-]+)$/;
 
+const LEAST_BYTES = NONCE_BYTES + TAG_BYTES + 1;
+/** A nonce and a tag are random, and have fewer different bytes than this less than once in 10^13 times. */
+const LEAST_VARIETY = 12;
+
+/** Whether a value could have come from `seal`, as far as can be told without a key. */
+export function looksSealed(value: unknown): value is string {
+  if (typeof value !== "string" || !value.startsWith("enc1:")) return false;
+  const payload = SEALED.exec(value)?.[2] ?? "";
+  const bytes = Buffer.from(payload, "base64url");
+  if (bytes.length < LEAST_BYTES || bytes.toString("base64url") !== payload) return false;
+  return new Set([...bytes.subarray(0, NONCE_BYTES), ...bytes.subarray(-TAG_BYTES)]).size >= LEAST_VARIETY;
+}
+
 /** AES-256-GCM with named keys, and a keyed hash for look-ups. */
 export class Keyring {
   readonly #keys = new Map<string, Buffer>();
   readonly #currentKey: string;
   readonly #lookupKey: Buffer | undefined;
 
-  constructor({ keys, currentKey, lookupKey }: EncryptionOptions) {
+  constructor(options: EncryptionOptions) {
+    checkOptionNames("`encryption`", options, ["keys", "currentKey", "lookupKey"]);
+    const { keys, currentKey, lookupKey } = options;
     for (const [id, key] of Object.entries(keys ?? {})) {
       if (!/^[\w-]{1,32}$/.test(id)) throw new SchemaError("An encryption key id is 1 to 32 letters, digits, _ or -");
       this.#keys.set(id, derive(key, "encryption", `The encryption key "${id}"`));
@@ -65,6 +81,20 @@ export class Keyring {
     } catch (cause) {
       throw new DecryptionError(`${where} was altered, moved, or encrypted with another key "${id}"`, { cause });
     }
+  }
+
+  opens(sealed: unknown, place: readonly string[]): boolean {
+    try {
+      this.open(sealed, place);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** Whether the key that a value names is here, and shows that the value was not sealed for this place. */
+  disowns(sealed: string, place: readonly string[]): boolean {
+    return this.#keys.has(SEALED.exec(sealed)?.[1] ?? "") && !this.opens(sealed, place);
   }
 
   isCurrent(sealed: string): boolean {

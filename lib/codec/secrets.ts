@@ -5,6 +5,12 @@ import type { Entry } from "./format.js";
 import type { Keyring } from "./keyring.js";
 import { toJsonText, type Wire, type WireObject } from "./wire.js";
 
+/** Whether anything that is stored for the model depends on `lookupKey`. */
+export function usesLookupKey({ indexed, unique, encrypted, hashedIds }: ModelTable): boolean {
+  const lookedUp = [...indexed.values(), ...unique.flatMap(({ fields }) => fields)];
+  return hashedIds || lookedUp.some(({ property }) => encrypted.has(property));
+}
+
 /** Applies a keyring to the encrypted fields and hashed ids of one model. */
 export class Secrets {
   readonly #table: ModelTable;
@@ -17,8 +23,7 @@ export class Secrets {
     if (encrypted.size === 0 && !hashedIds) return undefined;
     if (!keyring)
       throw new SchemaError(`${name} has encrypted fields or hashed ids: pass \`encryption\` to createDatabase`);
-    const lookedUp = [...table.indexed.values(), ...table.unique.flatMap(({ fields }) => fields)];
-    if (!keyring.canHash && (hashedIds || lookedUp.some(({ property }) => encrypted.has(property)))) {
+    if (!keyring.canHash && usesLookupKey(table)) {
       throw new SchemaError(`${name} has hashed ids or looks up an encrypted field: set encryption.lookupKey`);
     }
     return new Secrets(table, prefix, keyring);

@@ -1,10 +1,13 @@
 import { DocumentCodec } from "../codec/document-codec.js";
 import type { Keyring } from "../codec/keyring.js";
+import { usesLookupKey } from "../codec/secrets.js";
 import type { Connection } from "../connection/connection.js";
+import { Gate } from "../connection/gate.js";
 import { defineIndex } from "../migrate/definition.js";
 import type { ModelTable, UniqueConstraint } from "../model/table.js";
 import { SearchIndex } from "../search/search-index.js";
 import { toId } from "./ids.js";
+import { LookupKeyCheck } from "./lookup-key-check.js";
 import { Reader } from "./reader.js";
 import { STORAGE, type Storage } from "./storage.js";
 import { UniqueClaims } from "./unique-claims.js";
@@ -29,20 +32,30 @@ export class Store {
   readonly index: SearchIndex;
   readonly claims: UniqueClaims;
   readonly #indexName: string;
+  /** Holds back the commands of a model that depends on `lookupKey`, until that is known to be right. */
+  readonly #gate: Gate | undefined;
 
   /** With `original`, it is a view: it sends through another connection, and shares that store's caches. */
   constructor(table: ModelTable, context: StoreContext, prefix: string, original?: Store) {
-    const connection = context.connection.view({ model: table.name });
     this.table = table;
-    this.connection = connection;
     this.queryTimeoutMs = context.queryTimeoutMs;
     this.prefix = prefix;
     this.codec = original?.codec ?? new DocumentCodec(table, prefix, context.keyring);
     this.storage = STORAGE[table.kind];
+    if (original) this.#gate = original.#gate;
+    else if (usesLookupKey(table))
+      this.#gate = new Gate(new LookupKeyCheck(this, context.connection.view({ model: table.name })));
+    const connection = context.connection.view({ model: table.name, gate: this.#gate });
+    this.connection = connection;
     this.reader = new Reader(connection, this.codec, this.storage);
     this.#indexName = original ? original.#indexName : defineIndex(prefix, this.codec.layout).name;
     this.index = new SearchIndex(connection, table.name, prefix, this.#indexName, original?.index);
     this.claims = original ? new ClaimsView(this, original.claims) : new UniqueClaims(this);
+  }
+
+  /** Fails if `lookupKey` is wrong. Each command of the model waits for this by itself. */
+  async checkLookupKey(forWrite = false): Promise<void> {
+    await this.#gate?.pass(forWrite, this.connection.signal, async () => {});
   }
 
   keyOf(id: unknown): string {
