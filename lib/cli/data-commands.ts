@@ -34,6 +34,7 @@ export async function check(loaded: Loaded, output: Output, names: readonly stri
   const documents: (BadDocument & { model: string })[] = [];
   let checked = 0;
   for (const [model, store] of chooseModels(loaded, names)) {
+    await store.checkLookupKey();
     for await (const batch of loaded.tools.checkDocuments(store)) {
       checked += batch.count;
       documents.push(...batch.bad.map((bad) => ({ model, ...bad })));
@@ -121,8 +122,9 @@ export async function importDocuments(
     "had expired": counts.expired,
     "belonged to other models": counts.otherModels,
   }).flatMap(([why, number]) => (number > 0 ? `Passed over ${count(number, "row")} that ${why}.` : []));
+  const unfit = counts.unfit ? [`Of those, ${counts.unfit} did not fit the schema. Run check to list them.`] : [];
   if (dryRun)
     output.result({ dryRun, checked: total }, [`Dry run: ${count(total ?? 0, "row")} checked, none written.`]);
-  else output.result(counts, [`Imported ${count(counts.imported, "document")}.`, ...passedOver]);
+  else output.result(counts, [`Imported ${count(counts.imported, "document")}.`, ...unfit, ...passedOver]);
   return 0;
 }

@@ -1,4 +1,5 @@
 import type { Row } from "../migrate/transfer/import.js";
+import { mayHoldLongInteger } from "../migrate/transfer/verbatim.js";
 import { decodeText, EncodingError } from "./decode-text.js";
 
 // Between rows: white space, the byte-order marks of files joined end to end, and the end-of-file mark of DOS.
@@ -71,7 +72,7 @@ class Splitter {
 
   #parse(text: string): Row {
     try {
-      return { line: this.#rowLine, value: JSON.parse(text) };
+      return { line: this.#rowLine, value: JSON.parse(text), ...(mayHoldLongInteger(text) && { text }) };
     } catch (error) {
       const { problem, position } = locateFault(text, error as Error);
       const linesIn = text.slice(0, position).split(/\r\n|\r|\n/).length - 1;

@@ -17,13 +17,18 @@ const waiting = new WeakMap<Embedding, Request[]>();
 /** Sets each embedded vector from its text. With `previous`, one whose text has not changed is kept. */
 export async function fillEmbeddings(table: ModelTable, document: PlainObject, previous?: PlainObject): Promise<void> {
   for (const embedding of table.embeddings) {
-    const { name, node, from } = embedding;
+    const { name, from } = embedding;
     const textOf = (source: PlainObject): string => valuesAt(source, from.steps).join("\n");
     const text = textOf(document);
     if (text === "") delete document[name];
     else if (previous?.[name] && textOf(previous) === text) document[name] = previous[name];
-    else document[name] = await parserFor(node)(Array.from(await embed(table, embedding, text)), table.name, [name]);
+    else document[name] = await vectorOf(table, embedding, text);
   }
+}
+
+/** The vector for a text, checked against its field. */
+export async function vectorOf(table: ModelTable, embedding: Embedding, text: string): Promise<unknown> {
+  return parserFor(embedding.node)(Array.from(await embed(table, embedding, text)), table.name, [embedding.name]);
 }
 
 /** The texts of all writes in one turn of the event loop go to the user's function together. */

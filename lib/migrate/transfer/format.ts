@@ -21,6 +21,16 @@ export const ExportedRow = z.strictObject({
   step: z.string().optional(),
   expiresAt: time.optional(),
   fieldsExpireAt: z.record(z.string(), time).optional(),
+  /** The digits of whole numbers in a JSON document that `document` has rounded, by JSON Pointer. */
+  integers: z.record(z.string().startsWith("/"), z.string().regex(/^-?(?:0|[1-9]\d*)$/)).optional(),
+  /** The names and the exact bytes of hash fields that `document` cannot spell. */
+  bytes: z.array(z.tuple([z.string(), z.base64()])).optional(),
+  /** Hash fields outside the schema that hold a string, although their text would parse as JSON. */
+  strings: z.array(z.string()).optional(),
+  /** Fields whose value only looks encrypted. */
+  plain: z.array(z.string()).optional(),
+  /** Encrypted fields whose value could not be opened at the export either. */
+  unopened: z.array(z.string()).optional(),
   /** In its stored form. */
   document: z.custom<Record<string, unknown>>((value) => typeof value === "object" && !!value, "must be an object"),
 });

@@ -14,6 +14,8 @@ export interface Row {
   /** Where it starts in the file, counted from 1. */
   readonly line: number;
   readonly value: unknown;
+  /** Its JSON text, if `value` may have lost digits of it. */
+  readonly text?: string;
 }
 
 export interface ImportOptions {
@@ -23,7 +25,10 @@ export interface ImportOptions {
   readonly ignoreUnknown: boolean;
 }
 
-export type ImportCounts = Record<"imported" | "existing" | "expired" | "otherModels", number>;
+type Outcome = "imported" | "existing" | "expired";
+
+/** `unfit` is how many of the imported documents fail the schema, if any do. */
+export type ImportCounts = Record<Outcome | "otherModels", number> & { unfit?: number };
 
 const MAX_BATCH_LENGTH = 16 * 2 ** 20;
 
@@ -56,7 +61,10 @@ export class Importer {
     const flush = async (): Promise<void> => {
       const writes = [...batch.values()].map(({ line, incoming }) =>
         this.#put(incoming).then(
-          (outcome) => this.counts[outcome]++,
+          (outcome) => {
+            this.counts[outcome]++;
+            if (outcome === "imported" && !incoming.fitsSchema) this.counts.unfit = (this.counts.unfit ?? 0) + 1;
+          },
           (error) => Promise.reject(atLine(line, error)),
         ),
       );
@@ -73,12 +81,12 @@ export class Importer {
       done++;
       if (incoming) batch.set(incoming.key, { line: row.line, incoming });
       else this.counts.otherModels++;
-      for (const part of incoming?.body ?? []) length += part.length;
+      length += incoming?.length ?? 0;
     }
     await flush();
   }
 
-  async #prepare({ line, value }: Row): Promise<Incoming | undefined> {
+  async #prepare({ line, value, text }: Row): Promise<Incoming | undefined> {
     const { connection, namespace, stores, migrations } = this.#database;
     this.#records ??= await new Journal(connection, namespace).read();
     const chosen = this.#options.model;
@@ -94,7 +102,7 @@ export class Importer {
       if (model === undefined)
         throw new Error(`a plain document needs --model: one of ${[...stores.keys()].join(", ")}`);
       const step = migrations.findLast((migration) => migration.model === model)?.name;
-      return await fromPlain(this.#storeAt(model, step), value, this.#options.ignoreUnknown);
+      return await fromPlain(this.#storeAt(model, step), value, this.#options.ignoreUnknown, text);
     } catch (error) {
       throw atLine(line, error);
     }
@@ -114,25 +122,24 @@ export class Importer {
     );
   }
 
-  #put(incoming: Incoming): Promise<keyof ImportCounts> {
-    const { store, key, document, expiry, fieldsExpireAt } = incoming;
-    const { codec, claims } = store;
+  #put(incoming: Incoming): Promise<Outcome> {
+    const { store, key, expiry, fieldsExpireAt } = incoming;
     if (expiry?.mode === "at" && expiry.ms <= Date.now()) return Promise.resolve("expired");
     let attempts = 0;
     return atomically(store.connection, async (unit) => {
-      await claims.ensureBuilt();
-      const slot = await unit.slot(store, key, attempts++ === 0);
-      let { body } = incoming;
+      await store.claims.ensureBuilt();
+      // Embedding may be paid for, so it is not spent on a row that is then passed over.
+      const slot = await unit.slot(store, key, attempts++ === 0 && store.table.embeddings.length === 0);
       if (slot.exists) {
         if (this.#options.existing === "skip") return "existing";
         if (this.#options.existing === "fail")
           throw new Error(`${key} exists already. Use --replace or --skip-existing`);
-        if (incoming.needsVersion)
-          body = codec.encode(key, { ...document, version: Number(codec.decodeManaged(key, slot.entry).version) + 1 });
-        // Starting afresh clears the expiry of the old document and of its fields.
-        slot.delete();
       }
-      slot.put(body, claims.of(document));
+      const { version } = slot.exists && store.table.versioned ? slot.entry.wire : {};
+      const { body, claims } = await incoming.content(Number.isSafeInteger(version) ? Number(version) : 0);
+      // Starting afresh clears the expiry of the old document and of its fields.
+      if (slot.exists) slot.delete();
+      slot.put(body, claims);
       // With no time left, the server deletes the field.
       slot.expire(expiry, new Map(fieldsExpireAt.map(([name, at]) => [name, Math.max(0, at - Date.now())])));
       return "imported";
