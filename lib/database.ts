@@ -1,6 +1,7 @@
 import { type EncryptionOptions, Keyring } from "./codec/keyring.js";
 import { Connection, type ConnectionOptions } from "./connection/connection.js";
 import { checkHashTag, checkSharesSlot, type HashTag, inBraces } from "./connection/hash-tag.js";
+import { CONNECTION_OPTIONS } from "./connection/options.js";
 import type { AsyncDisposal } from "./disposal.js";
 import { SchemaError } from "./errors.js";
 import { checkHealth, type Health } from "./health.js";
@@ -10,6 +11,7 @@ import type { DataMigration, MigrateOptions } from "./migrate/types.js";
 import { tableOf } from "./model/model.js";
 import { isPlainObject } from "./model/node.js";
 import { checkKeyPart } from "./model/table.js";
+import { checkOptionNames } from "./options.js";
 import { checkTimeout } from "./query/arguments.js";
 import type { LinksOf, Models, RelationOptions } from "./repository/relation-types.js";
 import { Relations } from "./repository/relations.js";
@@ -38,6 +40,16 @@ export interface DatabaseOptions<All extends Models, Relations = RelationOptions
   readonly queryTimeoutMs?: number | undefined;
 }
 
+const DATABASE_OPTIONS = Object.keys({
+  models: true,
+  namespace: true,
+  hashTag: true,
+  relations: true,
+  migrations: true,
+  encryption: true,
+  queryTimeoutMs: true,
+} satisfies Record<Exclude<keyof DatabaseOptions<Models>, keyof ConnectionOptions>, true>);
+
 export interface DatabaseMethods<All extends Models> {
   /** Creates or rebuilds indexes and unique constraints. It resolves once every index answers completely. */
   migrate(options?: MigrateOptions): ReturnType<Migrator["migrate"]>;
@@ -55,7 +67,7 @@ export interface DatabaseMethods<All extends Models> {
    * @example await db.withSignal(AbortSignal.timeout(200)).customers.get(id)
    */
   withSignal<Self>(this: Self, signal: AbortSignal): Self;
-  /** Checks the servers and the indexes. It reports a fault, and does not throw it. */
+  /** Checks the servers, their eviction policy, the indexes and `lookupKey`. It reports a fault, and does not throw it. */
   health(): Promise<Health>;
   /** Waits for the operations under way, then disconnects. A client that was passed in stays open. */
   close(): Promise<void>;
@@ -80,6 +92,7 @@ export function createDatabase<All extends Models, const Relations extends Relat
 ): Database<All, Relations> {
   if (!isPlainObject(options?.models))
     throw new SchemaError("createDatabase needs `models`, such as { customers: Customer }");
+  checkOptionNames("createDatabase", options, [...DATABASE_OPTIONS, ...CONNECTION_OPTIONS]);
   if (options.namespace !== undefined) checkKeyPart("A namespace", options.namespace);
   const { hashTag, namespace } = options;
   checkHashTag(hashTag, namespace, Object.keys(options.models));

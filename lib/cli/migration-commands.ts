@@ -102,7 +102,9 @@ export async function status({ database, tools }: Loaded, output: Output): Promi
   output.result(result, [
     ...result.models.flatMap(describeStatus),
     ...(result.running ? ["A migration is running."] : []),
+    ...result.problems.map(({ message }) => `Problem: ${message}`),
+    ...(result.unchecked ?? []).map((what) => `Not checked: ${what}`),
     result.inSync ? "The server matches the models." : "The server does not match the models.",
   ]);
-  return result.inSync ? 0 : FOUND_PROBLEMS;
+  return result.inSync && result.problems.length === 0 ? 0 : FOUND_PROBLEMS;
 }

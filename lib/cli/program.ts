@@ -77,7 +77,7 @@ export async function run(args: readonly string[]): Promise<number> {
     .action((flags) => withDatabase((loaded) => migrate(loaded, output, flags)));
   program
     .command("status")
-    .description("compare the server with the models; exits with 2 if they differ")
+    .description("compare the server with the models; exits with 2 if they differ, or eviction endangers them")
     .action(() => withDatabase((loaded) => status(loaded, output)));
   program
     .command("rollback")

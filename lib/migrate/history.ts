@@ -29,6 +29,8 @@ export interface StepRecord {
   readonly run: number;
   /** Set until the step has been through its worklist. */
   readonly underWay?: { readonly direction: "up" | "down"; readonly list: string; readonly total: number };
+  /** Set until the step's migration has finished, if every document that it changed has a trace. */
+  readonly isTraced?: true;
 }
 
 /** The journal's count of finished migrations. */

@@ -1,6 +1,7 @@
 import { MigrationError, SchemaError } from "../errors.js";
+import { checkEviction } from "../eviction.js";
 import { type Internals, internalsOf } from "../internals.js";
-import { rejectUnknownOptions } from "../model/indexed-field.js";
+import { checkOptionNames } from "../options.js";
 import type { Store } from "../repository/store.js";
 import { findUnindexed, prepareDocuments } from "./audit.js";
 import { buildConstraints, dropConstraint } from "./constraints.js";
@@ -27,6 +28,7 @@ export { checkPrefixes } from "./server-check.js";
 
 const DEFAULT_LEASE_MS = 10_000;
 const COMMON_OPTIONS = ["onProgress", "skipBadDocuments", "lockLeaseMs"];
+const MIGRATE_OPTIONS = [...COMMON_OPTIONS, "finalize"];
 
 interface Overview {
   readonly records: Records;
@@ -60,6 +62,8 @@ export class Migrator {
 
   /** What `migrate()` would change, without changing it. Empty if there is nothing to do. */
   async plan(options: Pick<MigrateOptions, "finalize"> = {}): Promise<ModelPlan[]> {
+    // A dry run may be given the same object as the real one.
+    checkOptions("plan()", options, MIGRATE_OPTIONS);
     await checkModules(this.#database.connection, this.#stores);
     return plansOf((await this.#overview(options.finalize)).surveys);
   }
@@ -72,12 +76,12 @@ export class Migrator {
     const isSound = ({ state, index, unindexed }: ModelStatus): boolean =>
       state === "current" && index?.complete !== false && unindexed.length === 0;
     const inSync = models.every(isSound) && records.get(UNDOING) === undefined;
-    return { inSync, running: await this.#journal.isLocked(), models };
+    return { inSync, running: await this.#journal.isLocked(), models, ...(await checkEviction(this.#database)) };
   }
 
   /** Runs pending data steps, then builds constraints and indexes. It resolves once every index answers completely. */
   async migrate(options: MigrateOptions = {}): Promise<MigrationResult> {
-    checkOptions("migrate()", options, [...COMMON_OPTIONS, "finalize"]);
+    checkOptions("migrate()", options, MIGRATE_OPTIONS);
     const { connection } = this.#database;
     await checkModules(connection, this.#stores);
     let { surveys, records } = await this.#overview(options.finalize);
@@ -142,12 +146,16 @@ export class Migrator {
     }
     // Every model is built before any is switched, so that bad documents in one leave all as they were.
     for (const found of surveys) await build(run, found);
+    const finished: Record<string, unknown> = {};
+    for (const runner of runners.values()) Object.assign(finished, await runner.finish());
     // The record comes first: whoever finds it, even older code, can finish the switch.
     await run.lock.write({
       ...Object.fromEntries(surveys.map(({ store, after }) => [modelField(store), after])),
+      ...finished,
       [RUNS]: runNumber,
     });
     for (const found of surveys) await switchOver(run, found);
+    if (Object.keys(finished).length > 0) for (const runner of runners.values()) await runner.sweep();
   }
 }
 
@@ -194,8 +202,11 @@ async function statusOf(found: Survey): Promise<ModelStatus> {
   };
 }
 
-function checkOptions(owner: string, options: RollbackOptions, known: readonly string[]): void {
-  rejectUnknownOptions(owner, options, known);
+function checkOptions(owner: string, options: MigrateOptions, known: readonly string[]): void {
+  checkOptionNames(owner, options, known);
+  for (const name of ["finalize", "skipBadDocuments"] as const) {
+    if (typeof (options[name] ?? false) !== "boolean") throw new SchemaError(`${name} must be true or false`);
+  }
   const { lockLeaseMs = DEFAULT_LEASE_MS } = options;
   if (!Number.isInteger(lockLeaseMs) || lockLeaseMs < 100 || lockLeaseMs > 2 ** 31)
     throw new SchemaError("lockLeaseMs must be a whole number of milliseconds, 100 or more");

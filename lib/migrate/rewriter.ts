@@ -2,14 +2,17 @@ import { isDeepStrictEqual } from "node:util";
 import type { Body, Entry, Format } from "../codec/format.js";
 import { hashFormat } from "../codec/hash-format.js";
 import type { Keyring } from "../codec/keyring.js";
+import { isNotedPlain, plainNote } from "../codec/lookalikes.js";
 import { Misfit, toJsonText, type Wire, type WireObject } from "../codec/wire.js";
 import { getOwn, isPlainObject, type ObjectNode, setOwn } from "../model/node.js";
 import { RESERVED, type UniqueConstraint } from "../model/table.js";
 import type { Slot } from "../repository/slot.js";
 import type { Store } from "../repository/store.js";
+import { UnitOfWork } from "../repository/unit-of-work.js";
 import { blame } from "./bad-documents.js";
 import { claimOf } from "./constraints.js";
 import { readFieldTtls } from "./expiries.js";
+import { refreshEmbeddings } from "./step-embeddings.js";
 import type { Action } from "./steps.js";
 import { toStored } from "./stored-values.js";
 
@@ -24,6 +27,15 @@ function ifItFits<Result>(key: string, work: () => Result): Result | undefined {
   } catch (error) {
     blame(key, error);
     return undefined;
+  }
+}
+
+/** A hash field is read as text or as JSON, depending on whether the schema knows it. */
+function parsedIfJson(value: Wire): Wire {
+  try {
+    return typeof value === "string" && /^[-\d[{tf]/.test(value) ? JSON.parse(value) : value;
+  } catch {
+    return value;
   }
 }
 
@@ -60,14 +72,15 @@ export class Rewriter {
     this.#format = hasSecretText ? hashFormat({ ...table, encrypted: new Set() }) : codec.format;
   }
 
-  /** Stages the changed document in its slot, if the step changes it. */
-  async stage(slot: Slot): Promise<void> {
+  /** Stages the changed document in its slot and returns it, if the step changes it. */
+  async stage(slot: Slot): Promise<Body | undefined> {
     const { key } = slot;
     const { table, codec } = this.#store;
     const entry = this.#format.read(slot.original as Body);
     const passage = await this.#change(key, entry);
     this.#typeMovedText(passage, slot.original as Body);
-    const { before, after } = passage;
+    const { before, after, opened } = passage;
+    if (this.#action.change) await refreshEmbeddings(table, before, after);
     // A client that holds the earlier document must not save it over this one.
     if (table.versioned && !isDeepStrictEqual(before, after)) after.version = Number(before.version ?? 0) + 1;
 
@@ -75,10 +88,15 @@ export class Rewriter {
     const extras: WireObject = entry.extras.id === undefined ? {} : { id: entry.extras.id };
     if (this.#action.reencrypt && table.hashedIds && !this.#keyring?.isCurrent(String(extras.id)))
       extras.id = codec.secrets?.sealId(key, codec.idOf(key, entry)) as string;
-    if (isDeepStrictEqual(wire, entry.wire) && extras.id === entry.extras.id) return;
+    if (isDeepStrictEqual(wire, entry.wire) && extras.id === entry.extras.id) return undefined;
 
-    const next = { wire, extras };
-    slot.put(this.#withSearchCopies(key, next) ?? this.#format.write(next), this.#claimsOf(key, next));
+    // A value that could not be opened is still encrypted, wherever the step has put it.
+    const unopened = Object.keys(before).filter((name) => !opened.has(name) && !isNotedPlain(entry, name));
+    const isPlain = (name: string): boolean =>
+      wire[name] === after[name] && !unopened.some((old) => before[old] === wire[name]);
+    const next = { wire, extras: { ...extras, ...plainNote(wire, isPlain) } };
+    const body = this.#withSearchCopies(key, next) ?? this.#format.write(next);
+    slot.put(body, this.#claimsOf(key, next));
     for (const claim of this.#claimsOf(key, entry).keys()) if (!slot.claims.has(claim)) slot.released.add(claim);
 
     // Writing a hash field clears its expiry.
@@ -87,24 +105,51 @@ export class Rewriter {
       const ms = ttls.get(this.#originOf(passage, name) ?? name);
       if (ms !== undefined && !isDeepStrictEqual(wire[name], valueIn(entry.wire, name))) slot.fieldTtls.set(name, ms);
     }
+    return body;
   }
 
-  async #change(key: string, entry: Entry): Promise<Passage> {
-    const { table, codec } = this.#store;
+  /** The user's own values in a document, in a form that depends on neither the schema nor the encryption. */
+  valuesOf(key: string, body: Body): WireObject {
+    const { kind, managed, embeddings } = this.#store.table;
+    const { before: values } = this.#open(key, this.#format.read(body), true);
+    for (const name of [...managed.keys(), ...embeddings.map((embedding) => embedding.name)]) delete values[name];
+    if (kind === "hash") for (const [name, value] of Object.entries(values)) setOwn(values, name, parsedIfJson(value));
+    return values;
+  }
+
+  /** Nothing if the document has gone, or is no object. */
+  async readValues(key: string): Promise<WireObject | undefined> {
+    const { connection } = this.#store;
+    const slot = await new UnitOfWork(connection).slot(this.#store, key);
+    try {
+      return slot.original ? this.valuesOf(key, slot.original) : undefined;
+    } catch (error) {
+      if (error instanceof Misfit) return undefined;
+      throw error;
+    }
+  }
+
+  #open(key: string, entry: Entry, isLenient = false): { before: WireObject; opened: Set<string> } {
+    const { table } = this.#store;
     const stored = entry.wire;
     const before = { ...stored };
     const opened = new Set<string>();
     for (const [name, value] of Object.entries(stored)) {
-      if (!this.#keyring || !isSealed(value)) continue;
+      if (!this.#keyring || !isSealed(value) || isNotedPlain(entry, name)) continue;
       const open = (): Wire => JSON.parse((this.#keyring as Keyring).open(value, [key, name]));
       // Plain text may merely look encrypted.
-      const mustOpen = table.encrypted.has(name) || this.#action.decrypt?.includes(name);
+      const mustOpen = !isLenient && (table.encrypted.has(name) || this.#action.decrypt?.includes(name));
       const plain = mustOpen ? open() : ifItFits(key, open);
       if (plain === undefined) continue;
       setOwn(before, name, plain);
       opened.add(name);
     }
+    return { before, opened };
+  }
 
+  async #change(key: string, entry: Entry): Promise<Passage> {
+    const { table, codec } = this.#store;
+    const { before, opened } = this.#open(key, entry);
     const given = structuredClone(before);
     const returned = await this.#action.change?.(given, { id: codec.idOf(key, entry) });
     if (returned !== undefined && !isPlainObject(returned)) throw new Misfit("a step returns a document, or nothing");
@@ -115,7 +160,7 @@ export class Rewriter {
     const id = table.primaryKey === undefined ? undefined : valueIn(after, table.primaryKey);
     if (id !== undefined && String(id) !== codec.idOf(key, entry))
       throw new Misfit(`${table.primaryKey}: is the primary key, so it cannot be changed`);
-    return { key, stored, before, after, opened };
+    return { key, stored: entry.wire, before, after, opened };
   }
 
   /** The field that a new field's value came from: the one that the step names, or one that went with that value. */

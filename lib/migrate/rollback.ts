@@ -29,22 +29,26 @@ export async function rollBack(run: Run, setting: Setting): Promise<RollbackResu
   const target = records.get<number>(UNDOING) ?? Math.max(0, ...runs);
   if (target === 0) throw new MigrationError("There is no migration to roll back");
 
-  const undoings = subjects.flatMap((subject) => {
-    const applied = stepRecords(records, subject.store);
-    const runner = new StepRunner(run, subject, keyring, applied);
-    const latest = applied.filter((record) => record.run >= target);
+  const runners = new Map(
+    subjects.map((subject) => [subject, new StepRunner(run, subject, keyring, stepRecords(records, subject.store))]),
+  );
+  const undoings = [...runners].flatMap(([subject, runner]) => {
+    const latest = stepRecords(records, subject.store).filter((record) => record.run >= target);
     return latest.map((record) => {
       const place = steps.findIndex(({ name, model }) => name === record.name && model === subject.model);
       const down = steps[place]?.down;
-      if (down) return { place, name: record.name, undo: () => runner.down(record, down) };
+      if (down) return { place, runner, record, down };
       const problem = place < 0 ? "is not in this code's `migrations`" : "has no `down`";
       throw new MigrationError(`Nothing was rolled back: the migration "${record.name}" ${problem}`);
     });
   });
   undoings.sort((a, b) => b.place - a.place);
+  if (records.get(UNDOING) === undefined)
+    for (const { runner, record, down } of undoings) await runner.checkUndoable(record, down);
 
   await run.lock.write({ [UNDOING]: target });
-  for (const { undo } of undoings) await undo();
+  for (const { runner, record, down } of undoings) await runner.down(record, down);
+  for (const runner of runners.values()) await runner.sweep();
   const models: string[] = [];
   for (const subject of subjects) {
     const { store, model } = subject;
@@ -63,5 +67,5 @@ export async function rollBack(run: Run, setting: Setting): Promise<RollbackResu
       if (prefixOfIndex(name) === store.prefix && name !== previous.name) await dropIndex(run, subject, name);
   }
   await run.lock.write({ [UNDOING]: undefined });
-  return { steps: undoings.map(({ name }) => name), models, skipped: run.skipped };
+  return { steps: undoings.map(({ record }) => record.name), models, skipped: run.skipped };
 }

@@ -1,8 +1,10 @@
 import { randomBytes } from "node:crypto";
+import type { Body } from "../codec/format.js";
 import type { Keyring } from "../codec/keyring.js";
 import { Misfit } from "../codec/wire.js";
-import { ConnectionError, RedisOmError } from "../errors.js";
+import { ConnectionError, MigrationError, RedisOmError } from "../errors.js";
 import { allFinished, inBatches } from "../repository/batches.js";
+import type { Slot } from "../repository/slot.js";
 import { atomically } from "../repository/unit-of-work.js";
 import { BadDocumentsError, blame, sortedByKey } from "./bad-documents.js";
 import { deleteStrings } from "./constraints.js";
@@ -11,6 +13,8 @@ import { Rewriter } from "./rewriter.js";
 import type { Run } from "./run.js";
 import type { Action, Step } from "./steps.js";
 import type { Subject } from "./survey.js";
+import { carryOver, isMissed, judgeFinished, judgeUnfinished, missedTrace, traceOf } from "./trace.js";
+import { TraceStore } from "./trace-store.js";
 import type { BadDocument } from "./types.js";
 import { Worklist } from "./worklist.js";
 
@@ -21,22 +25,77 @@ export class StepRunner {
   readonly #run: Run;
   readonly #subject: Subject;
   readonly #keyring: Keyring | undefined;
+  readonly #traces: TraceStore;
   #applied: readonly StepRecord[];
 
   constructor(run: Run, subject: Subject, keyring: Keyring | undefined, applied: readonly StepRecord[]) {
     this.#run = run;
     this.#subject = subject;
     this.#keyring = keyring;
+    this.#traces = new TraceStore(subject.store, keyring);
     this.#applied = applied;
   }
 
   async up({ name, up }: Step, runNumber: number): Promise<void> {
     const begun = this.#applied.find((record) => record.name === name);
-    const record = { name, run: begun?.run ?? runNumber };
+    // Steps that only encrypt or decrypt can tell by themselves where they were done.
+    const isTraced = begun ? begun.isTraced : !!up.change;
+    const record: StepRecord = { name, run: begun?.run ?? runNumber, ...(isTraced && { isTraced }) };
     const underWay = begun?.underWay ?? (await this.#list(name, "up"));
     await this.#record(name, { ...record, underWay });
-    await this.#work(name, up, underWay);
+    await this.#work(record, up, underWay);
     await this.#record(name, record);
+  }
+
+  /**
+   * Notes the documents that the steps have missed, because they were written meanwhile. Returns the journal's values
+   * which say that the migration of these steps has finished.
+   */
+  async finish(): Promise<Record<string, unknown>> {
+    const { store, steps } = this.#subject;
+    const open = this.#applied.filter(({ name, isTraced }) => isTraced && steps.some((step) => step.name === name));
+    if (open.length === 0) return {};
+    const rewriter = new Rewriter(store, {}, this.#keyring, []);
+    const noteMisses = async (key: string): Promise<void> => {
+      const [traces, document] = await Promise.all([this.#traces.read(key, true), rewriter.readValues(key)]);
+      const missed = open.filter(({ name }) => document && isMissed(traces.get(name), document));
+      if (!document || missed.length === 0) return;
+      const noted = missed.map(({ name }) => [name, missedTrace(document)] as const);
+      await this.#traces.write(key, new Map([...traces, ...noted]));
+    };
+    for await (const keys of store.keys()) {
+      await this.#run.lock.confirm();
+      await allFinished(keys.map(noteMisses));
+    }
+    this.#applied = this.#applied.map((record) =>
+      open.includes(record) ? { name: record.name, run: record.run } : record,
+    );
+    return { [stepsField(store)]: this.#applied };
+  }
+
+  /** Deletes the traces that no rollback needs any more. */
+  async sweep(): Promise<void> {
+    if (this.#subject.steps.length === 0) return;
+    await this.#traces.sweep(this.#run, (step, trace) =>
+      this.#applied.some(({ name, isTraced }) => name === step && (isTraced || trace.isMissed)),
+    );
+  }
+
+  /** Version 0.1.0 left no traces. If it stopped half way, its count of documents shows whether others came since. */
+  async checkUndoable({ name, isTraced }: StepRecord, action: Action): Promise<void> {
+    const { model, store } = this.#subject;
+    const stopped = this.#applied.find(({ underWay }) => underWay?.direction === "up")?.underWay;
+    const recognisesItsWork = !action.change || !!action.origins;
+    if (isTraced || recognisesItsWork || !stopped) return;
+    const worklist = new Worklist(store, stopped.list);
+    const waiting = new Set<string>();
+    for await (const keys of worklist.keys()) for (const key of keys) waiting.add(key);
+    let unlisted = 0;
+    for await (const keys of store.keys()) unlisted += keys.filter((key) => !waiting.has(key)).length;
+    if (unlisted === 0 || unlisted === stopped.total - waiting.size) return;
+    throw new MigrationError(
+      `Nothing was rolled back: an earlier version of redis-zod-om began the migration "${name}" without recording where it was done, and documents of ${model} have been added or removed since. Give the added ones the new shape, finish the migration, and then roll back`,
+    );
   }
 
   async down(record: StepRecord, action: Action): Promise<void> {
@@ -45,7 +104,7 @@ export class StepRunner {
     const untouched = begun && new Worklist(this.#subject.store, begun.list);
     const underWay = begun?.direction === "down" ? begun : await this.#list(name, "down", untouched);
     await this.#record(name, { ...record, underWay });
-    await this.#work(name, action, underWay);
+    await this.#work(record, action, underWay);
     await this.#record(name, undefined);
   }
 
@@ -70,7 +129,28 @@ export class StepRunner {
     return { direction, list, total };
   }
 
-  async #work(name: string, action: Action, { list, total }: UnderWay): Promise<void> {
+  /** Stages the step in one document, and records beforehand what the commit will have done. */
+  async #stage(slot: Slot, rewriter: Rewriter, record: StepRecord, isUndoing: boolean, ticket: string): Promise<void> {
+    const { name, isTraced } = record;
+    const traces = await this.#traces.read(slot.key, !isUndoing);
+    const before = rewriter.valuesOf(slot.key, slot.original as Body);
+    const judge = isTraced ? judgeUnfinished : judgeFinished;
+    const verdict = isUndoing ? judge(traces.get(name), before) : undefined;
+    if (verdict === "mixed") {
+      throw new Misfit(
+        "some of the values that the step wrote have been replaced since, and some have not. Save it whole in the old shape",
+      );
+    }
+    const body = verdict === "notDone" ? undefined : await rewriter.stage(slot);
+    const after = body ? rewriter.valuesOf(slot.key, body) : before;
+    const next = new Map([...traces].map(([step, trace]) => [step, carryOver(trace, before, after)]));
+    if (isTraced && !isUndoing) next.set(name, traceOf(before, after));
+    else next.delete(name);
+    await this.#traces.writeAhead(slot.key, ticket, traces, next);
+  }
+
+  async #work(record: StepRecord, action: Action, { direction, list, total }: UnderWay): Promise<void> {
+    const { name } = record;
     const { model, store } = this.#subject;
     const worklist = new Worklist(store, list);
     const states = await store.claims.states();
@@ -78,14 +158,15 @@ export class StepRunner {
     const rewriter = new Rewriter(store, action, this.#keyring, inForce);
     let cause: unknown;
 
-    async function visit(key: string): Promise<BadDocument[]> {
+    const visit = async (key: string): Promise<BadDocument[]> => {
       try {
         await atomically(store.connection, async (unit) => {
           const slot = await unit.slot(store, key);
           // Read after the document: whoever takes the ticket later also changes the document, and this commit fails.
           if (!(await worklist.has(key))) return;
-          if (slot.exists) await rewriter.stage(slot);
-          slot.released.add(worklist.ticketOf(key));
+          const ticket = worklist.ticketOf(key);
+          if (slot.exists) await this.#stage(slot, rewriter, record, direction === "down", ticket);
+          slot.released.add(ticket);
         });
         return [];
       } catch (error) {
@@ -94,7 +175,7 @@ export class StepRunner {
         cause ??= error;
         return [{ key, reason: error instanceof Error ? error.message : String(error) }];
       }
-    }
+    };
 
     let done = total;
     for await (const keys of worklist.keys()) done -= keys.length;

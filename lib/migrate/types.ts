@@ -118,4 +118,8 @@ export interface MigrationStatus {
   /** Some process holds the migration lock. */
   readonly running: boolean;
   readonly models: readonly ModelStatus[];
+  /** The unique fields and data steps that the server's eviction policy endangers. No migration mends these. */
+  readonly problems: readonly { readonly model?: string; readonly code: string; readonly message: string }[];
+  /** What matters but could not be read, and so is not known to be right. Absent if there is nothing. */
+  readonly unchecked?: readonly string[];
 }

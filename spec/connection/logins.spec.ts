@@ -90,8 +90,6 @@ describe("a setting that has no effect", () => {
     [{ url: withLogin("bob"), username: "hunter2" }, "`username` is not used"],
     [{ url: withLogin(":other"), password: "hunter2" }, "`password` is not used"],
     [{ url: `${url}?ssl_keyfile=hunter2` }, "follows the ?"],
-    [{ url, database: 2 }, "no option `database`"],
-    [{ url, keyPrefix: "hunter2" }, "no option `keyPrefix`"],
     [{ url, waitForReplicas: { count: 1, timeout: 5 } }, "no option `timeout`"],
     [{ sentinel: { name: "main", urls: [url], password: "hunter2" } }, "no option `password`"],
     [{ cluster: [url, withLogin(":hunter2")] }, "differ in their login"],

@@ -1,0 +1,49 @@
+import { RedisOmError } from "./errors.js";
+import type { Internals } from "./internals.js";
+
+interface Problem {
+  readonly model?: string;
+  readonly code: string;
+  readonly message: string;
+}
+
+export interface EvictionReport {
+  readonly problems: readonly Problem[];
+  /** Present if the policy matters and could not be read. */
+  readonly unchecked?: readonly string[];
+}
+
+/** Finds the promises that the eviction policy of some primary endangers. A model that is a plain cache has none. */
+export async function checkEviction({ connection, stores, migrations }: Internals): Promise<EvictionReport> {
+  const risks = [...stores].flatMap(([name, { table }]) => {
+    const hasSteps = Array.isArray(migrations) && migrations.some((step) => step?.model === name);
+    const losses = [
+      ...(table.unique.length > 0 ? ["its unique claims, so that duplicates save and getBy misses"] : []),
+      ...(hasSteps ? ["the record of its data steps, so that a step runs twice or misses documents"] : []),
+    ];
+    return losses.map((loss) => ({ model: table.name, loss }));
+  });
+  if (risks.length === 0) return { problems: [] };
+
+  const infos = await connection.broadcast(["INFO", "memory"]).catch((error) => {
+    if (error instanceof RedisOmError) return [""];
+    throw error;
+  });
+  const settings = infos.map((info) => ({
+    policy: /^maxmemory_policy:(\S+)/m.exec(String(info))?.[1],
+    limit: /^maxmemory:(\d+)/m.exec(String(info))?.[1],
+  }));
+  const suspects = settings.filter(({ policy, limit }) => limit !== "0" && (policy?.startsWith("allkeys-") ?? true));
+  const policy = suspects.find((setting) => setting.policy && setting.limit)?.policy;
+  if (policy) {
+    const problems = risks.map(({ model, loss }) => ({
+      model,
+      code: "EVICTION",
+      message: `With maxmemory-policy ${policy}, the server may evict from ${model} ${loss}. Use noeviction`,
+    }));
+    return { problems };
+  }
+  if (suspects.length === 0) return { problems: [] };
+  const unchecked = "The eviction policy, which INFO memory did not show. Unique fields and data steps depend on it";
+  return { problems: [], unchecked: [unchecked] };
+}
