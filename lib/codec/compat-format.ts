@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Compat } from "../model/compat.js";
 import { EACH } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
+import { recordValueNode } from "../model/members.js";
 import { getOwn, isPlainObject, type PlainObject, type SchemaNode, setOwn } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
 import { mapMembers } from "./dynamic.js";
@@ -23,7 +24,11 @@ function mapDates(node: SchemaNode | undefined, value: unknown, convert: (time: 
   if (!isPlainObject(value)) return value;
   if (node?.type === "variants") return mapDates(node.options.get(value[node.discriminator]), value, convert);
   const memberAt = (name: string) =>
-    node?.type === "object" ? (node.fields.get(name) ?? node.rest) : node?.type === "record" ? node.value : undefined;
+    node?.type === "object"
+      ? (node.fields.get(name) ?? node.rest)
+      : node?.type === "record"
+        ? recordValueNode(node, name)
+        : undefined;
   return mapMembers(value, (item, name) => mapDates(memberAt(name), item, convert));
 }
 

@@ -12,6 +12,7 @@ import { hashFormat } from "./hash-format.js";
 import { jsonFormat } from "./json-format.js";
 import type { Keyring } from "./keyring.js";
 import { buildLayout, type Layout } from "./layout.js";
+import { checkNotSealed, hasLookalike, noteForWrite } from "./lookalikes.js";
 import { decodeAround, type Remains, replacesWhole } from "./mending.js";
 import { mergeChange } from "./merge.js";
 import { checkIndexable, searchCopies } from "./search-copies.js";
@@ -35,6 +36,7 @@ export class DocumentCodec {
   readonly format: Format;
   readonly layout: Layout;
   readonly secrets: Secrets | undefined;
+  readonly #keyring: Keyring | undefined;
   /** The schema's fields and the managed ones. */
   readonly #stored: ObjectNode;
   readonly #hasNestedDefaults: boolean;
@@ -48,6 +50,7 @@ export class DocumentCodec {
     this.format = formatOf(table);
     this.layout = buildLayout(table, this.format);
     this.secrets = Secrets.of(table, prefix, keyring);
+    this.#keyring = keyring;
     this.#stored = { ...table.root, fields: new Map([...table.root.fields, ...table.managed]) };
     const isDefaulted = (node: SchemaNode): boolean => node.fallback !== undefined;
     this.#hasNestedDefaults = someNode(
@@ -88,6 +91,8 @@ export class DocumentCodec {
 
   /** What a patch starts from. The document need not fit the schema in the values that the patch replaces. */
   decodeForChange(key: string, entry: Entry, patch: PlainObject): Remains {
+    const kept = Object.entries(entry.wire).filter(([name]) => !replacesWhole(patch, name));
+    checkNotSealed(this.table, this.#keyring, this.#stored, key, { ...entry, wire: Object.fromEntries(kept) });
     return this.#reading(key, () => {
       const [id, wire] = [this.idOf(key, entry), this.#openAround(key, entry, patch)];
       try {
@@ -112,7 +117,8 @@ export class DocumentCodec {
   ): { body: Body; document: PlainObject } {
     return this.#writing(() => {
       const room = new Room();
-      const wire = mergeChange(stored, this.#toWire(before), this.#toWire(after, room));
+      const sides = { node: this.#stored, before, after };
+      const wire = mergeChange(stored, this.#toWire(before), this.#toWire(after, room), sides);
       const document = this.#toDocument(this.idOf(key, entry), wire);
       return { body: this.#toBody(key, document, wire, entry, room), document };
     });
@@ -149,6 +155,7 @@ export class DocumentCodec {
   }
 
   decode(key: string, entry: Entry): PlainObject {
+    checkNotSealed(this.table, this.#keyring, this.#stored, key, entry);
     return this.#reading(key, () => this.#toDocument(this.idOf(key, entry), this.#open(key, entry)));
   }
 
@@ -156,6 +163,7 @@ export class DocumentCodec {
   decodeBody(key: string, body: Body): PlainObject {
     try {
       const entry = this.format.read(body, !this.table.hashedIds);
+      if (hasLookalike(this.table, entry.wire)) return this.decode(key, this.format.read(body));
       return this.#toDocument(this.idOf(key, entry), this.#open(key, entry));
     } catch (error) {
       throw unreadable(key, error);
@@ -173,6 +181,7 @@ export class DocumentCodec {
   decodePart(key: string, entry: Entry, paths: readonly string[]): PlainObject {
     const node = this.#only(paths);
     if (!node) return this.decode(key, entry);
+    checkNotSealed(this.table, this.#keyring, node, key, entry);
     return this.#reading(key, () => decodeFields(node, this.#open(key, entry), { id: this.idOf(key, entry) }));
   }
 
@@ -244,6 +253,7 @@ export class DocumentCodec {
     // The format makes this check too, but only after the work of encrypting.
     if (this.secrets) checkFieldsSize(this.table, wire);
     const extras = searchCopies(this.layout, this.format, document, this.blind, room);
+    Object.assign(extras, noteForWrite(this.table, wire, previous));
     if (this.table.hashedIds) extras.id = (this.secrets as Secrets).sealId(key, String(document.id));
     const body = this.format.write(
       {

@@ -1,5 +1,6 @@
+import { recordValueNode, resolve } from "../model/members.js";
 import { getOwn, isPlainObject, type PlainObject, type SchemaNode, setOwn } from "../model/node.js";
-import { Edit, resolve } from "../model/patch.js";
+import { Edit } from "../model/patch-paths.js";
 import { decodeValue } from "./decode.js";
 import { Misfit, type WireObject, within } from "./wire.js";
 
@@ -27,8 +28,10 @@ export function decodeAround(node: SchemaNode, stored: WireObject, patch: PlainO
 
 function membersOf(node: SchemaNode, stored: WireObject): Map<string, SchemaNode> {
   const members = new Map(node.type === "object" ? node.fields : []);
-  const rest = node.type === "record" ? node.value : node.type === "object" ? node.rest : undefined;
-  if (rest) for (const name of Object.keys(stored)) if (!members.has(name)) members.set(name, rest);
+  for (const name of Object.keys(stored)) {
+    const rest = node.type === "record" ? recordValueNode(node, name) : node.type === "object" ? node.rest : undefined;
+    if (rest && !members.has(name)) members.set(name, rest);
+  }
   return members;
 }
 

@@ -2,6 +2,7 @@ import { ClusterRouter } from "./cluster.js";
 import { isRead, type SendOptions } from "./command.js";
 import { commandChannel, publishWhenDone } from "./diagnostics.js";
 import { closedError, Dispatcher } from "./dispatcher.js";
+import type { Gate } from "./gate.js";
 import type { Link } from "./link.js";
 import type { ConnectionOptions } from "./options.js";
 import { type SendTo, scanCluster, scanNode } from "./scan.js";
@@ -19,6 +20,8 @@ interface View {
   readonly signal?: AbortSignal | undefined;
   /** For all of its commands. */
   readonly onUnconfirmed?: SendOptions["onUnconfirmed"];
+  /** What `send` waits for. */
+  readonly gate?: Gate | undefined;
 }
 
 const NO_OPTIONS: SendOptions = {};
@@ -31,14 +34,16 @@ export class Connection {
   readonly turns: Turns;
   readonly #onUnconfirmed: View["onUnconfirmed"];
   readonly #model: string | undefined;
+  readonly #gate: Gate | undefined;
   readonly #dispatcher: Dispatcher;
 
-  constructor(source: ConnectionOptions | Dispatcher, { model, signal, onUnconfirmed }: View = {}) {
+  constructor(source: ConnectionOptions | Dispatcher, { model, signal, onUnconfirmed, gate }: View = {}) {
     this.#dispatcher = source instanceof Dispatcher ? source : new Dispatcher(source);
     this.isCluster = this.#dispatcher.deployment.isCluster;
     this.signal = signal;
     this.turns = this.#dispatcher.turns;
     this.#model = model;
+    this.#gate = gate;
     this.#onUnconfirmed = onUnconfirmed;
   }
 
@@ -67,7 +72,10 @@ export class Connection {
 
   send<Reply = unknown>(args: readonly string[], options: SendOptions = NO_OPTIONS): Promise<Reply> {
     const onUnconfirmed = this.#onUnconfirmed;
-    return this.#send(args, onUnconfirmed ? { ...options, onUnconfirmed } : options, undefined);
+    const all = onUnconfirmed ? { ...options, onUnconfirmed } : options;
+    if (!this.#gate) return this.#send(args, all, undefined);
+    this.#dispatcher.runDeferred();
+    return this.#gate.pass(!isRead(args[0] as string, all), this.signal, () => this.#send(args, all, undefined));
   }
 
   /** Sends the one command of a call on `key`, after the earlier calls on that key. */
@@ -108,9 +116,9 @@ export class Connection {
   }
 
   /** The same sockets, with another model's name or a further signal. */
-  view({ model = this.#model, signal, onUnconfirmed = this.#onUnconfirmed }: View): Connection {
+  view({ model = this.#model, signal, onUnconfirmed = this.#onUnconfirmed, gate = this.#gate }: View): Connection {
     const both = signal && this.signal ? AbortSignal.any([this.signal, signal]) : (signal ?? this.signal);
-    return new Connection(this.#dispatcher, { model, signal: both, onUnconfirmed });
+    return new Connection(this.#dispatcher, { model, signal: both, onUnconfirmed, gate });
   }
 
   /** Sockets of its own, for blocking commands. Its `close` does not wait for them, and `db.close()` calls it. */

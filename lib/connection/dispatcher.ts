@@ -68,7 +68,7 @@ export class Dispatcher {
 
   /** With `link`, the command goes to that server whatever its key. */
   send<Reply>(args: readonly string[], options: SendOptions, signal?: AbortSignal, link?: Link): Promise<Reply> {
-    if (this.#deferred.length > 0) this.#runDeferred();
+    if (this.#deferred.length > 0) this.runDeferred();
     if (this.#isRefusing) return Promise.reject(closedError());
     if (signal?.aborted) return Promise.reject(abortedError(signal));
     return new Promise((resolve, reject) => {
@@ -80,10 +80,10 @@ export class Dispatcher {
   }
 
   defer(send: () => void): void {
-    if (this.#deferred.push(send) === 1) process.nextTick(this.#runDeferred);
+    if (this.#deferred.push(send) === 1) process.nextTick(this.runDeferred);
   }
 
-  readonly #runDeferred = (): void => {
+  readonly runDeferred = (): void => {
     for (const send of this.#deferred.splice(0)) send();
   };
 

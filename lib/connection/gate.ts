@@ -1,4 +1,4 @@
-import { AbortError } from "../errors.js";
+import { abortedError } from "./translate-error.js";
 
 /** Something that must be known of the server before a command may go to it. */
 export interface Precondition {
@@ -26,7 +26,7 @@ export class Gate {
   pass<Reply>(isWrite: boolean, signal: AbortSignal | undefined, send: () => Promise<Reply>): Promise<Reply> {
     if (!this.#isAsking && this.#precondition.isMet(isWrite)) return send();
     return new Promise((resolve, reject) => {
-      const abort = (): void => fail(new AbortError("The operation was aborted", { cause: signal?.reason }));
+      const abort = (): void => fail(abortedError(signal as AbortSignal));
       const fail = (error: unknown): void => {
         signal?.removeEventListener("abort", abort);
         reject(error);

@@ -1,21 +1,10 @@
 import { type ConnectionOptions, urlOf } from "./options.js";
 import { parseUrl, type RedisUrl } from "./url.js";
 
-/** Options of node-redis and ioredis clients that are easily given to `createDatabase` by mistake. */
-const CLIENT_OPTIONS = `host port path socket database db keyPrefix credentialsProvider name RESP readonly pingInterval
-  commandOptions commandsQueueMaxLength disableOfflineQueue clientSideCache`.split(/\s+/);
-
 /** Warns of each setting that will have no effect. No warning shows a value. */
 export function warnOfUnusedSettings(options: ConnectionOptions): void {
-  for (const problem of [...strayOptions(options), ...urlProblems(options)])
+  for (const problem of urlProblems(options))
     process.emitWarning(problem, { type: "RedisOmWarning", code: "UNUSED_SETTING" });
-}
-
-function* strayOptions(options: ConnectionOptions): Generator<string> {
-  const given = (object: object = {}): string[] =>
-    Object.entries(object ?? {}).flatMap(([name, value]) => (value === undefined ? [] : name));
-  for (const name of given(options).filter((each) => CLIENT_OPTIONS.includes(each)))
-    yield `createDatabase has no option \`${name}\`. Use \`url\`, \`namespace\`, or a \`client\` of your own`;
 }
 
 function* urlProblems(options: ConnectionOptions): Generator<string> {

@@ -1,6 +1,7 @@
 import { mapMembers } from "../codec/dynamic.js";
 import { encodeValue } from "../codec/encode.js";
 import { checkDepth, checkText, Misfit, mapItems, type Wire, type WireObject } from "../codec/wire.js";
+import { recordValueNode } from "../model/members.js";
 import { isPlainObject, type SchemaNode } from "../model/node.js";
 
 /** The node that describes a member or an element of `value`, if the schema has one. */
@@ -9,7 +10,7 @@ export function childNode(node: SchemaNode | undefined, value: object, step: str
     case "object":
       return node.fields.get(String(step)) ?? node.rest;
     case "record":
-      return node.value;
+      return recordValueNode(node, String(step));
     case "array":
     case "set":
       return node.element;

@@ -2,10 +2,10 @@ import type { Keyring } from "../codec/keyring.js";
 import { Script } from "../connection/script.js";
 import { DecryptionError } from "../errors.js";
 import { allFinished } from "../repository/batches.js";
+import { keyBeside } from "../repository/side-keys.js";
 import type { Store } from "../repository/store.js";
 import type { Run } from "./run.js";
 import type { Trace, Traces } from "./trace.js";
-import { Worklist } from "./worklist.js";
 
 type Pairs = [step: string, trace: Trace][];
 
@@ -25,14 +25,11 @@ export class TraceStore {
   readonly #store: Store;
   readonly #keyring: Keyring | undefined;
   readonly #prefix: string;
-  /** Only lends its way of naming a key beside a document. */
-  readonly #naming: Worklist;
 
   constructor(store: Store, keyring: Keyring | undefined) {
     this.#store = store;
     this.#keyring = keyring;
     this.#prefix = store.ownKey("done:");
-    this.#naming = new Worklist(store, "");
   }
 
   /** With `isLenient`, traces under an encryption key that has been retired count as none. */
@@ -80,8 +77,7 @@ export class TraceStore {
   }
 
   #keyOf(documentKey: string): string {
-    const ticket = this.#naming.ticketOf(documentKey);
-    return this.#prefix + ticket.slice(ticket.indexOf("{", Worklist.prefixOf(this.#store).length));
+    return keyBeside(this.#store, documentKey, this.#prefix);
   }
 
   /** A plain digest would give away a secret that has few possible values. */

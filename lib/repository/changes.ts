@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { ConflictError, NotFoundError } from "../errors.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
+import { traced } from "../model/origins.js";
 import { refusal } from "../model/parse.js";
 import { applyPatch } from "../model/patch.js";
 import { diffOutputs } from "../model/revise.js";
@@ -28,6 +29,8 @@ function checkVersion(key: string, expected: unknown, stored: unknown): void {
 export async function stageSave(slot: Slot, draft: Draft): Promise<PlainObject> {
   const { table, codec, claims } = slot.store;
   await claims.ensureBuilt();
+  // A transaction that only creates documents sends nothing through the model's own connection.
+  if (codec.secrets) await slot.store.checkLookupKey(true);
   if (slot.exists && draft.mustCreate) throw idTaken(slot.key);
   const document = { ...draft.document };
   if (table.embeddings.length > 0) await fillEmbeddings(table, document);
@@ -51,7 +54,7 @@ export async function stageChange(slot: Slot, change: unknown): Promise<PlainObj
   await claims.ensureBuilt();
   if (!slot.exists) throw new NotFoundError(slot.key);
   const { document: current, wire } = codec.decodeForChange(slot.key, slot.entry, isPlainObject(change) ? change : {});
-  const given: unknown = typeof change === "function" ? await change(slot.document()) : change;
+  const given: unknown = typeof change === "function" ? await change(traced(slot.document(), current)) : change;
   if (!isPlainObject(given)) {
     throw refusal(
       table.name,

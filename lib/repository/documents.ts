@@ -14,8 +14,9 @@ import type { CollectionPath, Id, ItemAt, NumberAt, NumberPath, SaveOptions } fr
 /** How operations reach the documents: at once, or as part of a transaction. */
 export interface Access {
   read(key: string): Promise<PlainObject | null>;
-  save(draft: () => Draft | Promise<Draft>): Promise<PlainObject>;
-  /** `runsUserCode` says that `work` may itself call the database, so it must not be made to wait for its turn. */
+  /** `input` is what the draft is made from. It tells the key while an asynchronous schema is still at work. */
+  save(draft: () => Draft | Promise<Draft>, input?: unknown): Promise<PlainObject>;
+  /** `runsUserCode` says that `work` may itself call the database, and those calls must not wait for it. */
   change<Result>(
     key: () => string,
     work: (slot: Slot) => Result | Promise<Result>,
@@ -140,8 +141,9 @@ export class Documents<M extends Model> {
   }
 
   #save(document: unknown, options: SaveOptions<M> | undefined, create: boolean): Promise<DocumentOf<M>> {
-    return this.#access.save(() => toDraft(this.#store, document, options as WriteOptions, create)) as Promise<
-      DocumentOf<M>
-    >;
+    return this.#access.save(
+      () => toDraft(this.#store, document, options as WriteOptions, create),
+      document,
+    ) as Promise<DocumentOf<M>>;
   }
 }

@@ -1,6 +1,7 @@
 import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body } from "../codec/format.js";
 import { isPlainName } from "../codec/json-format.js";
+import { PLAIN_NOTE } from "../codec/lookalikes.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import { RESERVED, type StorageKind } from "../model/table.js";
 import type { ReadCommand } from "./read-each.js";
@@ -32,6 +33,7 @@ const hashStorage: Storage = {
     const own = [
       RESERVED,
       ...copies.map(format.extraSource),
+      format.extraSource(PLAIN_NOTE),
       ...(table.hashedIds ? [format.extraSource("id")] : []),
       ...(layout.marker ? [layout.marker.source] : []),
     ];
@@ -77,7 +79,7 @@ const jsonStorage: Storage = {
   parts({ layout }, parts, copies = []) {
     if (!parts.flat().every(isPlainName)) return jsonStorage.whole;
     // With two paths or more, the reply names each one.
-    const own = ["exact", "id", ...copies, ...(layout.marker ? [layout.marker.name] : [])].map((name) => [
+    const own = ["exact", "id", PLAIN_NOTE, ...copies, ...(layout.marker ? [layout.marker.name] : [])].map((name) => [
       RESERVED,
       name,
     ]);

@@ -37,7 +37,8 @@ function storedTerm(wire: unknown, field: Field): Term | undefined {
 export class UniqueClaims {
   readonly #store: Store;
   readonly #properties: readonly string[];
-  #allBuilt = false;
+  /** When all constraints were last found built. After that, another server may be answering. */
+  #allBuiltInEpoch: number | undefined;
 
   constructor(store: Store) {
     this.#store = store;
@@ -118,7 +119,8 @@ export class UniqueClaims {
 
   /** Fails if documents exist that a constraint has not been applied to, since then claims prove nothing. */
   async ensureBuilt(forLookup?: UniqueConstraint): Promise<void> {
-    if (this.#allBuilt || this.#properties.length === 0) return;
+    const { epoch } = this.#store.connection;
+    if (this.#allBuiltInEpoch === epoch || this.#properties.length === 0) return;
     const { name: model, unique } = this.#store.table;
     const names = unique.map((constraint) => this.nameOf(constraint));
     let states = await this.states();
@@ -135,7 +137,7 @@ export class UniqueClaims {
     if (forLookup && states.get(this.nameOf(forLookup)) === "duplicates") {
       throw new MigrationError(`${model}.${forLookup.name} still has duplicates. Mend them and run db.migrate()`);
     }
-    this.#allBuilt = names.every((name) => states.get(name) === "built");
+    if (names.every((name) => states.get(name) === "built")) this.#allBuiltInEpoch = epoch;
   }
 
   #claimFor(document: PlainObject, constraint: UniqueConstraint): string | undefined {

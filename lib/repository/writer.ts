@@ -9,6 +9,7 @@ import { type Expiry, modelExpiry, whyNotExpirable } from "./expiry.js";
 import { replaceHashScript, saveScript } from "./scripts.js";
 import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
+import { renewTombstone } from "./tombstones.js";
 import { atomically } from "./unit-of-work.js";
 
 type Work<Result> = (slot: Slot) => Result | Promise<Result>;
@@ -82,20 +83,25 @@ export class Writer {
   }
 
   async delete(key: string): Promise<boolean> {
-    if (this.#hasClaims) return this.#inTurn(key, stageDelete);
+    if (this.#hasClaims || this.#store.table.versioned) return this.#inTurn(key, stageDelete);
     return (await this.#connection.sendInTurn(key, ["UNLINK", key])) === 1;
   }
 
   /** Returns whether the document exists. */
   async expire(key: string, expiry: Expiry): Promise<boolean> {
-    if (this.#hasClaims || expiry.mode === "never") return this.#inTurn(key, (slot) => stageExpiry(slot, expiry));
+    if (this.#hasClaims || this.#store.table.versioned || expiry.mode === "never")
+      return this.#inTurn(key, (slot) => stageExpiry(slot, expiry));
     return (await this.#connection.sendInTurn(key, expiryCommand(key, expiry))) === 1;
   }
 
   /** Prolongs a sliding expiry, as part of a read that has its turn. */
   renew(key: string, expiry: Expiry): Promise<unknown> {
-    if (!this.#hasClaims) return this.#connection.send(expiryCommand(key, expiry), { key });
-    return atomically(this.#connection, async (unit) => stageExpiry(await unit.slot(this.#store, key), expiry));
+    if (this.#hasClaims)
+      return atomically(this.#connection, async (unit) => stageExpiry(await unit.slot(this.#store, key), expiry));
+    return Promise.all([
+      this.#connection.send(expiryCommand(key, expiry), { key }),
+      this.#store.table.versioned && renewTombstone(this.#store, key, expiry.ms),
+    ]);
   }
 
   #saveLater(makeDraft: () => Draft | Promise<Draft>, input: unknown, schema: UserCode): Promise<PlainObject> {

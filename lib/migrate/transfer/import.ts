@@ -135,8 +135,7 @@ export class Importer {
         if (this.#options.existing === "fail")
           throw new Error(`${key} exists already. Use --replace or --skip-existing`);
       }
-      const { version } = slot.exists && store.table.versioned ? slot.entry.wire : {};
-      const { body, claims } = await incoming.content(Number.isSafeInteger(version) ? Number(version) : 0);
+      const { body, claims } = await incoming.content(slot.lastVersion);
       // Starting afresh clears the expiry of the old document and of its fields.
       if (slot.exists) slot.delete();
       slot.put(body, claims);
