@@ -1,0 +1,47 @@
+import { afterAll, describe, expect, it } from "vitest";
+import { current } from "../release/current-build.js";
+import { loadReleased } from "../release/released-build.js";
+import { ENGINES } from "./engine.js";
+import { Explorer } from "./explore.js";
+import { FAULTY_IN_RELEASE, KINDS, type Kind } from "./kinds.js";
+
+function wholeNumber(name: string, usual: number) {
+  const value = Number(process.env[name] || usual);
+  if (!Number.isInteger(value) || value < 0) throw new Error(`${name} must be a whole number`);
+  return value;
+}
+
+function kindsIn(name: string): Kind[] {
+  return (process.env[name] ?? "").split(",").flatMap((word) => {
+    if (word === "") return [];
+    if (word === "faultyInRelease") return [...FAULTY_IN_RELEASE];
+    if (!KINDS.includes(word as Kind)) throw new Error(`${name} takes faultyInRelease, ${KINDS.join(", ")}`);
+    return [word as Kind];
+  });
+}
+
+const buildName = process.env.STATEFUL_BUILD || "current";
+if (buildName !== "current" && buildName !== "released") throw new Error("STATEFUL_BUILD must be current or released");
+const build = buildName === "released" ? await loadReleased() : current;
+
+const firstSeed = wholeNumber("STATEFUL_SEED", 1);
+const seeds = Array.from({ length: wholeNumber("STATEFUL_ROUNDS", 20) }, (_, round) => firstSeed + round);
+const length = wholeNumber("STATEFUL_STEPS", 40);
+const shrinkMs = wholeNumber("STATEFUL_SHRINK_MS", 5000);
+const off = kindsIn("STATEFUL_OFF").filter((kind) => !kindsIn("STATEFUL_ON").includes(kind));
+
+describe.each(Object.entries(ENGINES))(
+  `sequences of writes, on the ${buildName} build and the %s engine`,
+  (_, engine) => {
+    const explorer = new Explorer(build, engine);
+    afterAll(async () => {
+      await explorer.stop();
+      if (process.env.STATEFUL_ROUNDS) console.log("Kinds met:", Object.fromEntries(explorer.met));
+    });
+
+    it.each(seeds)("agree with the model on seed %i", { timeout: 120_000 + length * 1000 + shrinkMs }, async (seed) => {
+      const failure = await explorer.firstFailure({ seed, rounds: 1, length, off, shrinkMs });
+      if (failure) expect.fail(failure);
+    });
+  },
+);
