@@ -6,9 +6,11 @@ const one = fc.constantFrom;
 const rarely = one(false, false, false, true);
 const weighted = (...choices: [number, fc.Arbitrary<any>][]) =>
   fc.oneof(...choices.map(([weight, arbitrary]) => ({ weight, arbitrary })));
-/** An object that has every member of `always`, and some of `sometimes`. */
-const object = (always: object, sometimes: object = {}): fc.Arbitrary<any> =>
-  fc.record<any>({ ...always, ...sometimes }, { requiredKeys: Object.keys(always), noNullPrototype: true });
+/** An object that has every member of `always`, and about half of `sometimes`. */
+function object(always: object, sometimes: object = {}): fc.Arbitrary<any> {
+  const maybe = Object.entries(sometimes).map(([name, value]) => fc.oneof(one({}), fc.record({ [name]: value })));
+  return fc.tuple(fc.record<any>(always), ...maybe).map((parts) => Object.assign({}, ...parts));
+}
 const list = <T>(item: fc.Arbitrary<T>, minLength: number, maxLength: number) =>
   fc.array(item, { minLength, maxLength });
 
@@ -116,7 +118,7 @@ function writesFor(code: Code) {
 function stepFor(code: Code): fc.Arbitrary<Step> {
   const { inputWithoutEmail, input } = valuesFor(code);
   const { write, load, burst, change } = writesFor(code);
-  const look = object({ by: one("old", "new"), readOnly: rarely });
+  const look = object({ by: one("old", "new"), readOnly: rarely, queriesAtOnce: fc.boolean() });
   const step = (name: string, always = {}, sometimes = {}) =>
     object({ do: one(name), by: one(code), ...always, look }, sometimes);
   const transaction = { writes: list(write, 1, 3), throws: one(false, false, false, false, false, true) };

@@ -9,12 +9,14 @@ export const FAULTY_IN_RELEASE = [
   "removalUnderAbsent", // a patch removes a member of an object that is not there
   "checkBeforeOverwrite", // an increment or push breaks a check that comes before an overwrite
   "hugeFieldTtl", // a field's expiry is more than the server takes
+  "pastExpiryInTransaction", // a transaction goes on after it has deleted a document by a date in the past
   "recreatedVersion", // a save is based on a document that has been deleted and created again
   "unreadable", // new code stores an enum value that old code cannot read
   "laterDefault", // new code gives a case-insensitive field a default
   "editedCopy", // another program edits a field that has a search copy
   "rollbackOfLater", // a half-done step is rolled back after old code has made a document
   "readOnly", // queries come from a user who may not write
+  "queriesAtOnce", // queries run side by side, so one may add search copies under another
   "mixedBurst", // calls of different kinds on one key are not awaited
   "functionInBurst", // one of them has an update function
   "repeatedRow", // saveMany meets an id twice

@@ -10,6 +10,9 @@ import type { Code, Step } from "./scenario.js";
 import { PATIENCE } from "./server.js";
 import type { System } from "./system.js";
 
+/** The kinds that say how a step's queries are run. */
+const MANNERS = ["readOnly", "queriesAtOnce"] as const;
+
 export interface Playback {
   /** The steps that were not passed over. If there are problems, the last step had them. */
   taken: Step[];
@@ -59,12 +62,12 @@ export async function play(system: System, steps: Step[], off: readonly Kind[]):
   let world = emptyWorld();
   await system.database("old").migrate();
   for (const drawn of steps) {
-    const step = off.includes("readOnly") ? { ...drawn, look: { ...drawn.look, readOnly: false } } : drawn;
+    const step = { ...drawn, look: { ...drawn.look } };
+    for (const manner of MANNERS) step.look[manner] &&= !off.includes(manner);
     const { outcomes, kinds } = predict(world, system.shape, step, history.basisOf);
     if (outcomes.length === 0 || off.some((kind) => kinds.has(kind))) continue;
-    if (step.look.readOnly) kinds.add("readOnly");
     playback.taken.push(step);
-    playback.met.push(...kinds);
+    playback.met.push(...kinds, ...MANNERS.filter((manner) => step.look[manner]));
     system.messages.length = 0;
     const result = await take(system, history, step, outcomes).catch((error) => ({
       world: undefined,

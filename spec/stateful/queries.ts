@@ -13,20 +13,26 @@ const matchesOf = ({ shape }: System, world: World, probe: string) =>
     .sort();
 
 /** Compares unique look-ups and queries with the model. */
-export async function compareQueries(system: System, world: World, { by, readOnly }: Step["look"]): Promise<string[]> {
+export async function compareQueries(system: System, world: World, look: Step["look"]): Promise<string[]> {
+  const { by, readOnly, queriesAtOnce } = look;
   const { shape } = system;
   const db = system.database(by, readOnly);
   const read = (id: string) => view(id, world.rows[id]!, by, shape);
   const beforeMigration: Reply[] = by === "new" && world.phase !== "new" ? [{ error: "MISSING_INDEX" }] : [];
 
-  async function check(name: string, call: Promise<unknown>, accepted: Reply[]) {
-    const reply = await system.replyOf(call);
+  let previous: Promise<unknown> = Promise.resolve();
+  async function check(name: string, call: () => Promise<unknown>, accepted: Reply[]) {
+    const answer = system.replyOf(queriesAtOnce ? call() : previous.then(call));
+    previous = answer;
+    const reply = await answer;
     return fromNearest(accepted.map((expected) => differences(`${by} ${name}`, expected, reply)));
   }
 
   const lookUps = (shape.unique === "none" ? [] : EMAILS).map((email) => {
     const [holder] = holdersOf(email, world, shape);
-    return check(`getBy(${email})`, db.items.getBy("email", email), [replyOf(() => (holder ? read(holder) : null))]);
+    return check(`getBy(${email})`, () => db.items.getBy("email", email), [
+      replyOf(() => (holder ? read(holder) : null)),
+    ]);
   });
   const queries = probesFor(by, shape).flatMap((probe) => {
     const query = system.find(db, probe);
@@ -34,12 +40,12 @@ export async function compareQueries(system: System, world: World, { by, readOnl
     // A document that cannot be read may break only the queries that it matches.
     const unreadable: Reply[] = ids.every((id) => canRead(world.rows[id]!, by)) ? [] : [{ error: "VALIDATION" }];
     return [
-      check(`${probe}.all()`, query.all().then(byId), [replyOf(() => ids.map(read)), ...beforeMigration]),
-      check(`${probe}.count()`, query.count(), [{ value: ids.length }, ...unreadable, ...beforeMigration]),
+      check(`${probe}.all()`, () => query.all().then(byId), [replyOf(() => ids.map(read)), ...beforeMigration]),
+      check(`${probe}.count()`, () => query.count(), [{ value: ids.length }, ...unreadable, ...beforeMigration]),
     ];
   });
   const credits = replyOf(() => creditsOf(Object.keys(world.rows).map(read)).sort((a, b) => a - b));
-  const sorted = check("sortBy(credit)", db.items.find().sortBy("credit").all().then(creditsOf), [
+  const sorted = check("sortBy(credit)", () => db.items.find().sortBy("credit").all().then(creditsOf), [
     credits,
     ...beforeMigration,
   ]);
@@ -48,10 +54,11 @@ export async function compareQueries(system: System, world: World, { by, readOnl
 
 /** Between an outside edit and `finalize` a query may miss a document, but returns none that fails its condition. */
 export async function findFalseMatches(system: System, world: World, code: Code): Promise<string[]> {
-  const checks = probesFor(code, system.shape).map(async (probe) => {
+  const problems: string[] = [];
+  for (const probe of probesFor(code, system.shape)) {
     const found: Fields[] = await system.find(system.database(code), probe).all();
     const strays = found.filter(({ id }) => !matchesOf(system, world, probe).includes(id));
-    return strays.map(({ id }) => `${code} ${probe}.all() returned ${id}, which does not match`);
-  });
-  return (await Promise.all(checks)).flat();
+    problems.push(...strays.map(({ id }) => `${code} ${probe}.all() returned ${id}, which does not match`));
+  }
+  return problems;
 }

@@ -69,7 +69,7 @@ export type Action =
 export type Step = Action & {
   by: Code;
   /** Who runs the queries afterwards. Only one does, since a query may add search copies. */
-  look: { by: Code; readOnly: boolean };
+  look: { by: Code; readOnly: boolean; queriesAtOnce: boolean };
 };
 
 export interface Scenario {

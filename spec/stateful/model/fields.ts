@@ -87,14 +87,14 @@ export function push(turn: Turn, fields: Fields, field: string, item: any) {
   if (field === "members" && fields.members.some(({ name }: Fields) => name === item.name)) throw new Inapplicable();
   fields[field].push(...transformed(field, [item]));
   if (field !== "labels") return;
-  // The limit may be checked before the repeats are dropped, or after.
-  const isTooLong = fields.labels.length > 2;
-  if (isTooLong) turn.meet("checkBeforeOverwrite");
-  if (!isTooLong || turn.either()) fields.labels = [...new Set(fields.labels)];
+  if (fields.labels.length > 2) turn.meet("checkBeforeOverwrite");
+  // Only the new element is sure to be transformed, so the array's own overwrite may run or not.
+  if (turn.either()) fields.labels = [...new Set(fields.labels)];
 }
 
 export function pull(turn: Turn, fields: Fields, field: string, item: any) {
   const isSameMember = ({ name, role, admin }: Fields) =>
     name === item.name && role === item.role && (turn.code === "old" || admin === item.admin);
   fields[field] = fields[field].filter((other: any) => (field === "members" ? !isSameMember(other) : other !== item));
+  if (field === "labels" && turn.either()) fields.labels = [...new Set(fields.labels)];
 }

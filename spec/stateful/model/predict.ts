@@ -40,6 +40,7 @@ function burst(turn: Turn, { writes }: StepOf<"burst">): Reply {
 }
 
 function transaction(turn: Turn, { writes, throws, rival, cut }: StepOf<"transaction">): Reply {
+  if (writes.length > 1 && writes.some(({ op }) => op === "expireNow")) turn.meet("pastExpiryInTransaction");
   const own = () =>
     allOrNothing(turn, () => {
       const values = writes.map((write) => applyWrite(turn, write));
