@@ -79,7 +79,7 @@ async function bulk(system: System, { by, probe, change, thenClose }: StepOf<"bu
   async function start() {
     if (change === "delete") return query.delete();
     if (change.op === "patch") return query.update(structuredClone(change.patch));
-    return query.update((item: Fields) => sleep(2).then(() => UPDATE_FUNCTIONS[change.name](item)));
+    return query.update((item: Fields) => sleep(thenClose ? 30 : 1).then(() => UPDATE_FUNCTIONS[change.name](item)));
   }
   const reply = system.replyOf(start());
   if (thenClose) await system.close(by);

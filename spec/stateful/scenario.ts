@@ -54,7 +54,7 @@ export type Action =
   | { do: "burst"; writes: Write[]; afterFlush: boolean }
   /** The other version of the code makes the `rival` write just before the first commit. */
   | { do: "transaction"; writes: Write[]; throws: boolean; rival?: Write; cut?: Cut }
-  /** With `spaced`, 100 more rows come before the last. */
+  /** With `spaced`, some hundreds of rows come before the last. */
   | { do: "saveMany"; rows: { id: string; input: Fields }[]; spaced: boolean; afterFlush: boolean }
   | { do: "deleteMany"; ids: string[] }
   | { do: "bulk"; probe: string; change: Change | "delete"; thenClose: boolean }
@@ -87,6 +87,8 @@ export const otherThan = (code: Code): Code => (code === "old" ? "new" : "old");
 export function rowsOf({ rows, spaced }: Extract<Action, { do: "saveMany" }>, { versioned }: Shape) {
   if (versioned) return rows.filter((row, at) => rows.findIndex(({ id }) => id === row.id) === at);
   if (!spaced) return rows;
-  const filler = Array.from({ length: 100 }, (_, at) => ({ id: "d", input: { title: "filler", price: at + 1 } }));
+  // The distance at which a retry overtakes a row depends on timing, so it varies with a value that was drawn.
+  const length = 100 * (1 + (rows[0]!.input.price % 6));
+  const filler = Array.from({ length }, (_, at) => ({ id: "d", input: { title: "filler", price: at + 1 } }));
   return [...rows, ...filler, { id: rows[0]!.id, input: { title: "last", price: 1 } }];
 }
