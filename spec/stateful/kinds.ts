@@ -15,6 +15,7 @@ export const FAULTY_IN_RELEASE = [
   "laterDefault", // new code gives a case-insensitive field a default
   "editedCopy", // another program edits a field that has a search copy
   "rollbackOfLater", // a half-done step is rolled back after old code has made a document
+  "oldMigrateWhileStuck", // or old code migrates before that step is finished
   "readOnly", // queries come from a user who may not write
   "queriesAtOnce", // queries run side by side, so one may add search copies under another
   "mixedBurst", // calls of different kinds on one key are not awaited

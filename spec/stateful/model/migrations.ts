@@ -26,6 +26,7 @@ function needReadable({ world, code }: Turn) {
 export function migrate(turn: Turn, failsOn: string | undefined): Reply {
   const { world, shape, code } = turn;
   needReadable(turn);
+  if (code === "old" && world.phase === "stuck") turn.meet("oldMigrateWhileStuck");
   if (code === "old" || world.phase === "new") return DONE;
   if (world.phase === "old") {
     world.listed = {};
