@@ -1,0 +1,92 @@
+import fc from "fast-check";
+import { motif, opening } from "./motifs.js";
+import { PROBES } from "./probes.js";
+import type { Code, Scenario, Shape, Step } from "./scenario.js";
+import {
+  country,
+  cut,
+  email,
+  id,
+  list,
+  object,
+  one,
+  owner,
+  rarely,
+  small,
+  title,
+  valuesFor,
+  weighted,
+  writesFor,
+} from "./values.js";
+
+const anyShape: fc.Arbitrary<Shape> = object({
+  kind: one("hash", "json"),
+  unique: one("none", "exact", "folded"),
+  encrypted: one<string[][]>([], [], ["secret"], ["secret", "email"]),
+  versioned: fc.boolean(),
+  timestamps: fc.boolean(),
+  text: fc.boolean(),
+  folded: one(true, true, false),
+  laterDefault: rarely,
+  dataStep: one(true, true, false),
+});
+
+/** A model with none of these is saved by one command, with no read before it. */
+const BARE: Partial<Shape> = { unique: "none", encrypted: [], versioned: false, timestamps: false };
+const shape = fc.tuple(anyShape, rarely).map(([drawn, isBare]): Shape => (isBare ? { ...drawn, ...BARE } : drawn));
+
+const look = object({ by: one("old", "new"), readOnly: rarely, queriesAtOnce: fc.boolean() });
+
+function stepFor(code: Code): fc.Arbitrary<Step> {
+  const { inputWithoutEmail, input } = valuesFor(code);
+  const { write, load, burst, change } = writesFor(code);
+  const step = (name: string, always = {}, sometimes = {}) =>
+    object({ do: one(name), by: one(code), ...always, look }, sometimes);
+  const transaction = { writes: list(write, 1, 3), throws: one(false, false, false, false, false, true) };
+  const rows = list(object({ id, input: inputWithoutEmail }), 1, 4);
+  const probe = one(...Object.keys(PROBES));
+  const edited = fc.oneof(object({ owner }), object({ title }), object({ credit: small }), object({ email }));
+  const migrationCut = object({ request: fc.nat(40), loses: one("request", "reply") });
+  return weighted(
+    [26, step("write", { write })],
+    [6, step("write", { write: object({ op: one("save"), id, input }) })],
+    [2, step("write", { write: load })],
+    [4, step("write", { write, cut })],
+    [8, step("burst", { writes: burst, afterFlush: rarely })],
+    [5, step("transaction", transaction)],
+    [3, step("transaction", { ...transaction, rival: writesFor(code === "old" ? "new" : "old").write })],
+    [2, step("transaction", { ...transaction, cut })],
+    [4, step("saveMany", { rows, spaced: rarely, afterFlush: fc.boolean() })],
+    [1, step("deleteMany", { ids: fc.uniqueArray(id, { maxLength: 2 }) })],
+    [5, step("bulk", { probe, change: weighted([3, change], [1, one("delete")]), thenClose: rarely })],
+    [1, step("lapse", { id })],
+    [6, step("foreign", { id, field: one("foreignText", "foreignInteger", "foreignBytes") })],
+    [3, step("import", { id, fields: object({ title, price: small }, { owner, country, credit: small }) })],
+    [3, step("outsideEdit", { id, fields: edited })],
+    [1, step("outsideDelete", { id })],
+    [code === "new" ? 10 : 3, step("migrate", {}, code === "new" ? { failsOn: id } : {})],
+    [1, step("migrate", { cut: migrationCut })],
+    [1, step("finalize")],
+    [code === "new" ? 10 : 0, step("rollback")],
+    [1, step("flush")],
+    [code === "new" ? 1 : 0, step("restart", { compacted: fc.boolean() })],
+  );
+}
+
+const withLooks = (steps: fc.Arbitrary<object[]>) =>
+  steps.chain((drawn) => fc.tuple(...drawn.map((step) => look.map((look) => ({ ...step, look }) as Step))));
+
+const stretch = weighted(
+  [4, fc.tuple(stepFor("old"))],
+  [4, fc.tuple(stepFor("new"))],
+  [1, withLooks(motif)],
+) as fc.Arbitrary<Step[]>;
+
+/** The same seed always gives the same scenario, and a longer one begins with the shorter. */
+export function drawScenario(seed: number, length: number): Scenario {
+  // Small seeds that are close together begin with much the same draws.
+  const draw = <T>(arbitrary: fc.Arbitrary<T>, numRuns: number, stream: number) =>
+    fc.sample(arbitrary, { seed: Math.imul(3 * seed + stream, 0x9e3779b1), numRuns, unbiased: true });
+  const steps = [...draw(withLooks(opening), 1, 1), ...draw(stretch, length, 2)].flat().slice(0, length);
+  return { shape: draw(shape, 2, 0)[1]!, steps };
+}
