@@ -17,7 +17,6 @@ export const FAULTY_IN_RELEASE = [
   "rollbackOfLater", // a half-done step is rolled back after old code has made a document
   "oldMigrateWhileStuck", // or old code migrates before that step is finished
   "readOnly", // queries come from a user who may not write
-  "queriesAtOnce", // queries run side by side, so one may add search copies under another
   "mixedBurst", // calls of different kinds on one key are not awaited
   "functionInBurst", // one of them has an update function
   "repeatedRow", // saveMany meets an id twice
@@ -44,5 +43,5 @@ const STEPS = [
 ] as const;
 
 /** All that can be switched off. A step of such a kind, or one that would meet such a situation, is passed over. */
-export const KINDS = [...STEPS, "cut", "rival", "failingStep", ...FAULTY_IN_RELEASE] as const;
+export const KINDS = [...STEPS, "cut", "rival", "failingStep", "queriesAtOnce", ...FAULTY_IN_RELEASE] as const;
 export type Kind = (typeof KINDS)[number];
