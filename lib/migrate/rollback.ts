@@ -1,7 +1,7 @@
 import type { Keyring } from "../codec/keyring.js";
 import { MigrationError } from "../errors.js";
 import { prefixOfIndex } from "./definition.js";
-import { modelField, modelRecord, stepRecords, UNDOING } from "./history.js";
+import { modelField, modelRecord, type StepRecord, stepRecords, UNDOING } from "./history.js";
 import { buildIndex, dropIndex, makeLive } from "./indexes.js";
 import type { Records } from "./journal.js";
 import type { Run } from "./run.js";
@@ -33,7 +33,11 @@ export async function rollBack(run: Run, setting: Setting): Promise<RollbackResu
     subjects.map((subject) => [subject, new StepRunner(run, subject, keyring, stepRecords(records, subject.store))]),
   );
   const undoings = [...runners].flatMap(([subject, runner]) => {
-    const latest = stepRecords(records, subject.store).filter((record) => record.run >= target);
+    const { history } = modelRecord(records, subject.store);
+    // A step keeps the number of the run that began it, and other code may have migrated before it was finished.
+    const belongsToTarget = ({ name, run: begunIn }: StepRecord): boolean =>
+      begunIn >= target || (history.find((definition) => definition.steps.includes(name))?.run ?? 0) >= target;
+    const latest = stepRecords(records, subject.store).filter(belongsToTarget);
     return latest.map((record) => {
       const place = steps.findIndex(({ name, model }) => name === record.name && model === subject.model);
       const down = steps[place]?.down;

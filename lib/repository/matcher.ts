@@ -88,8 +88,11 @@ export class Matcher {
       this.#paths,
       this.#texts.flatMap(({ copy }) => copy ?? []),
     );
+    const reading = this.#read(keys);
+    // A verdict from before another query's repair must not meet the document from after it.
+    if (this.#plan.hasMetDoubts) await reading;
     const [entries, ...found] = await Promise.all([
-      this.#read(keys),
+      reading,
       ...this.#serverLeaves.map((leaf) => this.#plan.keysMatching(leaf, keys)),
     ]);
     const verdicts: Verdicts = new Map(this.#serverLeaves.map((leaf, at) => [leaf, found[at] as Set<string>]));

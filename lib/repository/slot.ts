@@ -105,6 +105,11 @@ export class Slot {
   expire(expiry: Expiry | undefined, fieldTtls?: FieldTtls): void {
     for (const [name, ms] of fieldTtls ?? []) this.fieldTtls.set(name, ms);
     if (!expiry) return;
+    // The rest of a transaction must see that it has gone.
+    if (expiry.mode === "at" && expiry.ms <= Date.now()) {
+      this.delete();
+      return;
+    }
     this.expiry = expiry;
     if (!this.written) this.claims = this.#held();
   }

@@ -37,6 +37,8 @@ export class SearchPlan {
   readonly isRanked: boolean;
   /** FT.SEARCH gives the order, and can bring the documents along. Otherwise FT.AGGREGATE gives their keys. */
   readonly isOneSearch: boolean;
+  /** A probe has found documents that the index sees wrongly, which other queries may be repairing. */
+  hasMetDoubts = false;
   readonly #context: PlanContext;
   readonly #expanded: readonly FieldLeaf[];
 
@@ -147,8 +149,10 @@ export class SearchPlan {
         ),
       ),
     ]);
+    const doubtfulDocuments = (doubts?.total ?? 0) > 0;
+    this.hasMetDoubts ||= doubtfulDocuments;
     return {
-      doubtfulDocuments: (doubts?.total ?? 0) > 0,
+      doubtfulDocuments,
       overflowing: new Set(this.#expanded.filter((_, at) => areCutShort[at])),
     };
   }
