@@ -41,22 +41,29 @@ function objectEdits(
   ];
 }
 
+/**
+ * Only if a delicate element stays. Else nothing is gained, and the array could be empty for a moment: Redis 8.10 can
+ * crash when a packed array of numbers loses its last one and gets a value of another type.
+ */
 function arrayEdits(length: number, items: readonly Item[], onlySet: boolean, path: string): JsonEdit[] | undefined {
   const inPlace = (item: Item, at: number): JsonEdit[] => editsFor(item, onlySet, `${path}[${at}]`);
-  if (items.length === length && (onlySet || items.every(({ from }, at) => from === at)))
+  if (items.length === length && (onlySet || items.every(({ from }, at) => from === at))) {
+    if (!items.some(({ from, isDelicate }, at) => isDelicate && from === at)) return undefined;
     return items.flatMap((item, at) =>
       item.from === at ? inPlace(item, at) : [["JSON.SET", `${path}[${at}]`, item.text]],
     );
+  }
   if (onlySet) return undefined;
 
   // The elements that are still in their old order stay. The others are taken out, and put in where they belong.
   const staying = new Set<number | undefined>();
   let latest = -1;
-  for (const { from } of items) {
-    if (from === undefined || from < latest) continue;
+  for (const { from, text, stored, isDelicate } of items) {
+    if (from === undefined || from < latest || (!isDelicate && text !== stored)) continue;
     staying.add(from);
     latest = from;
   }
+  if (!items.some(({ from, isDelicate }) => isDelicate && staying.has(from))) return undefined;
   const edits: JsonEdit[] = [];
   for (let at = length - 1; at >= 0; at--) if (!staying.has(at)) edits.push(["JSON.DEL", `${path}[${at}]`]);
   let insertion: [string, string, ...string[]] | undefined;

@@ -114,7 +114,15 @@ describe("a JSON document of another program", () => {
       "~/",
     ];
     const lists = [[], [long], [1, long], [long, 1.5, 473.75], [[long], long], [{ long }, 2, { long }], [2, long, 1]];
+    // Redis 8 packs an array of numbers, and must unpack it for these.
+    const others = ["x", null, true, {}, [], 300, -(2 ** 40), 0.5];
+    const packed = [[long], [long, 0.5], [0.5, long]];
     const changes = [
+      ...others.flatMap((other) =>
+        packed.flatMap((from) =>
+          [[long, other], [other, long], [other], [other, long, other]].map((to) => [{ list: from }, { list: to }]),
+        ),
+      ),
       ...names.flatMap((name) => [
         [{}, { [name]: 1 }],
         [{ [name]: 1 }, {}],

@@ -2,11 +2,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { UniqueError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { database, later, ownServer } from "../connection/servers.js";
+import { database, later, ownServer, until } from "../connection/servers.js";
 import { loadReleased } from "../release/released-build.js";
 import { connectionOptions, KINDS, keysLike, range, redis, setUp } from "../support/database.js";
 
-const schema = z.object({ email: z.string() });
+const schema = z.object({ email: z.string(), padding: z.string().optional() });
 const rows = (name: string, count: number) => range(count).map((n) => ({ id: `${name}${n}`, email: `${name}${n}` }));
 
 describe.each(KINDS)("the unique claims of expiring $kind documents", ({ kind, Model }) => {
@@ -15,11 +15,11 @@ describe.each(KINDS)("the unique claims of expiring $kind documents", ({ kind, M
   it("are not evicted before their documents", async () => {
     const server = await ownServer();
     const { users } = database({ models: { users: model }, url: server.url });
-    const saved = rows("u", 1000);
+    const saved = rows("u", 400).map((row) => ({ ...row, padding: row.id.padEnd(20_000) }));
     await users.saveMany(saved, { ttl: 5000 });
     const used = Number(/used_memory:(\d+)/.exec(await server.redis("INFO", "memory"))![1]);
-    await server.redis("CONFIG", "SET", "maxmemory-policy", "volatile-random", "maxmemory", String(used - 60_000));
-    await server.redis("PING");
+    await server.redis("CONFIG", "SET", "maxmemory-policy", "volatile-random", "maxmemory", String(used - 3_000_000));
+    await until(async () => expect(await server.redis("INFO", "stats")).toMatch(/evicted_keys:\d{2}/));
     await server.redis("CONFIG", "SET", "maxmemory", "0");
 
     const left = await users.getMany(saved.map(({ id }) => id));
