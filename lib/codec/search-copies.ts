@@ -1,7 +1,7 @@
 import { isNullAt, type Term, toTerm, valuesAt } from "../model/field.js";
 import { type GeoPoint, MAX_INDEXED_LATITUDE } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
-import type { PlainObject } from "../model/node.js";
+import { getOwn, type PlainObject } from "../model/node.js";
 import { cellsCovering } from "../model/polygon.js";
 import { whyNotMeasurable } from "../model/vector.js";
 import { joinedWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } from "../model/words.js";
@@ -9,6 +9,7 @@ import type { Format } from "./format.js";
 import { toGeoText } from "./geo-text.js";
 import type { Attribute, Layout } from "./layout.js";
 import { Room } from "./size.js";
+import { digestNameOf, SHORTEST_DIGESTED, textDigest } from "./text-digests.js";
 import { Misfit, type Wire, type WireObject, within } from "./wire.js";
 
 /** The server's tag dictionary measures its keys in 16 bits. */
@@ -57,7 +58,11 @@ export function searchCopies(
   extras[layout.marker.name] = "1";
   for (const attribute of layout.attributes) {
     const copy = attribute.copy === undefined ? undefined : copyFor(attribute, format, document, blind, room);
-    if (copy !== undefined) extras[attribute.copy as string] = copy;
+    if (copy === undefined) continue;
+    extras[attribute.copy as string] = copy;
+    const text = attribute.role === "words" ? getOwn(document, attribute.field.property) : undefined;
+    const digestName = typeof text === "string" && text.length >= SHORTEST_DIGESTED && digestNameOf(attribute);
+    if (digestName) extras[digestName] = textDigest(text as string);
   }
   return extras;
 }

@@ -97,7 +97,7 @@ export class Finder {
     paths: readonly string[],
     visit: (key: string, document: PlainObject) => void,
   ): Promise<void> {
-    const matcher = new Matcher(this.#store, plan, paths);
+    const matcher = new Matcher(this.#store, plan, paths, "none");
     for (const batch of inBatches(keys, BATCH_SIZE * 2)) {
       for (const [index, document] of (await matcher.load(batch)).entries())
         if (document) visit(batch[index] as string, document);

@@ -10,6 +10,7 @@ import type { SearchPlan } from "../search/plan.js";
 import { judgeWords, type WordsLeaf } from "../search/word-forms.js";
 import { Mender } from "./repair.js";
 import type { Store } from "./store.js";
+import { findUnedited } from "./unedited-texts.js";
 import { isUnreadable, salvage } from "./unreadable.js";
 
 const MAX_REPAIRS = 20;
@@ -26,31 +27,44 @@ interface Candidate {
 /** For each leaf that the client cannot judge alone, the keys that meet it. */
 type Verdicts = ReadonlyMap<Leaf, Set<string>>;
 
+/**
+ * How to tell that a text which is not wanted still has the words that the index found. `onServer` spares fetching a
+ * long one. `none` is for counts and groups, which go by the index in any case.
+ */
+type TextCheck = "fetch" | "onServer" | "none";
+
 /** Loads documents by key and keeps those that match a query now. */
 export class Matcher {
   readonly #store: Store;
   readonly #plan: SearchPlan;
   readonly #predicate: Predicate;
   readonly #serverLeaves: readonly Leaf[];
-  /** The attributes whose copies the server's verdicts rest on. */
+  /** The texts that the server's verdicts rest on: those that are fetched with their copies, and the others. */
   readonly #texts: readonly Attribute[];
+  readonly #unfetched: readonly Attribute[];
+  readonly #textCheck: TextCheck;
+  #fetching: Matcher | undefined;
   readonly #wanted: readonly string[] | undefined;
   readonly #paths: readonly string[] | undefined;
   readonly #mender: Mender;
   #read: ReturnType<Store["reader"]["entries"]> | undefined;
 
   /** With `paths`, it loads only those and the ones that the condition needs. */
-  constructor(store: Store, plan: SearchPlan, paths?: readonly string[]) {
+  constructor(store: Store, plan: SearchPlan, paths?: readonly string[], textCheck: TextCheck = "onServer") {
     const { layout } = store.codec;
     const leaves = leavesOf(plan.where);
     this.#store = store;
     this.#plan = plan;
     this.#predicate = toPredicate(layout, plan.where);
     this.#serverLeaves = leaves.filter(needsServer);
-    this.#texts = [
-      ...new Set(leaves.flatMap((leaf) => (leaf.kind === "words" && layout.text.get(leaf.field.path)) || [])),
-    ];
-    const tested = leaves.flatMap((leaf) => (leaf.kind === "raw" ? [] : leaf.field.path));
+    const judged = leaves.flatMap((leaf) => (leaf.kind === "words" && layout.text.get(leaf.field.path)) || []);
+    const byClient = leaves.flatMap((leaf) => (leaf.kind === "raw" || needsServer(leaf) ? [] : leaf.field.path));
+    const isFetched = ({ field }: Attribute): boolean =>
+      !paths || textCheck === "fetch" || paths.includes(field.path) || byClient.includes(field.path);
+    this.#texts = [...new Set(judged)].filter(isFetched);
+    this.#unfetched = [...new Set(judged)].filter((attribute) => !isFetched(attribute));
+    this.#textCheck = textCheck;
+    const tested = [...byClient, ...this.#texts.map(({ field }) => field.path)];
     const defaulted = plan.searcher.attributes.flatMap(({ field, staleWithout }) =>
       staleWithout === "itself" ? field.path : [],
     );
@@ -91,12 +105,16 @@ export class Matcher {
     const reading = this.#read(keys);
     // A verdict from before another query's repair must not meet the document from after it.
     if (this.#plan.hasMetDoubts) await reading;
-    const [entries, ...found] = await Promise.all([
+    const checksOnServer = this.#textCheck === "onServer" && this.#unfetched.some(({ copy }) => copy !== undefined);
+    const [entries, unedited, ...found] = await Promise.all([
       reading,
+      checksOnServer ? findUnedited(this.#store, this.#unfetched, keys) : undefined,
       ...this.#serverLeaves.map((leaf) => this.#plan.keysMatching(leaf, keys)),
     ]);
     const verdicts: Verdicts = new Map(this.#serverLeaves.map((leaf, at) => [leaf, found[at] as Set<string>]));
     const candidates = entries.map((entry, at) => entry && this.#decode(keys[at] as string, entry));
+
+    if (this.#unfetched.length > 0) return this.#withoutTexts(candidates, verdicts, unedited);
 
     // Mending these lets the next query use the index alone. The server's verdict on them was worthless.
     const stale = candidates.filter((candidate) => candidate !== null).filter((candidate) => this.#isStale(candidate));
@@ -122,6 +140,26 @@ export class Matcher {
       if (reloaded.has(candidate.key)) return reloaded.get(candidate.key) ?? null;
       return this.#ifMatching(candidate, verdicts, left.has(candidate.key), deadline);
     });
+  }
+
+  /** Settles what it can, and hands the documents whose texts are in doubt to a matcher that fetches them. */
+  async #withoutTexts(
+    candidates: readonly (Candidate | null)[],
+    verdicts: Verdicts,
+    unedited: ReadonlySet<string> | undefined,
+  ): Promise<(PlainObject | null)[]> {
+    const deadline = this.#deadline();
+    const doubted: string[] = [];
+    const settled = candidates.map((candidate) => {
+      if (!candidate) return null;
+      const document = this.#isStale(candidate) ? undefined : this.#ifMatching(candidate, verdicts, false, deadline);
+      if (document === null || (document && unedited?.has(candidate.key) !== false)) return document;
+      doubted.push(candidate.key);
+      return undefined;
+    });
+    this.#fetching ??= new Matcher(this.#store, this.#plan, this.#wanted, "fetch");
+    const fetched = await this.#fetching.load(doubted);
+    return settled.map((document) => (document === undefined ? (fetched.shift() ?? null) : document));
   }
 
   #deadline(): Deadline {

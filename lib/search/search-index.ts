@@ -1,6 +1,7 @@
 import { type Attribute, MARKER_ATTRIBUTE } from "../codec/layout.js";
 import type { Connection } from "../connection/connection.js";
 import { IncompleteResultError, MissingIndexError } from "../errors.js";
+import { isComplete, isIndexComplete } from "./completeness.js";
 import { aliasOf, type IndexInfo, readIndexInfo } from "./index-info.js";
 import { Sender } from "./sender.js";
 import { checkSortableCount } from "./sortable-limit.js";
@@ -14,6 +15,7 @@ export interface Demands {
 interface Knowledge {
   /** Callers share these reads, so they go through a connection that no caller's signal can abort. */
   readonly connection: Connection;
+  readonly sender: Sender;
   live?: IndexInfo | undefined;
   /** The connection's epoch, and the time, at which `live` was last seen to be complete. */
   seen: { readonly epoch: number; readonly at: number };
@@ -45,9 +47,9 @@ export class SearchIndex {
     this.#connection = connection;
     this.#model = model;
     this.#ownName = ownName;
-    this.#known = original ? original.#known : { connection, seen: NEVER_SEEN };
-    this.alias = aliasOf(prefix);
     this.sender = new Sender(connection, model, original?.sender);
+    this.#known = original ? original.#known : { connection, sender: this.sender, seen: NEVER_SEEN };
+    this.alias = aliasOf(prefix);
   }
 
   /** Runs `work` with the name of an index that has what it needs, and again if that index is replaced meanwhile. */
@@ -88,9 +90,9 @@ export class SearchIndex {
     const known = this.#known;
     const at = performance.now();
     if (known.seen.epoch === this.#connection.epoch && at - known.seen.at < TRUST_MS) return undefined;
-    known.checking ??= readIndexInfo(known.connection, live.name)
-      .then((info) => {
-        if (info && isComplete(info)) known.seen = { epoch: known.connection.epoch, at };
+    known.checking ??= isIndexComplete(known.connection, known.sender, live.name)
+      .then((isStill) => {
+        if (isStill) known.seen = { epoch: known.connection.epoch, at };
         else if (known.live === live) known.live = undefined;
       })
       .finally(() => {
@@ -135,8 +137,6 @@ export class SearchIndex {
     this.#known.seen = { epoch: this.#connection.epoch, at: performance.now() };
   }
 }
-
-const isComplete = (info: IndexInfo): boolean => !info.isScanning && !info.ranOutOfMemory;
 
 function firstMissing({ attributes }: IndexInfo, needed: readonly Attribute[]): Attribute | undefined {
   return needed.find(({ name, source, type, copy, field, staleWithout }) => {

@@ -45,6 +45,10 @@ export class Sender {
     this.#hints = original ? original.#hints : { lacksScripts: connection.isCluster, lacksWarnings: false };
   }
 
+  get lacksScripts(): boolean {
+    return this.#hints.lacksScripts;
+  }
+
   /** Sends a command as it is. */
   send(command: readonly string[], timeoutMs: number): Promise<unknown[]> {
     return this.#timed(timeoutMs, () => this.#connection.send(command, { blockMs: timeoutMs }));
@@ -107,10 +111,11 @@ export class Sender {
     command: readonly string[],
     timeoutMs: number,
   ): Promise<unknown[] | undefined> {
-    return this.#timed(timeoutMs, () => this.#runScript(script, own, command, timeoutMs));
+    return this.#timed(timeoutMs, () => this.runScript(script, own, command, timeoutMs));
   }
 
-  async #runScript(
+  /** The same, with no check of the time that it took. */
+  async runScript(
     script: Script,
     own: readonly string[],
     command: readonly string[],
@@ -130,7 +135,7 @@ export class Sender {
 
   /** Nothing, if the command loads fields and would have to do so on a worker thread. */
   async #useCursor(command: readonly string[], loads: boolean, timeoutMs: number): Promise<unknown[] | undefined> {
-    const reply = await this.#runScript(searchScript, [], command, timeoutMs);
+    const reply = await this.runScript(searchScript, [], command, timeoutMs);
     if (reply || (loads && this.#isThreaded)) return reply;
     return this.#connection.send(command, { blockMs: timeoutMs });
   }

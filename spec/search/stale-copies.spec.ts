@@ -77,6 +77,19 @@ describe.each(KINDS)("search copies of $kind documents", ({ Model, kind }) => {
     expect(await docs.find({ code: "even" }).ids()).toEqual(["code"]);
   });
 
+  it("of a long text are checked although the text is not selected", async () => {
+    const { docs, keyOf } = await setUp(
+      new Model("note", z.object({ n: z.int(), bio: z.string() }), { index: { bio: { text: true } } }),
+    );
+    const long = (word: string) => `${'"élan" '.repeat(200)}${word}`;
+    await docs.saveMany(["same", "edited"].map((id) => ({ id, n: 1, bio: long("drums") })));
+    const query = docs.find((c) => c.bio.matches("drum"));
+    await edit(keyOf("edited"), "bio", long("flute"));
+    expect(await query.select("n").all()).toEqual([{ id: "same", n: 1 }]);
+    await edit(keyOf("same"), "bio", long("flute"));
+    expect(await query.delete()).toBe(0);
+  });
+
   it("are not taken for wrong where they are right", async () => {
     const more = { path: z.string().default("A"), point: geoPoint().nullish(), long: vector(16).nullish() };
     const index = {
