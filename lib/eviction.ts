@@ -17,11 +17,14 @@ export interface EvictionReport {
 export async function checkEviction({ connection, stores, migrations }: Internals): Promise<EvictionReport> {
   const risks = [...stores].flatMap(([name, { table }]) => {
     const hasSteps = Array.isArray(migrations) && migrations.some((step) => step?.model === name);
-    const losses = [
-      ...(table.unique.length > 0 ? ["its unique claims, so that duplicates save and getBy misses"] : []),
-      ...(hasSteps ? ["the record of its data steps, so that a step runs twice or misses documents"] : []),
+    const risk = (loss: string, hasExpiry = false) => ({ model: table.name, loss, hasExpiry });
+    return [
+      ...(table.unique.length > 0 ? [risk("its unique claims, so that duplicates save and getBy misses")] : []),
+      ...(hasSteps ? [risk("the record of its data steps, so that a step runs twice or misses documents")] : []),
+      ...(table.versioned
+        ? [risk("the last versions of deleted documents, so that a stale save can succeed", true)]
+        : []),
     ];
-    return losses.map((loss) => ({ model: table.name, loss }));
   });
   if (risks.length === 0) return { problems: [] };
 
@@ -33,17 +36,15 @@ export async function checkEviction({ connection, stores, migrations }: Internal
     policy: /^maxmemory_policy:(\S+)/m.exec(String(info))?.[1],
     limit: /^maxmemory:(\d+)/m.exec(String(info))?.[1],
   }));
-  const suspects = settings.filter(({ policy, limit }) => limit !== "0" && (policy?.startsWith("allkeys-") ?? true));
-  const policy = suspects.find((setting) => setting.policy && setting.limit)?.policy;
-  if (policy) {
-    const problems = risks.map(({ model, loss }) => ({
-      model,
-      code: "EVICTION",
-      message: `With maxmemory-policy ${policy}, the server may evict from ${model} ${loss}. Use noeviction`,
-    }));
-    return { problems };
-  }
-  if (suspects.length === 0) return { problems: [] };
-  const unchecked = "The eviction policy, which INFO memory did not show. Unique fields and data steps depend on it";
+  const evicting = settings.filter(({ policy, limit }) => limit !== "0" && policy !== "noeviction");
+  const problems = risks.flatMap(({ model, loss, hasExpiry }) => {
+    const { policy } =
+      evicting.find(({ policy, limit }) => limit && policy?.startsWith(hasExpiry ? "" : "allkeys-")) ?? {};
+    const message = `With maxmemory-policy ${policy}, the server may evict from ${model} ${loss}. Use noeviction`;
+    return policy ? { model, code: "EVICTION", message } : [];
+  });
+  if (problems.length > 0 || evicting.every(({ policy, limit }) => policy && limit)) return { problems };
+  const unchecked =
+    "The eviction policy, which INFO memory did not show. Unique fields, versions and data steps depend on it";
   return { problems: [], unchecked: [unchecked] };
 }

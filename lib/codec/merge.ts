@@ -31,6 +31,8 @@ export function mergeChange(stored: WireObject, before: WireObject, after: WireO
 }
 
 function mergeValue(stored: Wire | undefined, before: Wire | undefined, after: Wire, outer: Guide): Wire {
+  // Another program may spell the same value in its own way, such as a bigint as a number.
+  if (stored !== undefined && Object.is(before, after)) return stored;
   const node = outer.node && resolve(outer.node, outer.after);
   const guide = node?.type === "encoded" ? { ...NO_GUIDE, node: node.stored } : { ...outer, node };
   if (isPlainObject(stored) && isPlainObject(before) && isPlainObject(after)) {

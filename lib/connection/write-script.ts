@@ -4,7 +4,8 @@ import { replyOf, Script } from "./script.js";
 const CUT_SHORT = "CUTSHORT ";
 
 /** Any other command counts as a write, which errs on the safe side. */
-const READS = "EXISTS TYPE PTTL TIME GET HGET HMGET HGETALL HKEYS HLEN JSON.GET JSON.RESP LLEN ZSCORE XPENDING XRANGE";
+const READS =
+  "EXISTS TYPE PTTL TIME GET HGET HMGET HGETALL HKEYS HLEN JSON.GET JSON.RESP LLEN ZSCORE ZCARD XINFO XPENDING XRANGE XREVRANGE";
 
 /** The source sees a `redis` whose `call` notes the first write, and gets `may` and `allowed` to ask the ACL before that. */
 const guarded = (source: string): string => `
@@ -41,6 +42,10 @@ export class WriteScript extends Script {
 
   override run<Reply = unknown>(...args: Parameters<Script["run"]>): Promise<Reply> {
     return super.run<Reply>(...args).catch(explain);
+  }
+
+  override runInTurn<Reply = unknown>(...args: Parameters<Script["runInTurn"]>): Promise<Reply> {
+    return super.runInTurn<Reply>(...args).catch(explain);
   }
 }
 

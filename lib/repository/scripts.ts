@@ -200,7 +200,7 @@ for _, step in ipairs(steps) do
     if redis.call('GET', KEYS[claim]) == key then released[claim] = true end
   end
 end
-for claim in pairs(released) do plan('DEL', KEYS[claim]) end
+for claim in pairs(released) do allowed('DEL', KEYS[claim]) end
 for _, step in ipairs(steps) do
   if step.ring and not can_use(KEYS[step.ring]) then step.ring = nil end
   for _, claim in ipairs(step.claim) do
@@ -212,6 +212,8 @@ for _, step in ipairs(steps) do
   end
 end
 
+-- A full server refuses only a script's first write, and no deletion.
+for claim in pairs(released) do redis.call('DEL', KEYS[claim]) end
 carry_out()
 for _, step in ipairs(steps) do
   local key = KEYS[step.key]

@@ -1,5 +1,6 @@
 import type { z } from "zod";
-import { NEED, Script } from "../connection/script.js";
+import { NEED } from "../connection/script.js";
+import { WriteScript } from "../connection/write-script.js";
 import { SchemaError } from "../errors.js";
 import { refusal } from "../model/parse.js";
 import { wholeNumber } from "./arguments.js";
@@ -14,7 +15,7 @@ import {
   withCodec,
 } from "./structure.js";
 
-const ADD = new Script(`${NEED}${WRITING}
+const ADD = new WriteScript(`${NEED}${WRITING}
 need('BF.INSERT')
 local added = 0
 for index = 4, #ARGV do

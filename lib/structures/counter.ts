@@ -1,16 +1,17 @@
 import { Misfit } from "../codec/wire.js";
-import { Script } from "../connection/script.js";
+import { WriteScript } from "../connection/write-script.js";
 import { wholeNumber } from "./arguments.js";
 import { type AnyDatabase, type Declaration, declare, Structure, WRITING } from "./structure.js";
 
 // Replies with text, since the client rounds integers near the limit.
-const INCREMENT = new Script(`${WRITING}
+const INCREMENT = new WriteScript(`${WRITING}
 local stored = redis.call('GET', KEYS[1])
 local text, limit = stored or '0', ${Number.MAX_SAFE_INTEGER}
 if text ~= '0' and not string.match(text, '^-?[1-9]%d*$') or math.abs(tonumber(text)) > limit then return text end
 if math.abs(tonumber(text) + tonumber(ARGV[2])) > limit then return false end
+local hasExpiry = redis.call('PTTL', KEYS[1]) >= 0
 redis.call('INCRBY', KEYS[1], ARGV[2])
-if redis.call('PTTL', KEYS[1]) == -1 then renew(KEYS[1]) end
+if not hasExpiry then renew(KEYS[1]) end
 return redis.call('GET', KEYS[1])
 `);
 

@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
-import { Script } from "../connection/script.js";
+import { WriteScript } from "../connection/write-script.js";
 import { limitText, MAX_DELAY_MS, onlyOptions, wholeNumber } from "./arguments.js";
 import {
   type AnyDatabase,
@@ -15,19 +15,21 @@ import {
 } from "./structure.js";
 import { Waiter } from "./waiter.js";
 
-const PUSH = new Script(`${WRITING}
+const PUSH = new WriteScript(`${WRITING}
+allowed('LLEN', KEYS[1])
+if ARGV[2] ~= '' then allowed('LTRIM', KEYS[1], '0', '0') end
 inChunks('RPUSH', 3)
 if ARGV[2] ~= '' then redis.call('LTRIM', KEYS[1], '-' .. ARGV[2], -1) end
 renew(KEYS[1])
 return redis.call('LLEN', KEYS[1])
 `);
 
-const SET_ASIDE = new Script(`${WRITING}
+const SET_ASIDE = new WriteScript(`${WRITING}
 redis.call('RPUSH', KEYS[2], ARGV[2])
 renew(KEYS[2])
 `);
 
-const RESTORE = new Script(`${WRITING}
+const RESTORE = new WriteScript(`${WRITING}
 local count = 0
 while redis.call('LMOVE', KEYS[2], KEYS[1], 'RIGHT', 'LEFT') do count = count + 1 end
 if count > 0 then renew(KEYS[1]) end

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { Misfit } from "../codec/wire.js";
 import { Script } from "../connection/script.js";
+import { WriteScript } from "../connection/write-script.js";
 import { refusal } from "../model/parse.js";
 import { limitText, oneOf, onlyOptions, wholeNumber } from "./arguments.js";
 import {
@@ -15,6 +16,10 @@ import {
 } from "./structure.js";
 
 const TRIMMING = `${WRITING}
+if ARGV[2] ~= '' then
+  allowed('ZCARD', KEYS[1])
+  allowed('ZREMRANGEBYRANK', KEYS[1], '0', '0')
+end
 local function finish()
   local excess = ARGV[2] == '' and 0 or redis.call('ZCARD', KEYS[1]) - tonumber(ARGV[2])
   if excess > 0 and ARGV[3] == 'highest' then redis.call('ZREMRANGEBYRANK', KEYS[1], 0, excess - 1) end
@@ -23,12 +28,12 @@ local function finish()
 end
 `;
 
-const ADD = new Script(`${TRIMMING}
+const ADD = new WriteScript(`${TRIMMING}
 inChunks('ZADD', 4)
 finish()
 `);
 
-const INCREMENT = new Script(`${TRIMMING}
+const INCREMENT = new WriteScript(`${TRIMMING}
 if math.abs(tonumber(redis.call('ZSCORE', KEYS[1], ARGV[5]) or 0) + tonumber(ARGV[4])) == math.huge then return false end
 local score = redis.call('ZINCRBY', KEYS[1], ARGV[4], ARGV[5])
 finish()

@@ -1,10 +1,12 @@
-import { Script } from "../connection/script.js";
-import { WRITING } from "./structure.js";
+import type { Script } from "../connection/script.js";
+import { WriteScript } from "../connection/write-script.js";
+import { RENEWING, WRITING } from "./structure.js";
 
 // In all of these, KEYS are the stream and its dead letters.
 
 /** ARGV: ttl, the stored value, the maximum length, the maximum age in milliseconds. */
-export const APPEND: Script = new Script(`${WRITING}
+export const APPEND: Script = new WriteScript(`${WRITING}
+if ARGV[3] ~= '' or ARGV[4] ~= '' then allowed('XTRIM', KEYS[1], 'MAXLEN', '0') end
 local id = redis.call('XADD', KEYS[1], '*', 'value', ARGV[2])
 if ARGV[3] ~= '' then redis.call('XTRIM', KEYS[1], 'MAXLEN', ARGV[3]) end
 if ARGV[4] ~= '' then
@@ -16,7 +18,7 @@ return id
 `);
 
 // The scripts of a consumer take ttl, group, consumer and reclaimAfterMs first.
-const CONSUMING = `${WRITING}
+const CONSUMING = `${RENEWING}
 local stream, group, consumer, reclaimAfter = KEYS[1], ARGV[2], ARGV[3], ARGV[4]
 
 local function hasGroup()
@@ -28,6 +30,7 @@ end
 local function join(start)
   if hasGroup() then return end
   local isNew = redis.call('EXISTS', stream) == 0
+  if isNew then checkRenewal(stream) end
   redis.call('XGROUP', 'CREATE', stream, group, start, 'MKSTREAM')
   if isNew then renew(stream) end
 end
@@ -53,6 +56,8 @@ local function held(id)
 end
 
 local function bury(id, deliveries, reason, message, fields)
+  checkRenewal(KEYS[2])
+  allowed('XACK', stream, group, id)
   local letter = redis.call('XADD', KEYS[2], '*',
     'entryId', id, 'group', group, 'deliveries', deliveries, 'reason', reason, 'message', message, unpack(fields))
   renew(KEYS[2])
@@ -62,12 +67,12 @@ end
 `;
 
 /** Then: where a new group starts. */
-export const JOIN: Script = new Script(`${CONSUMING}
+export const JOIN: Script = new WriteScript(`${CONSUMING}
 join(ARGV[5])
 forgetConsumers()
 `);
 
-export const LEAVE: Script = new Script(`${CONSUMING}
+export const LEAVE: Script = new WriteScript(`${CONSUMING}
 if hasGroup() then forgetConsumers() end
 `);
 
@@ -75,7 +80,7 @@ if hasGroup() then forgetConsumers() end
  * Then: the most deliveries. Takes one abandoned entry, or else one new one. XAUTOCLAIM is of no use here: it drops a
  * pending entry that has been trimmed before anything can record it.
  */
-export const NEXT: Script = new Script(`${CONSUMING}
+export const NEXT: Script = new WriteScript(`${CONSUMING}
 -- A group goes when its stream expires or is deleted. All that the stream holds after that is new.
 join('0')
 local abandoned = redis.call('XPENDING', stream, group, 'IDLE', reclaimAfter, '-', '+', 1)[1]
@@ -98,18 +103,18 @@ return { 'idle', last and last[1] or '0' }
 `);
 
 /** Then: an entry's id. JUSTID does not count as a delivery. Claiming a trimmed entry would drop it unrecorded. */
-export const KEEP_HOLD: Script = new Script(`${CONSUMING}
+export const KEEP_HOLD: Script = new WriteScript(`${CONSUMING}
 if held(ARGV[5]) and fieldsOf(ARGV[5]) then redis.call('XCLAIM', stream, group, consumer, 0, ARGV[5], 'JUSTID') end
 `);
 
 /** Then: an entry's id, what is wrong with it, and its fields. */
-export const BURY_INVALID: Script = new Script(`${CONSUMING}
+export const BURY_INVALID: Script = new WriteScript(`${CONSUMING}
 local pending = held(ARGV[5])
 return pending and bury(ARGV[5], pending[4], 'invalid', ARGV[6], fieldsOf(ARGV[5]) or { unpack(ARGV, 7) })
 `);
 
 /** Then: an entry's id. Takes back the count of a delivery that no handler saw. The entry stays pending. */
-export const UNCOUNT: Script = new Script(`${CONSUMING}
+export const UNCOUNT: Script = new WriteScript(`${CONSUMING}
 local pending = held(ARGV[5])
 if pending and fieldsOf(ARGV[5]) then
   redis.call('XCLAIM', stream, group, consumer, 0, ARGV[5], 'RETRYCOUNT', math.max(pending[4] - 1, 0), 'JUSTID')

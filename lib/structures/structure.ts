@@ -1,7 +1,8 @@
 import type { z } from "zod";
 import type { Keyring } from "../codec/keyring.js";
 import type { Connection, SendOptions } from "../connection/connection.js";
-import { Script } from "../connection/script.js";
+import type { Script } from "../connection/script.js";
+import { WriteScript } from "../connection/write-script.js";
 import type { Database } from "../database.js";
 import { SchemaError } from "../errors.js";
 import { internalsOf } from "../internals.js";
@@ -81,11 +82,19 @@ export function declareMembers(
   return declare(db, kind, name, options, known);
 }
 
-/** Lua for the writing scripts, whose first argument is the TTL. `inChunks` stays within Lua's stack. */
-export const WRITING = `
+/** Lua for a `WriteScript` whose first argument is the TTL. */
+export const RENEWING = `
+local function checkRenewal(key)
+  if ARGV[1] ~= '' then allowed('PEXPIRE', key, ARGV[1]) end
+end
 local function renew(key)
   if ARGV[1] ~= '' then redis.call('PEXPIRE', key, ARGV[1]) end
 end
+`;
+
+/** The same, for one that renews after its write, and so asks the ACL first. `inChunks` stays within Lua's stack. */
+export const WRITING: string = `${RENEWING}
+checkRenewal(KEYS[1])
 local function inChunks(command, first)
   local sum = 0
   for index = first, #ARGV, 1000 do
@@ -95,7 +104,7 @@ local function inChunks(command, first)
 end
 `;
 
-const WRITE = new Script(`${WRITING}
+const WRITE = new WriteScript(`${WRITING}
 local count = inChunks(ARGV[2], 3)
 renew(KEYS[1])
 return count

@@ -58,6 +58,17 @@ describe.each(KINDS)("the eviction policy, for $kind", ({ Model }) => {
   });
 });
 
+it("reports a policy that evicts only keys with an expiry for a versioned model alone", async () => {
+  const { url, redis } = await ownServer();
+  const [{ Model }] = KINDS;
+  const models = {
+    users: new Model("user", schema, { unique: ["name"] }),
+    rows: new Model("row", schema, { versioned: true }),
+  };
+  await redis("CONFIG", "SET", "maxmemory", "1gb", "maxmemory-policy", "volatile-lru");
+  expect((await database({ url, models }).health()).problems).toMatchObject([{ model: "row", code: "EVICTION" }]);
+});
+
 it("reads the eviction policy of every primary", async () => {
   const nodes = await startCluster();
   const users = new KINDS[0].Model("user", schema, { unique: ["name"] });

@@ -1,4 +1,5 @@
 import { HashModel, JsonModel, ValidationError } from "redis-zod-om";
+import { counter, list } from "redis-zod-om/structures";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { WriteScript } from "../../lib/connection/write-script.js";
@@ -82,13 +83,15 @@ it("writes all or nothing, whichever command the ACL lacks", async () => {
         await tx.hashes.update("c", { balance: 2 }, { fieldTtl: { code: null } });
         await tx.hashes.delete("d");
       }),
+    () => counter(db, "hits", { ttl: 900 }).increment(),
+    () => list(db, "jobs", z.string(), { ttl: 900, maxLength: 5 }).push("a"),
     () => db.plainHashes.save({ id: "a", n: 2 }),
     () => db.plainHashes.save({ id: "a", n: 3 }, { ttl: 900 }),
     () => db.plainJsons.save({ id: "a", n: 3 }, { ttl: 900 }),
   ];
   const changes = async () => /rdb_changes_since_last_save:(\d+)/.exec(await server.redis("INFO", "persistence"))![1];
   const commands =
-    "set del pttl pexpire pexpireat persist hset hsetnx hdel hlen hkeys hpexpire hpexpireat hpexpiretime hpersist json.set";
+    "set del pttl pexpire pexpireat persist hset hsetnx hdel hlen hkeys hpexpire hpexpireat hpexpiretime hpersist json.set ltrim llen";
   for (const command of commands.split(" ")) {
     await server.redis("ACL", "SETUSER", "app", "+@all", `-${command}`);
     const refusals = [];
@@ -115,7 +118,7 @@ it.each(KINDS)("refuses a $kind write on a full server, and still deletes", asyn
   const { accounts } = database({ models, url: server.url });
   const saved = await accounts.save({ id: "a", balance: 1, owner: "ann" });
   await server.redis("CONFIG", "SET", "maxmemory", "1");
-  const error = await failureOf(accounts.update("a", { owner: "bob" }));
+  const error = await failureOf(accounts.update("a", { balance: 2 }));
   expect(error).toMatchObject({ outcomeUnknown: false, message: expect.stringContaining("OOM") });
   expect(await accounts.getBy("owner", "ann")).toEqual(saved);
   expect(await accounts.delete("a")).toBe(true);
@@ -128,5 +131,9 @@ it("says that the outcome is unknown if a script fails after a write, and only t
   const message = expect.stringContaining("not an integer");
   expect(await run(`redis.call('EXISTS', KEYS[1]) ${fail}`)).toMatchObject({ outcomeUnknown: false, message });
   expect(await run(`redis.call('SET', KEYS[1], 1) ${fail}`)).toMatchObject({ outcomeUnknown: true, message });
+  const inTurn = new WriteScript(`redis.call('SET', KEYS[1], 1) ${fail}`);
+  await expect(inTurn.runInTurn(internalsOf(db).connection, [keyOf("a")], [])).rejects.toMatchObject({
+    outcomeUnknown: true,
+  });
   expect(await run("redis.call('SET', KEYS[1], 1) return nil + 1")).toMatchObject({ outcomeUnknown: true });
 });

@@ -153,6 +153,13 @@ describe("a JSON document of another program", () => {
     expect(await server.redis("JSON.GET", "item:a")).toContain(ID);
   });
 
+  it("keeps its own spelling of a value in the schema", async () => {
+    const { docs, keyOf } = await setUp(new JsonModel("item", z.object({ big: z.bigint(), n: z.int() })));
+    await redis("JSON.SET", keyOf("a"), "$", '{"big":5,"n":1}');
+    await docs.increment("a", "n");
+    expect(await redis("JSON.GET", keyOf("a"))).toBe('{"big":5,"n":2}');
+  });
+
   it("keeps the digits of an integer that a data step moves", async () => {
     const { start, keyOf } = deployment();
     const model = new JsonModel("item", schema);
