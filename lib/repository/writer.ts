@@ -137,6 +137,7 @@ export function stageDelete(slot: Slot): boolean {
 }
 
 export function stageExpiry(slot: Slot, expiry: Expiry): boolean {
-  if (slot.exists) slot.expire(expiry);
-  return slot.exists;
+  const { exists } = slot;
+  if (exists) slot.expire(expiry);
+  return exists;
 }

@@ -22,8 +22,10 @@ describe.each(KINDS)("search copies of $kind documents", ({ Model, kind }) => {
     ["a default that may be null", z.string().nullable().default("uk")],
   ])("follow a field that gets %s", async (_, country) => {
     const namespace = newNamespace();
-    const versionWith = (field: z.ZodType<string | null | undefined>) => {
-      const docs = new Model("user", z.object({ country: field }), { index: { country: { caseSensitive: false } } });
+    const versionWith = (field: z.ZodType) => {
+      const docs = new Model("user", z.object({ country: field as z.ZodOptional<z.ZodString> }), {
+        index: { country: { caseSensitive: false } },
+      });
       return open({ models: { docs }, namespace });
     };
     const [older, newer] = [versionWith(z.string().optional()), versionWith(country)];
