@@ -4,6 +4,7 @@ import { checkHashTag, checkSharesSlot, type HashTag, inBraces } from "./connect
 import { CONNECTION_OPTIONS } from "./connection/options.js";
 import type { AsyncDisposal } from "./disposal.js";
 import { SchemaError } from "./errors.js";
+import { Relations } from "./execute/relations.js";
 import { checkHealth, type Health } from "./health.js";
 import { INTERNALS, type Internals } from "./internals.js";
 import { checkPrefixes, Migrator } from "./migrate/migrator.js";
@@ -14,10 +15,9 @@ import { checkKeyPart } from "./model/table.js";
 import { checkOptionNames } from "./options.js";
 import { checkTimeout } from "./query/arguments.js";
 import type { LinksOf, Models, RelationOptions } from "./repository/relation-types.js";
-import { Relations } from "./repository/relations.js";
 import { Repository } from "./repository/repository.js";
-import { Store, type StoreContext } from "./repository/store.js";
 import { runTransaction, type Transaction } from "./repository/transaction.js";
+import { Store, type StoreContext } from "./write/store.js";
 
 const DEFAULT_QUERY_TIMEOUT_MS = 10_000;
 

@@ -1,7 +1,7 @@
 import { RedisOmError } from "./errors.js";
 import { checkEviction } from "./eviction.js";
 import type { Internals } from "./internals.js";
-import type { Store } from "./repository/store.js";
+import type { Store } from "./write/store.js";
 
 export interface Health {
   /**

@@ -17,6 +17,7 @@ export {
   UnsupportedServerError,
   ValidationError,
 } from "./errors.js";
+export type { Misspelling } from "./execute/spelling.js";
 export type { Health } from "./health.js";
 export * from "./migrate/exports.js";
 export { type GeoPoint, geoPoint } from "./model/geo-point.js";
@@ -33,5 +34,4 @@ export type { Facets, Selected } from "./query/row-types.js";
 export type { Explanation, KeysetPage, Page } from "./query/state.js";
 export type { LinksOf } from "./repository/relation-types.js";
 export type { Repository } from "./repository/repository.js";
-export type { Misspelling } from "./repository/spelling.js";
 export type { Transaction } from "./repository/transaction.js";

@@ -1,6 +1,6 @@
 import { SchemaError } from "./errors.js";
 import type { DataMigration } from "./migrate/types.js";
-import type { Store, StoreContext } from "./repository/store.js";
+import type { Store, StoreContext } from "./write/store.js";
 
 /** What the migrator, the structures and the command line need of a database. */
 export interface Internals extends StoreContext {

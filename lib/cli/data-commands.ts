@@ -2,7 +2,7 @@ import { createReadStream, createWriteStream } from "node:fs";
 import { realpath, rename, rm, stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import type { BadDocument } from "../migrate/types.js";
-import type { Store } from "../repository/store.js";
+import type { Store } from "../write/store.js";
 import type { Loaded } from "./load.js";
 import { FOUND_PROBLEMS } from "./migration-commands.js";
 import { count, type Output } from "./output.js";

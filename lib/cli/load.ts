@@ -4,7 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { createJiti } from "jiti";
 import { INTERNALS, type Internals, internalsOf } from "../internals.js";
-import * as ownTools from "../migrate/tools.js";
+import * as ownTools from "../tools.js";
 
 export type Tools = typeof ownTools;
 
@@ -53,7 +53,7 @@ function chooseDatabase(path: string, exported: Record<string, unknown>, name: s
 
 /** Errors are told apart by class, so the commands must come from the copy, ESM or CommonJS, that made the database. */
 async function toolsFor({ connection }: Internals, module: string, resolveEsm: () => string): Promise<Tools> {
-  const beside = (index: string): string => join(dirname(index), "migrate", "tools.js");
+  const beside = (index: string): string => join(dirname(index), "tools.js");
   const require = createRequire(module);
   const copies: (() => Promise<Tools>)[] = [
     async () => ownTools,

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Term } from "../model/field.js";
-import { slicesOf } from "../model/text-slices.js";
+import { slicesOf } from "../text/text-slices.js";
 
 export const TAG_SEPARATOR = "\x1f";
 const DIGEST_LENGTH = 32;

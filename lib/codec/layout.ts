@@ -2,8 +2,8 @@ import { SchemaError } from "../errors.js";
 import type { Compat } from "../model/compat.js";
 import { isNumeric, isScalar } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
-import type { Language } from "../model/language.js";
 import { type ModelTable, RESERVED, type StorageKind } from "../model/table.js";
+import type { Language } from "../text/language.js";
 import type { Format } from "./format.js";
 import { digest, isIndexableName } from "./hash-tags.js";
 

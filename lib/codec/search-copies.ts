@@ -4,7 +4,7 @@ import type { IndexedField } from "../model/indexed-field.js";
 import { getOwn, type PlainObject } from "../model/node.js";
 import { cellsCovering } from "../model/polygon.js";
 import { whyNotMeasurable } from "../model/vector.js";
-import { joinedWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } from "../model/words.js";
+import { joinedWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } from "../text/words.js";
 import type { Format } from "./format.js";
 import { toGeoText } from "./geo-text.js";
 import type { Attribute, Layout } from "./layout.js";

@@ -1,5 +1,5 @@
 import type { ModelTable } from "../model/table.js";
-import { slicesOf } from "../model/text-slices.js";
+import { slicesOf } from "../text/text-slices.js";
 import { type Body, type Format, MAX_DOCUMENT_BYTES } from "./format.js";
 import { Misfit, type Wire, type WireObject } from "./wire.js";
 

@@ -1,12 +1,12 @@
 import type { Body, Entry } from "../codec/format.js";
 import { checkIndexable } from "../codec/search-copies.js";
 import { Misfit, within } from "../codec/wire.js";
-import { allFinished, inBatches } from "../repository/batches.js";
-import { misindexed, needsRepair, repair } from "../repository/repair.js";
-import { STORAGE } from "../repository/storage.js";
-import type { Store } from "../repository/store.js";
-import type { IndexInfo } from "../search/index-info.js";
-import { readHits } from "../search/replies.js";
+import type { IndexInfo } from "../engine/search/index-info.js";
+import { readHits } from "../engine/search/replies.js";
+import { allFinished, inBatches } from "../storage/batches.js";
+import { STORAGE } from "../storage/storage.js";
+import { misindexed, needsRepair, repair } from "../write/repair.js";
+import type { Store } from "../write/store.js";
 import { blame, sortedByKey } from "./bad-documents.js";
 import type { BadDocument } from "./types.js";
 

@@ -1,10 +1,10 @@
 import type { Entry } from "../codec/format.js";
 import { MigrationError, UniqueError } from "../errors.js";
 import type { UniqueConstraint } from "../model/table.js";
-import { allFinished } from "../repository/batches.js";
-import { dropOrphansScript } from "../repository/claim-sweep.js";
-import type { Store } from "../repository/store.js";
-import { atomically } from "../repository/unit-of-work.js";
+import { allFinished } from "../storage/batches.js";
+import { dropOrphansScript } from "../write/claim-sweep.js";
+import type { Store } from "../write/store.js";
+import { atomically } from "../write/unit-of-work.js";
 import { blame } from "./bad-documents.js";
 import type { Run } from "./run.js";
 import type { Subject } from "./survey.js";

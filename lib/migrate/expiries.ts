@@ -1,5 +1,5 @@
 import { Script } from "../connection/script.js";
-import type { Store } from "../repository/store.js";
+import type { Store } from "../write/store.js";
 
 /** Lua: `field_expiries(key, command)` gives the names and times of the hash fields that expire. */
 export const FIELD_EXPIRIES = `

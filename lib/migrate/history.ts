@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { digest } from "../codec/hash-tags.js";
-import type { Store } from "../repository/store.js";
-import { attributeArguments, defineIndex, type IndexDefinition } from "./definition.js";
+import { attributeArguments, defineIndex, type IndexDefinition } from "../engine/search/definition.js";
+import type { Store } from "../write/store.js";
 import type { Records } from "./journal.js";
 import type { FieldChange } from "./types.js";
 

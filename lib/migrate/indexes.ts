@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Connection } from "../connection/connection.js";
 import { replyOf } from "../connection/script.js";
+import type { IndexDefinition } from "../engine/search/definition.js";
+import { type IndexInfo, readIndexInfo } from "../engine/search/index-info.js";
 import { MigrationError, MissingIndexError } from "../errors.js";
-import { type IndexInfo, readIndexInfo } from "../search/index-info.js";
 import { findUnindexed } from "./audit.js";
-import type { IndexDefinition } from "./definition.js";
 import type { Run } from "./run.js";
 import type { Subject } from "./survey.js";
 

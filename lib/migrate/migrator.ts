@@ -2,7 +2,7 @@ import { MigrationError, SchemaError } from "../errors.js";
 import { checkEviction } from "../eviction.js";
 import { type Internals, internalsOf } from "../internals.js";
 import { checkOptionNames } from "../options.js";
-import type { Store } from "../repository/store.js";
+import type { Store } from "../write/store.js";
 import { findUnindexed, prepareDocuments } from "./audit.js";
 import { buildConstraints, dropConstraint } from "./constraints.js";
 import { type Definition, modelField, RUNS, UNDOING } from "./history.js";

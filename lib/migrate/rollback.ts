@@ -1,6 +1,6 @@
 import type { Keyring } from "../codec/keyring.js";
+import { prefixOfIndex } from "../engine/search/definition.js";
 import { MigrationError } from "../errors.js";
-import { prefixOfIndex } from "./definition.js";
 import { modelField, modelRecord, type StepRecord, stepRecords, UNDOING } from "./history.js";
 import { buildIndex, dropIndex, makeLive } from "./indexes.js";
 import type { Records } from "./journal.js";

@@ -1,9 +1,9 @@
 import type { Connection } from "../connection/connection.js";
 import { HOW_TO_GET_MODULES } from "../connection/translate-error.js";
+import { prefixOfIndex } from "../engine/search/definition.js";
+import { checkSortableCount } from "../engine/search/sortable-limit.js";
 import { SchemaError, UnsupportedServerError } from "../errors.js";
-import type { Store } from "../repository/store.js";
-import { checkSortableCount } from "../search/sortable-limit.js";
-import { prefixOfIndex } from "./definition.js";
+import type { Store } from "../write/store.js";
 
 export function checkPrefixes(first: string, second: string): void {
   if (first.startsWith(second) || second.startsWith(first)) {

@@ -3,7 +3,7 @@ import type { WireObject } from "../codec/wire.js";
 import { EACH, type Field } from "../model/field.js";
 import { getOwn, isPlainObject } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
-import { vectorOf } from "../repository/embedder.js";
+import { vectorOf } from "../write/embedder.js";
 import { toStored } from "./stored-values.js";
 
 /** Between two steps a document may have any shape, so what is not text where the schema has text counts as none. */

@@ -1,7 +1,7 @@
+import { prefixOfIndex } from "../engine/search/definition.js";
+import { type IndexInfo, readIndexInfo } from "../engine/search/index-info.js";
 import { MigrationError } from "../errors.js";
-import type { Store } from "../repository/store.js";
-import { type IndexInfo, readIndexInfo } from "../search/index-info.js";
-import { prefixOfIndex } from "./definition.js";
+import type { Store } from "../write/store.js";
 import {
   answersDiffer,
   type Definition,

@@ -1,9 +1,9 @@
 import type { Keyring } from "../codec/keyring.js";
 import { Script } from "../connection/script.js";
 import { DecryptionError } from "../errors.js";
-import { allFinished } from "../repository/batches.js";
-import { keyBeside } from "../repository/side-keys.js";
-import type { Store } from "../repository/store.js";
+import { allFinished } from "../storage/batches.js";
+import { keyBeside } from "../storage/side-keys.js";
+import type { Store } from "../write/store.js";
 import type { Run } from "./run.js";
 import type { Trace, Traces } from "./trace.js";
 

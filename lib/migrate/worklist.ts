@@ -1,6 +1,6 @@
-import { allFinished } from "../repository/batches.js";
-import { keyBeside } from "../repository/side-keys.js";
-import type { Store } from "../repository/store.js";
+import { allFinished } from "../storage/batches.js";
+import { keyBeside } from "../storage/side-keys.js";
+import type { Store } from "../write/store.js";
 
 /**
  * The documents that a step has still to visit. Each has a ticket: a string key, in the document's own cluster slot,

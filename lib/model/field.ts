@@ -1,6 +1,6 @@
 import { SchemaError } from "../errors.js";
+import { foldCase } from "../text/words.js";
 import { getOwn, isUntyped, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
-import { foldCase } from "./words.js";
 
 /** A step into every element of an array or set. */
 export const EACH: unique symbol = Symbol("each");

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { Language } from "./language.js";
+import type { Language } from "../text/language.js";
 import type { Comparable, ElementOf, IndexablePath, NamedKeys, PropertyPath, ValueAt } from "./paths.js";
 import type { VectorMetric } from "./vector.js";
 

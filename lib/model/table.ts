@@ -1,5 +1,7 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
+import { LANGUAGES, type Language } from "../text/language.js";
+import { splitWords } from "../text/words.js";
 import { type Compat, describeCompat } from "./compat.js";
 import { describeSchema, isZodSchema } from "./describe.js";
 import { describeEmbedding, type Embedding } from "./embedding.js";
@@ -11,11 +13,9 @@ import {
   rejectUnknownOptions,
   VECTOR_OPTIONS,
 } from "./indexed-field.js";
-import { LANGUAGES, type Language } from "./language.js";
 import { checkModelOptions } from "./model-options.js";
 import { isPlainObject, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
 import type { CompatOptions, ComputedOption, EmbedOption, ModelOptions, UniqueOption } from "./options.js";
-import { splitWords } from "./words.js";
 
 export type StorageKind = "hash" | "json";
 

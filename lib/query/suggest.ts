@@ -1,7 +1,7 @@
 import { QueryError } from "../errors.js";
 import { valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
-import { unaccentedWords } from "../model/words.js";
+import { unaccentedWords } from "../text/words.js";
 import { checkCount, checkOptions } from "./arguments.js";
 import { checked, combine } from "./expression.js";
 import type { QueryExecutor, QueryState, SuggestOptions } from "./state.js";

@@ -1,7 +1,7 @@
 import { QueryError } from "../errors.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { ModelTable } from "../model/table.js";
-import { splitTerms, wordBatches } from "../model/words.js";
+import { splitTerms, wordBatches } from "../text/words.js";
 import { checkCount, checkOptions, type Operators, wrong } from "./arguments.js";
 import { checked, combine, type Expression, NOTHING } from "./expression.js";
 

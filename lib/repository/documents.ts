@@ -4,11 +4,11 @@ import { valuesAt } from "../model/field.js";
 import type { DocumentOf, InputOf, Model } from "../model/model.js";
 import type { PlainObject } from "../model/node.js";
 import type { Change } from "../model/patch-types.js";
-import { stageChange } from "./changes.js";
-import { type Draft, readWriteOptions, toDraft, type WriteOptions } from "./draft.js";
-import { type Expiry, expiryAt, NEVER, toMilliseconds } from "./expiry.js";
-import type { Slot } from "./slot.js";
-import type { Store } from "./store.js";
+import { stageChange } from "../write/changes.js";
+import { type Draft, readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
+import { type Expiry, expiryAt, NEVER, toMilliseconds } from "../write/expiry.js";
+import type { Slot } from "../write/slot.js";
+import type { Store } from "../write/store.js";
 import type { CollectionPath, Id, ItemAt, NumberAt, NumberPath, SaveOptions } from "./types.js";
 
 /** How operations reach the documents: at once, or as part of a transaction. */

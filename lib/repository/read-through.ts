@@ -2,11 +2,11 @@ import type { DocumentCodec } from "../codec/document-codec.js";
 import { ConflictError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
-import { stageSave } from "./changes.js";
+import { stageSave } from "../write/changes.js";
+import { readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
+import type { Store } from "../write/store.js";
+import { UnitOfWork } from "../write/unit-of-work.js";
 import type { Access } from "./documents.js";
-import { readWriteOptions, toDraft, type WriteOptions } from "./draft.js";
-import type { Store } from "./store.js";
-import { UnitOfWork } from "./unit-of-work.js";
 
 /** The calls of `getOrLoad` that are under way on one key, and that no `delete` has come between. */
 interface Callers {

@@ -1,5 +1,8 @@
 import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
 import { NotFoundError } from "../errors.js";
+import { Executor } from "../execute/executor.js";
+import type { Relations } from "../execute/relations.js";
+import { type Misspelling, spellcheck } from "../execute/spelling.js";
 import type { DocumentOf, InputOf, Model } from "../model/model.js";
 import { getOwn } from "../model/node.js";
 import { refusal } from "../model/parse.js";
@@ -8,20 +11,17 @@ import { EVERYTHING } from "../query/expression.js";
 import type { Filter } from "../query/field-types.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "../query/link-types.js";
 import { Query } from "../query/query.js";
+import { readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
+import { checkExpirable, fieldTtlsFrom } from "../write/expiry.js";
+import { saveInPlaces } from "../write/row-places.js";
+import { type RowSaver, saveRows } from "../write/save-many.js";
+import type { Store } from "../write/store.js";
+import { findByUnique } from "../write/unique-lookup.js";
+import { Writer } from "../write/writer.js";
 import { type DirectAccess, directAccess } from "./direct-access.js";
 import { Documents } from "./documents.js";
-import { readWriteOptions, toDraft, type WriteOptions } from "./draft.js";
-import { Executor } from "./executor.js";
-import { checkExpirable, fieldTtlsFrom } from "./expiry.js";
 import { readThrough } from "./read-through.js";
-import type { Relations } from "./relations.js";
-import { saveInPlaces } from "./row-places.js";
-import { type RowSaver, saveRows } from "./save-many.js";
-import { type Misspelling, spellcheck } from "./spelling.js";
-import type { Store } from "./store.js";
 import type { ExpirableField, Id, SaveManyOptions, SaveOptions, UniquePath, UniqueValues } from "./types.js";
-import { findByUnique } from "./unique-lookup.js";
-import { Writer } from "./writer.js";
 
 interface ReadOptions<Links, Wanted> {
   /** The relations to load with the document. */

@@ -1,13 +1,13 @@
 import type { Connection } from "../connection/connection.js";
 import { ConflictError, RedisOmError } from "../errors.js";
 import type { Model } from "../model/model.js";
-import { stageSave } from "./changes.js";
+import { stageSave } from "../write/changes.js";
+import type { Draft } from "../write/draft.js";
+import type { Slot } from "../write/slot.js";
+import type { Store } from "../write/store.js";
+import { atomically, type UnitOfWork } from "../write/unit-of-work.js";
+import { stageDelete, stageExpiry } from "../write/writer.js";
 import { type Access, Documents } from "./documents.js";
-import type { Draft } from "./draft.js";
-import type { Slot } from "./slot.js";
-import type { Store } from "./store.js";
-import { atomically, type UnitOfWork } from "./unit-of-work.js";
-import { stageDelete, stageExpiry } from "./writer.js";
 
 /** The models inside a transaction. Reads see the transaction's own writes. */
 export type Transaction<Models extends Record<string, Model>> = {

@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import type { DocumentOf, Model } from "../model/model.js";
 import type { Collection, NamedKeys, PropertyPath, ValueAt } from "../model/paths.js";
-import type { ExpiryOptions } from "./expiry.js";
+import type { ExpiryOptions } from "../write/expiry.js";
 
 type Output<M extends Model> = z.output<M["schema"]>;
 

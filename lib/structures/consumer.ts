@@ -3,7 +3,7 @@ import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
 import type { Script } from "../connection/script.js";
 import { ConnectionError, ValidationError } from "../errors.js";
 import { refusal } from "../model/parse.js";
-import { newUlid } from "../repository/ids.js";
+import { newUlid } from "../storage/ids.js";
 import { MAX_DELAY_MS, oneOf, onlyOptions, wellFormed, wholeNumber } from "./arguments.js";
 import { type DeadLetter, type RawEntry, type StreamEntry, toDeadLetter, toEntry } from "./stream-entries.js";
 import { BURY_INVALID, JOIN, KEEP_HOLD, LEAVE, NEXT, UNCOUNT } from "./stream-scripts.js";

@@ -9,8 +9,8 @@ import { internalsOf } from "../internals.js";
 import { rejectUnknownOptions } from "../model/indexed-field.js";
 import { isPlainObject } from "../model/node.js";
 import { checkKeyPart } from "../model/table.js";
-import { toMilliseconds } from "../repository/expiry.js";
-import { toId } from "../repository/ids.js";
+import { toId } from "../storage/ids.js";
+import { toMilliseconds } from "../write/expiry.js";
 import { ValueCodec } from "./value-codec.js";
 
 export type AnyDatabase = Pick<Database, "migrate" | "close">;

@@ -2,7 +2,7 @@ import type { z } from "zod";
 import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
 import { Script } from "../connection/script.js";
 import { ConflictError } from "../errors.js";
-import { toMilliseconds } from "../repository/expiry.js";
+import { toMilliseconds } from "../write/expiry.js";
 import { onlyOptions } from "./arguments.js";
 import {
   type AnyDatabase,

@@ -3,7 +3,7 @@ import { JsonModel } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
-import { exportLines } from "../../lib/migrate/tools.js";
+import { exportLines } from "../../lib/tools.js";
 import { database, ownServer } from "../connection/servers.js";
 import { idsOf, redis, setUp } from "../support/database.js";
 

@@ -3,7 +3,7 @@ import { HashModel, JsonModel, Migrator, not } from "redis-zod-om";
 import { expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
-import { exportLines } from "../../lib/migrate/tools.js";
+import { exportLines } from "../../lib/tools.js";
 import { database, failureOf, type OwnServer, ownServer } from "./servers.js";
 
 const page = readFileSync(new URL("../../docs/permissions.md", import.meta.url), "utf8");

@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { digest, valueFlag } from "../../lib/codec/hash-tags.js";
-import { SLICE_LENGTH } from "../../lib/model/text-slices.js";
+import { SLICE_LENGTH } from "../../lib/text/text-slices.js";
 import { connectionOptions, KINDS, newNamespace, setUp } from "../support/database.js";
 
 const TOO_LARGE = /a stored document can be at most 64 MiB/;

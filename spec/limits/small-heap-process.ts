@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { createDatabase, HashModel, JsonModel, vector } from "redis-zod-om";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
-import { Importer } from "../../lib/migrate/transfer/import.js";
+import { Importer } from "../../lib/transfer/import.js";
 
 const { kind, ...options } = JSON.parse(process.argv[2] as string);
 const Model = (kind === "hash" ? HashModel : JsonModel) as typeof JsonModel;

@@ -2,12 +2,12 @@ import fc from "fast-check";
 import { IncompleteResultError, JsonModel, QueryError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { SLICE_LENGTH } from "../../lib/model/text-slices.js";
-import { splitWords, wordBatches } from "../../lib/model/words.js";
-import { Deadline } from "../../lib/search/deadline.js";
-import { EditCounter, isWithinEdits } from "../../lib/search/edit-distance.js";
-import { placesOf, somePhrase } from "../../lib/search/text-matching.js";
-import { Vocabulary } from "../../lib/search/vocabulary.js";
+import { placesOf, somePhrase } from "../../lib/execute/text-matching.js";
+import { Deadline } from "../../lib/text/deadline.js";
+import { EditCounter, isWithinEdits } from "../../lib/text/edit-distance.js";
+import { SLICE_LENGTH } from "../../lib/text/text-slices.js";
+import { Vocabulary } from "../../lib/text/vocabulary.js";
+import { splitWords, wordBatches } from "../../lib/text/words.js";
 import { range, setUp, sortedIds } from "../support/database.js";
 
 const never = new Deadline("doc", Number.POSITIVE_INFINITY);

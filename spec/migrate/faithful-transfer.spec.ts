@@ -5,7 +5,7 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { readRows } from "../../lib/cli/read-rows.js";
 import { internalsOf } from "../../lib/internals.js";
-import { exportLines, Importer } from "../../lib/migrate/tools.js";
+import { exportLines, Importer } from "../../lib/tools.js";
 import { collect, KINDS, redis } from "../support/database.js";
 import { deployment, oneSlotDeployment } from "./support.js";
 

@@ -5,7 +5,7 @@ import { z } from "zod";
 import { status } from "../../lib/cli/migration-commands.js";
 import { Output } from "../../lib/cli/output.js";
 import { internalsOf } from "../../lib/internals.js";
-import * as tools from "../../lib/migrate/tools.js";
+import * as tools from "../../lib/tools.js";
 import { database, ownServer, startCluster } from "../connection/servers.js";
 import { connectionOptions, KINDS, open } from "../support/database.js";
 

@@ -5,8 +5,8 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { readRows } from "../../lib/cli/read-rows.js";
 import { internalsOf } from "../../lib/internals.js";
-import { exportLines } from "../../lib/migrate/transfer/export.js";
-import { Importer, type ImportOptions } from "../../lib/migrate/transfer/import.js";
+import { exportLines } from "../../lib/transfer/export.js";
+import { Importer, type ImportOptions } from "../../lib/transfer/import.js";
 import { collect, KINDS, redis } from "../support/database.js";
 import { deployment, oneSlotDeployment } from "./support.js";
 

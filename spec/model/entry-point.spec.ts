@@ -6,7 +6,7 @@ import fc from "fast-check";
 import * as main from "redis-zod-om";
 import * as entry from "redis-zod-om/model";
 import { expect, it } from "vitest";
-import { sha256Hex } from "../../lib/model/sha256.js";
+import { sha256Hex } from "../../lib/text/sha256.js";
 import { bundleForBrowser, runWithoutNode } from "../../scripts/bundles.js";
 import { setUp } from "../support/database.js";
 

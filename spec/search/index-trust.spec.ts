@@ -2,8 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HashModel } from "redis-zod-om";
 import { expect, it } from "vitest";
 import { z } from "zod";
+import { defineIndex } from "../../lib/engine/search/definition.js";
 import { internalsOf } from "../../lib/internals.js";
-import { defineIndex } from "../../lib/migrate/definition.js";
 import { database, type OwnServer, ownServer, scratchFolder, until } from "../connection/servers.js";
 
 const schema = z.object({ n: z.int(), m: z.int() });

@@ -1,0 +1,59 @@
+import { type GeoPoint, MAX_INDEXED_LATITUDE } from "../../model/geo-point.js";
+import { boundsOf } from "../../model/polygon.js";
+
+const EARTH_RADIUS_METERS = 6_372_797.560856;
+const GEOHASH_CELLS = 2 ** 26;
+
+const toRadians = (degrees: number): number => (degrees * Math.PI) / 180;
+
+/** Metres along the surface of the sphere that Redis takes the Earth for. */
+export function distanceBetween(from: GeoPoint, to: GeoPoint): number {
+  const north = Math.sin(toRadians(to.latitude - from.latitude) / 2);
+  const east = Math.sin(toRadians(to.longitude - from.longitude) / 2);
+  const squared = north ** 2 + Math.cos(toRadians(from.latitude)) * Math.cos(toRadians(to.latitude)) * east ** 2;
+  return 2 * EARTH_RADIUS_METERS * Math.asin(Math.min(1, Math.sqrt(squared)));
+}
+
+function cellCenter(degrees: number, limit: number): number {
+  const cell = Math.min(GEOHASH_CELLS - 1, Math.floor(((degrees + limit) / (2 * limit)) * GEOHASH_CELLS));
+  return ((cell + 0.5) / GEOHASH_CELLS) * 2 * limit - limit;
+}
+
+/** The distance as the index sees it: to the centre of the point's geohash cell, at most 0.4 m away. */
+export function indexedDistance(center: GeoPoint, { longitude, latitude }: GeoPoint): number {
+  return distanceBetween(center, {
+    longitude: cellCenter(longitude, 180),
+    latitude: cellCenter(latitude, MAX_INDEXED_LATITUDE),
+  });
+}
+
+export interface Circle {
+  readonly center: GeoPoint;
+  readonly meters: number;
+}
+
+/** A circle that holds a polygon, with a little to spare for the geohash's rounding. */
+export function circleAround(corners: readonly GeoPoint[]): Circle {
+  const [low, high] = boundsOf(corners);
+  const center = { longitude: (low.longitude + high.longitude) / 2, latitude: (low.latitude + high.latitude) / 2 };
+  return { center, meters: Math.max(distanceBetween(center, low), distanceBetween(center, high)) * 1.01 + 1 };
+}
+
+/**
+ * The radius to search with, so as to find every point within `meters`, or nothing if no radius is sure to.
+ * The server takes a circle to be narrower than it is, and skips a geohash cell that only the difference reaches.
+ */
+export function safeRadius(center: GeoPoint, meters: number): number | undefined {
+  const latitude = toRadians(center.latitude);
+  for (let radius = meters; ; radius *= 1.05) {
+    const angle = radius / EARTH_RADIUS_METERS;
+    if (Math.abs(center.latitude) > MAX_INDEXED_LATITUDE || angle > (Math.PI / 2 - Math.abs(latitude)) / 4)
+      return undefined;
+    // Both are half-widths, as fractions of the whole way round.
+    const assumed = angle / Math.cos(latitude) / (2 * Math.PI);
+    const actual = Math.asin(Math.sin(angle) / Math.cos(latitude)) / (2 * Math.PI);
+    const cell = 2 ** Math.floor(Math.log2(assumed / 2));
+    const cellAt = (offset: number): number => Math.floor(((center.longitude + 180) / 360 + offset) / cell);
+    if (cellAt(assumed) === cellAt(actual) && cellAt(-assumed) === cellAt(-actual)) return radius;
+  }
+}

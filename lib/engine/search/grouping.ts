@@ -1,0 +1,143 @@
+import { randomUUID } from "node:crypto";
+import { isPlainName } from "../../codec/json-format.js";
+import type { Attribute, Layout } from "../../codec/layout.js";
+import { EACH, isNumeric, valuesAt } from "../../model/field.js";
+import type { IndexedField } from "../../model/indexed-field.js";
+import type { Grouping, GroupKey } from "../../query/state.js";
+
+/** Totals of one numeric field over some documents. */
+export interface Totals {
+  count: number;
+  sum: number;
+  min: number;
+  max: number;
+}
+
+/** Some documents that agree in every field that the client needs the values of. */
+export interface Slice {
+  readonly documents: number;
+  valuesOf(field: IndexedField, asBucket?: boolean): readonly unknown[];
+  /** Set for fields that the server has added up. */
+  totalsOf(field: IndexedField): Totals | undefined;
+}
+
+export interface GroupPipeline {
+  readonly attributes: readonly Attribute[];
+  readonly steps: readonly string[];
+  toSlice(row: ReadonlyMap<string, unknown>): Slice;
+}
+
+/** How the server loads a field's values so that they come back whole. */
+interface Column {
+  readonly attribute: Attribute;
+  readonly source: string;
+  /** Rounds the loaded value down to a multiple of this. */
+  readonly step?: number | undefined;
+  read(text: string): unknown[];
+}
+
+const SUMMED = ["sum", "avg", "min", "max"];
+
+function fromStored({ valueType }: IndexedField, value: unknown): unknown {
+  if (valueType === "boolean") return value === true || value === "true" || value === "1";
+  if (valueType === "bigint") return BigInt(value as string);
+  if (valueType === "date") return new Date(Number(value));
+  return valueType === "number" ? Number(value) : value;
+}
+
+function columnFor(layout: Layout, { field, bucket }: GroupKey): Column | undefined {
+  const attribute = layout.exact.get(field.path) as Attribute;
+  const single = (text: string): unknown[] => [fromStored(field, text)];
+  const inText = (steps: IndexedField["steps"]) => (text: string) =>
+    valuesAt({ root: JSON.parse(text) }, ["root", ...steps]).map((value) => fromStored(field, value));
+  if (bucket && !field.multiple) {
+    // Arithmetic on a missing value is an error.
+    const step = field.optional ? undefined : bucket === "hour" ? 3_600_000 : 86_400_000;
+    return { attribute, source: `@${attribute.name}`, step, read: (text) => [new Date(Number(text))] };
+  }
+  // Replies round a fraction to 12 digits, and JSON alters some.
+  const isFraction = field.valueType === "number" && !field.integer;
+  if (!field.multiple && (attribute.copy === undefined || attribute.copy.startsWith("value"))) {
+    return isFraction ? undefined : { attribute, source: `@${attribute.name}`, read: single };
+  }
+  const names = field.multiple ? field.steps.slice(0, field.steps.indexOf(EACH)) : field.steps;
+  if (field.revision !== undefined || !names.every((name) => isPlainName(name as string))) return undefined;
+  if (layout.kind === "json") {
+    const read = field.multiple ? inText(field.steps.slice(names.length)) : single;
+    return isFraction ? undefined : { attribute, source: `$.${names.join(".")}`, read };
+  }
+  const stored = layout.stored.get(field.path);
+  if (!stored && attribute.name === field.property) return undefined;
+  return {
+    attribute: stored ?? attribute,
+    source: `@${stored?.name ?? field.property}`,
+    read: field.steps.length > 1 ? inText(field.steps.slice(1)) : single,
+  };
+}
+
+/**
+ * A pipeline that groups by the stored form of the keys, and of the fields that need more than totals. The client
+ * decodes and merges those groups, so keys keep their type and case. Nothing, if some value would not come back whole.
+ */
+export function toGroupPipeline(layout: Layout, { keys, measures }: Grouping): GroupPipeline | undefined {
+  const summed = new Set<IndexedField>();
+  const wanted: GroupKey[] = [...keys];
+  for (const measure of Object.values(measures)) {
+    if (measure.kind === "count") continue;
+    const { field, kind } = measure;
+    if (SUMMED.includes(kind) && isNumeric(field) && field.valueType !== "isoDate" && !field.multiple)
+      summed.add(field);
+    else if (!wanted.some((key) => key.field === field && !key.bucket)) wanted.push({ field });
+  }
+  const columns = wanted.map((key) => columnFor(layout, key));
+  if (!columns.every((column) => column !== undefined)) return undefined;
+  const totalled = [...summed].map((field) => layout.exact.get(field.path) as Attribute);
+
+  const sources = [...new Set([...columns.map(({ source }) => source), ...totalled.map(({ name }) => `@${name}`)])];
+  const nameOf = (source: string): string =>
+    source.startsWith("@") ? source.slice(1) : `__loaded${sources.indexOf(source)}`;
+  const loads = sources.flatMap((source) => (source.startsWith("@") ? [source] : [source, "AS", nameOf(source)]));
+  const steps = loads.length > 0 ? ["LOAD", String(loads.length), ...loads] : [];
+  const columnNames = columns.map(({ source, step }, at) => {
+    if (!step) return nameOf(source);
+    steps.push("APPLY", `floor(${source} / ${step}) * ${step}`, "AS", `__bucket${at}`);
+    return `__bucket${at}`;
+  });
+  // The server hashes the keys end to end, so ("a", "bc") and ("ab", "c") would be one group.
+  const grouped = [...new Set(columnNames)].flatMap((name, at) => {
+    if (at === 0) return [`@${name}`];
+    steps.push("APPLY", `"${randomUUID()}"`, "AS", `__gap${at}`);
+    return [`@__gap${at}`, `@${name}`];
+  });
+  for (const [at, { name }] of totalled.entries()) steps.push("APPLY", `exists(@${name})`, "AS", `__has${at}`);
+  steps.push("GROUPBY", String(grouped.length), ...grouped, "REDUCE", "COUNT", "0", "AS", "__documents");
+  for (const [at, { name }] of totalled.entries()) {
+    steps.push("REDUCE", "SUM", "1", `@__has${at}`, "AS", `__count${at}`);
+    for (const reducer of ["sum", "min", "max"])
+      steps.push("REDUCE", reducer.toUpperCase(), "1", `@${name}`, "AS", `__${reducer}${at}`);
+  }
+
+  return {
+    attributes: [
+      ...wanted.map(({ field }) => layout.exact.get(field.path) as Attribute),
+      ...columns.map(({ attribute }) => attribute),
+      ...totalled,
+    ],
+    steps,
+    toSlice: (row) => ({
+      documents: Number(row.get("__documents")),
+      valuesOf(field, asBucket = false) {
+        const at = wanted.findIndex((key) => key.field === field && !!key.bucket === asBucket);
+        const text = row.get(columnNames[at] as string);
+        return text == null ? [] : (columns[at] as Column).read(String(text));
+      },
+      totalsOf(field) {
+        const at = totalled.findIndex((attribute) => attribute.field === field);
+        const [count = 0, sum = 0, min = 0, max = 0] = ["count", "sum", "min", "max"].map((name) =>
+          Number(row.get(`__${name}${at}`)),
+        );
+        return at < 0 ? undefined : { count, sum, min, max };
+      },
+    }),
+  };
+}

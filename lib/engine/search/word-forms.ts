@@ -1,0 +1,98 @@
+import type { Attribute, Layout } from "../../codec/layout.js";
+import { valuesAt } from "../../model/field.js";
+import type { PlainObject } from "../../model/node.js";
+import type { Leaf } from "../../query/expression.js";
+import { languageArguments } from "../../text/language.js";
+import { splitWords } from "../../text/words.js";
+import type { Searcher } from "./searcher.js";
+import { Parameters } from "./syntax.js";
+
+const WORDS_AT_ONCE = 500;
+
+/** In bytes. The index keeps no stem for a shorter word. */
+const SHORTEST_STEMMED = 4;
+
+export type WordsLeaf = Extract<Leaf, { kind: "words" }>;
+
+/** Returns a test of whether one of `words` is a form of one of `sought`. */
+export async function loadWordForms(
+  searcher: Searcher,
+  attribute: Attribute,
+  sought: readonly string[],
+  words: Iterable<string>,
+  language: readonly string[],
+): Promise<(word: string) => boolean> {
+  const forms = await formsOf(searcher, attribute, [...sought, ...words], language);
+  const soughtWords = new Set(sought);
+  const soughtForms = new Set(sought.flatMap((word) => forms.get(word) ?? []));
+  return (word) => soughtWords.has(word) || !!forms.get(word)?.some((form) => soughtForms.has(form));
+}
+
+/** For each document, whether the index would find it for these words if it had the document's search copy. */
+export async function judgeWords(
+  searcher: Searcher,
+  layout: Layout,
+  { field, words: sought }: WordsLeaf,
+  documents: readonly PlainObject[],
+): Promise<boolean[]> {
+  const attribute = layout.text.get(field.path) as Attribute;
+  const vocabularies = documents.map((document) => [
+    ...new Set((valuesAt(document, field.steps) as string[]).flatMap(splitWords)),
+  ]);
+  const forms = await formsOf(
+    searcher,
+    attribute,
+    [...sought, ...vocabularies.flat()],
+    languageArguments(layout.language),
+  );
+  const indexedAs = (word: string): string[] => [
+    word,
+    ...(forms.get(word) ?? []).filter((form) => !form.startsWith("+") || Buffer.byteLength(word) >= SHORTEST_STEMMED),
+  ];
+  // A search also looks for its stem as a plain word.
+  const soughtAs = (word: string): string[] => [
+    word,
+    ...(forms.get(word) ?? []).flatMap((form) => (form.startsWith("+") ? [form, form.slice(1)] : form)),
+  ];
+  return vocabularies.map((vocabulary) => {
+    const terms = new Set(vocabulary.flatMap(indexedAs));
+    return sought.every((word) => soughtAs(word).some((term) => terms.has(term)));
+  });
+}
+
+/** Only the server knows stems and sounds. FT.EXPLAIN shows them, as the terms that it expands each word into. */
+async function formsOf(
+  searcher: Searcher,
+  attribute: Attribute,
+  words: readonly string[],
+  language: readonly string[],
+): Promise<Map<string, string[]>> {
+  const { stem, phonetic } = attribute.field.text ?? {};
+  const forms = new Map<string, string[]>();
+  const distinct = stem || phonetic ? [...new Set(words)] : [];
+  const batches = Array.from({ length: Math.ceil(distinct.length / WORDS_AT_ONCE) }, async (_, batch) => {
+    const parameters = new Parameters();
+    const terms = distinct
+      .slice(batch * WORDS_AT_ONCE, (batch + 1) * WORDS_AT_ONCE)
+      .map((word) => parameters.word(word));
+    const query = `@${attribute.name}:(${terms.join(" ")})`;
+    const reply = await searcher.send((index) => [
+      "FT.EXPLAIN",
+      index,
+      query,
+      ...language,
+      ...parameters.toArguments(),
+      "DIALECT",
+      "2",
+    ]);
+    let current: string[] = [];
+    for (const [, term = "", expanded] of String(reply).matchAll(/^\s*(?:@\w+:)?([^\s{}(]+)(\(expanded\))?$/gm)) {
+      if (!expanded) {
+        current = [];
+        forms.set(term, current);
+      } else if (term.startsWith("<") || (stem && term.startsWith("+"))) current.push(term);
+    }
+  });
+  await Promise.all(batches);
+  return forms;
+}

@@ -1,0 +1,57 @@
+import { SearchPlan } from "../engine/search/selection.js";
+import { QueryError } from "../errors.js";
+import type { QueryState } from "../query/state.js";
+import { allFinished, BATCH_SIZE } from "../storage/batches.js";
+import type { Slot } from "../write/slot.js";
+import type { Store } from "../write/store.js";
+import { atomically, UnitOfWork } from "../write/unit-of-work.js";
+import { Finder } from "./finder.js";
+import { Matcher } from "./matcher.js";
+
+type Stage = (slot: Slot) => unknown;
+
+/** Changes each match of a query by itself, and returns how many it changed. */
+export function changeMatches(store: Store, state: QueryState, stage: Stage): Promise<number> {
+  return store.connection.holding(() => changeAll(store, state, stage));
+}
+
+async function changeAll(store: Store, state: QueryState, stage: Stage): Promise<number> {
+  if (state.lacksFilter)
+    throw new QueryError("find(undefined) cannot update or delete. To mean every document, call find()");
+  const limit = state.limit ?? Number.POSITIVE_INFINITY;
+  const plan = new SearchPlan(store, state.limit === undefined ? { ...state, sort: [] } : state);
+  const matcher = new Matcher(store, plan, []);
+  let changed = 0;
+  for await (const keys of new Finder(store).keyLists(plan)) {
+    for (let next = 0; next < keys.length && changed < limit; ) {
+      const batch = keys.slice(next, next + Math.min(BATCH_SIZE, limit - changed));
+      next += batch.length;
+      changed += await changeBatch(store, batch, matcher, stage);
+    }
+    if (changed === limit) break;
+  }
+  return changed;
+}
+
+/** A document is read before it is matched, and written only if unchanged, so it matched at the moment of the write. */
+async function changeBatch(store: Store, keys: readonly string[], matcher: Matcher, stage: Stage): Promise<number> {
+  const again = (key: string): Promise<boolean> =>
+    atomically(store.connection, async (unit) => {
+      const slot = await unit.slot(store, key);
+      const isMatch = slot.exists && (await matcher.load([key]))[0] !== null;
+      if (isMatch) await stage(slot);
+      return isMatch;
+    });
+  const units = keys.map(() => new UnitOfWork(store.connection));
+  const { turns, signal } = store.connection;
+  const slots = await turns.readAll(keys, signal, () =>
+    Promise.all(units.map((unit, index) => unit.slot(store, keys[index] as string))),
+  );
+  const matches = await matcher.load(keys);
+  const outcomes = slots.map(async (slot, index) => {
+    if (!slot.exists || !matches[index]) return false;
+    await stage(slot);
+    return (await units[index]?.commit()) || again(slot.key);
+  });
+  return (await allFinished(outcomes)).filter(Boolean).length;
+}

@@ -1,0 +1,71 @@
+import { digest } from "../codec/hash-tags.js";
+import { QueryError } from "../errors.js";
+import { isNumeric } from "../model/field.js";
+import type { Position, SortValue } from "../query/order.js";
+import type { QueryState } from "../query/state.js";
+import type { Store } from "../write/store.js";
+
+/** Where a page ended. `served` has the values as the server holds them, which in JSON may differ in the last digit. */
+export interface Bookmark extends Position {
+  readonly served: readonly SortValue[];
+}
+
+const CHECK_LENGTH = 12;
+
+/** Differs between queries that have other matches or another order. */
+function fingerprint({ prefix, codec }: Store, { where, sort }: QueryState): string {
+  const describe = function (
+    this: { field?: { encrypted: boolean; path: string } },
+    name: string,
+    value: unknown,
+  ): unknown {
+    if (name === "field") return this.field?.path;
+    // This changes how the matches are found, not which they are.
+    if (name === "skipsIndex") return undefined;
+    // A plain digest of a secret could be guessed at.
+    if (name === "terms" && this.field?.encrypted) return codec.secrets?.hash("token", value);
+    return typeof value === "symbol" ? [value.description] : value;
+  };
+  return digest(JSON.stringify([prefix, where, sort], describe), CHECK_LENGTH);
+}
+
+const toStored = (value: SortValue): unknown => (typeof value === "bigint" ? [String(value)] : (value ?? null));
+
+export function writeToken(store: Store, state: QueryState, { key, values, served }: Bookmark): string {
+  const differs = served.some((value, at) => value !== values[at]);
+  const content = [
+    fingerprint(store, state),
+    key.slice(store.prefix.length),
+    values.map(toStored),
+    ...(differs ? [served.map(toStored)] : []),
+  ];
+  const payload = Buffer.from(JSON.stringify(content)).toString("base64url");
+  return payload + digest(payload, CHECK_LENGTH);
+}
+
+export function readToken(store: Store, state: QueryState, token: unknown): Bookmark {
+  const damaged = new QueryError(
+    "The page token is damaged. Pass `next` exactly as it was given, or undefined for the first page",
+  );
+  if (typeof token !== "string") throw damaged;
+  const payload = token.slice(0, -CHECK_LENGTH);
+  if (digest(payload, CHECK_LENGTH) !== token.slice(-CHECK_LENGTH)) throw damaged;
+
+  // Anybody can make a token, so its content is checked like any other input.
+  const toValues = (stored: unknown[]): SortValue[] =>
+    state.sort.map(({ field, origin }, at) => {
+      const value = stored[at];
+      if (value === null) return undefined;
+      if (field.valueType === "bigint") return BigInt((value as [string])[0]);
+      if (origin || isNumeric(field) ? Number.isFinite(value) : typeof value === "string") return value as SortValue;
+      throw damaged;
+    });
+  try {
+    const [stamp, id, values, served = values] = JSON.parse(Buffer.from(payload, "base64url").toString());
+    if (stamp === fingerprint(store, state))
+      return { key: `${store.prefix}${id}`, values: toValues(values), served: toValues(served) };
+  } catch {
+    throw damaged;
+  }
+  throw new QueryError("The page token belongs to another query: its model, conditions or order differ");
+}

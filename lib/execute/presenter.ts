@@ -1,0 +1,105 @@
+import type { Attribute } from "../codec/layout.js";
+import { distanceBetween } from "../engine/search/geo.js";
+import { SearchPlan } from "../engine/search/selection.js";
+import { loadWordForms } from "../engine/search/word-forms.js";
+import { valuesAt } from "../model/field.js";
+import type { GeoPoint } from "../model/geo-point.js";
+import type { IndexedField } from "../model/indexed-field.js";
+import type { PlainObject } from "../model/node.js";
+import { copyPath } from "../model/parts.js";
+import { positiveLeavesOf } from "../query/expression.js";
+import type { HighlightOptions, QueryState } from "../query/state.js";
+import { Deadline } from "../text/deadline.js";
+import { languageArguments } from "../text/language.js";
+import type { Store } from "../write/store.js";
+import { distinctWords } from "./document-words.js";
+import { scoresOf } from "./finder.js";
+import { highlight, toMarks } from "./highlight.js";
+import type { Relations } from "./relations.js";
+
+/** Turns a query's documents into its results: with their relations, cut to the selection, and with extras beside them. */
+export class Presenter {
+  /** The paths to load, or nothing for whole documents. */
+  readonly paths: readonly string[] | undefined;
+  readonly #store: Store;
+  readonly #relations: Relations;
+  readonly #state: QueryState;
+
+  constructor(store: Store, relations: Relations, state: QueryState) {
+    const { select, include, highlights, distance } = state;
+    this.#store = store;
+    this.#relations = relations;
+    this.#state = state;
+    this.paths = select && [
+      ...select.filter((path) => path !== "id"),
+      ...(store.table.root.fields.has("id") ? ["id"] : []),
+      ...[...(highlights?.keys() ?? []), ...(distance ? [distance.field] : [])].map(({ path }) => path),
+      ...relations.pathsFor(store, include),
+    ];
+  }
+
+  /** `distances` are those of a vector search. */
+  async present(documents: PlainObject[], distances?: readonly number[]): Promise<PlainObject[]> {
+    const { select, include, withScore, highlights, distance } = this.#state;
+    const hasExtras = withScore || highlights || distance || distances;
+    if (!select && !include && !hasExtras) return documents;
+    const [scores, marked] = await Promise.all([
+      withScore ? this.#scores(documents) : undefined,
+      Promise.all([...(highlights ?? [])].map(([field, options]) => this.#highlights(documents, field, options))),
+      include && this.#relations.attach(this.#store, documents, include),
+    ]);
+    return documents.map((whole, index) => {
+      const document = select ? this.#pick(whole, [...select, ...Object.keys(include ?? {})]) : whole;
+      if (!hasExtras) return document;
+      const row: PlainObject = { document };
+      if (scores) row.score = scores[index];
+      if (highlights)
+        row.highlights = Object.fromEntries([...highlights.keys()].map(({ path }, at) => [path, marked[at]?.[index]]));
+      if (distances) row.distance = distances[index];
+      if (distance) {
+        const [point] = valuesAt(whole, distance.field.steps) as GeoPoint[];
+        row.distance = point ? distanceBetween(distance.origin, point) / distance.metersPerUnit : null;
+      }
+      return row;
+    });
+  }
+
+  #pick(document: PlainObject, paths: readonly string[]): PlainObject {
+    const picked: PlainObject = { id: document.id };
+    for (const path of paths) copyPath(document, picked, Object.hasOwn(document, path) ? [path] : path.split("."));
+    return picked;
+  }
+
+  async #scores(documents: readonly PlainObject[]): Promise<number[]> {
+    const keys = documents.map(({ id }) => this.#store.keyOf(id));
+    const plan = new SearchPlan(this.#store, this.#state);
+    const scores = await scoresOf(plan, await plan.probe(), keys);
+    return keys.map((key) => scores.get(key) ?? 0);
+  }
+
+  async #highlights(
+    documents: readonly PlainObject[],
+    field: IndexedField,
+    options: HighlightOptions,
+  ): Promise<unknown[]> {
+    const { layout } = this.#store.codec;
+    const leaves = positiveLeavesOf(this.#state.where).filter((leaf) => leaf.kind !== "raw" && leaf.field === field);
+    const texts = documents.map((document) => valuesAt(document, field.steps) as string[]);
+    const sought = leaves.flatMap((leaf) => (leaf.kind === "words" ? leaf.words : []));
+    const { searcher } = new SearchPlan(this.#store, this.#state);
+    const newDeadline = (): Deadline => new Deadline(this.#store.table.name, searcher.timeoutMs);
+    const isFormOfSought = await loadWordForms(
+      searcher,
+      layout.text.get(field.path) as Attribute,
+      sought,
+      sought.length > 0 ? distinctWords(texts.flat(), newDeadline()) : [],
+      languageArguments(layout.language),
+    );
+    const marks = toMarks(leaves, isFormOfSought);
+    const deadline = newDeadline();
+    return texts.map((own) => {
+      const marked = own.map((text) => highlight(text, marks, deadline, options.words));
+      return field.multiple ? marked : (marked[0] ?? null);
+    });
+  }
+}

@@ -1,0 +1,102 @@
+import type { Entry } from "../codec/format.js";
+import { type Keyring, looksSealed } from "../codec/keyring.js";
+import { isNotedPlain } from "../codec/lookalikes.js";
+import { toJsonText, type Wire } from "../codec/wire.js";
+import { Script } from "../connection/script.js";
+import { DecryptionError, MigrationError } from "../errors.js";
+import type { Internals } from "../internals.js";
+import { FIELD_EXPIRIES } from "../migrate/expiries.js";
+import { Journal } from "../migrate/journal.js";
+import { RESERVED } from "../model/table.js";
+import { allFinished, inBatches } from "../storage/batches.js";
+import { toId } from "../storage/ids.js";
+import { EXACT_JSON } from "../storage/packed-floats.js";
+import type { Store } from "../write/store.js";
+import { type ExportedRow, FORMAT_VERSION, lastStep } from "./format.js";
+import { verbatimOfHash, verbatimOfJson } from "./verbatim.js";
+
+/** ARGV: kind, or "hex" for a hash in hexadecimal. A document and its expiry times at one moment, or nothing if it has gone. */
+const readScript = new Script(
+  `${FIELD_EXPIRIES}${EXACT_JSON}
+local expires = redis.call('PEXPIRETIME', KEYS[1])
+if expires == -2 then return {} end
+local body = ARGV[1] == 'json' and { exact_json(KEYS[1]) } or redis.call('HGETALL', KEYS[1])
+if ARGV[1] == 'hex' then
+  local digits = {}
+  for byte = 0, 255 do digits[string.char(byte)] = string.format('%02x', byte) end
+  for i, text in ipairs(body) do body[i] = string.gsub(text, '.', digits) end
+end
+return { body, expires, field_expiries(KEYS[1], 'HPEXPIRETIME') }
+`,
+  { readOnly: true },
+);
+
+type Reply = [] | [body: string[], expiresAt: number, fields: [string, number][]];
+
+/** Yields the models' documents as JSON lines, a batch at a time. They are not checked against the schema. */
+export async function* exportLines(
+  database: Internals,
+  models: ReadonlyMap<string, Store>,
+  decrypt: boolean,
+): AsyncGenerator<string[], void, undefined> {
+  const records = await new Journal(database.connection, database.namespace).read();
+  for (const [model, store] of models) {
+    const step = lastStep(records, store);
+    if (step === null) throw new MigrationError(`A data step of ${model} is half done. Finish it, or roll it back`);
+    for await (const scanned of store.keys()) {
+      for (const keys of inBatches(scanned)) {
+        const rows = await allFinished(keys.map((key) => readRow(database, store, key, decrypt)));
+        const head = { [RESERVED]: FORMAT_VERSION, model, ...(step === undefined ? {} : { step }) };
+        yield rows.flatMap((row) => (row ? toJsonText({ ...head, ...row } as Wire) : []));
+      }
+    }
+  }
+}
+
+/** It goes past the model's own connection, since an export is the way to leave a `lookupKey` that has been lost. */
+async function readRow(
+  database: Internals,
+  store: Store,
+  key: string,
+  decrypt: boolean,
+): Promise<Partial<ExportedRow> | undefined> {
+  const { table, codec } = store;
+  const read = (...args: string[]) => readScript.run<Reply>(database.connection, [key], args);
+  let reply = await read(table.kind);
+  const mayBeBinary = table.kind === "hash" && reply[0]?.some(isUserTextWithLoss);
+  if (mayBeBinary) reply = await read("hex");
+  const [texts, expiresAt = -1, fields = []] = reply;
+  if (!texts) return undefined;
+  const raw = mayBeBinary ? texts.map((hex) => Buffer.from(hex, "hex")) : texts;
+  const body = raw.map(String);
+  const entry = codec.parse(key, body);
+  const staysSealed = !!codec.secrets && !decrypt;
+  const { keyring } = database;
+  const names = Object.keys(entry.wire);
+  const plain = names.filter((name) => looksSealed(entry.wire[name]) && isNotedPlain(entry, name));
+  const unopened = staysSealed
+    ? names.filter((name) => table.encrypted.has(name) && !keyring?.opens(entry.wire[name], [key, name]))
+    : [];
+  return {
+    ...(staysSealed && table.hashedIds
+      ? { sealedId: sealedIdOf(keyring as Keyring, key, entry) }
+      : { id: toId(`The document at ${key} cannot be exported`, codec.idOf(key, entry)) }),
+    ...(staysSealed && { sealedFor: key }),
+    ...(expiresAt >= 0 && { expiresAt }),
+    ...(fields.length > 0 && { fieldsExpireAt: Object.fromEntries(fields) }),
+    ...(table.kind === "hash" ? verbatimOfHash(store, key, raw) : verbatimOfJson(body)),
+    ...(plain.length > 0 && { plain }),
+    ...(unopened.length > 0 && { unopened }),
+    document: codec.secrets && decrypt ? codec.secrets.open(key, entry.wire) : entry.wire,
+  };
+}
+
+/** The client turns bytes that are not UTF-8 into this character. The library's own vectors are not exported. */
+const isUserTextWithLoss = (text: string, place: number, body: readonly string[]): boolean =>
+  text.includes("\ufffd") && !body[place - (place % 2)]?.startsWith(RESERVED);
+
+/** Without its id, a row could not be imported. */
+function sealedIdOf(keyring: Keyring, key: string, { extras: { id } }: Entry): string {
+  if (looksSealed(id) && !keyring.disowns(id, [key, `${RESERVED}:id`])) return id;
+  throw new DecryptionError(`The document at ${key} cannot be exported: its encrypted id is missing or damaged`);
+}

@@ -1,0 +1,71 @@
+import { z } from "zod";
+import { mapMembers } from "../codec/dynamic.js";
+import { checkDepth, Misfit, mapItems } from "../codec/wire.js";
+import { childNode } from "../migrate/stored-values.js";
+import { isPlainObject, type SchemaNode } from "../model/node.js";
+
+const DATE = z.union([z.iso.date(), z.iso.datetime({ offset: true })]);
+// RFC 3339 allows a space for the T, and ISO 8601 a time without seconds and a zone without its colon.
+const normalDate = (text: string): string =>
+  text
+    .replace(/^(.{10})[ T](\d\d:\d\d)(:\d\d)?/, (_, day, time, seconds = ":00") => `${day}T${time}${seconds}`)
+    .replace(/(T.+[+-]\d\d)(\d\d)?$/, (_, start, minutes = "00") => `${start}:${minutes}`);
+
+/**
+ * Turns JSON as a person writes it into the schema's input: dates from ISO 8601, bigints from digits, bytes from base64,
+ * sets from arrays, maps from objects or pairs. Anything else is left for the schema to judge.
+ */
+export function revive(node: SchemaNode | undefined, value: unknown, dropUnknown: boolean, depth = 0): unknown {
+  if (!node || value === null) return value;
+  if (node.type === "recursive") return revive(node.target(), value, dropUnknown, depth);
+  const inner = (child: SchemaNode | undefined, item: unknown): unknown =>
+    revive(child, item, dropUnknown, checkDepth(depth));
+  // A codec or a coercion reads its own input.
+  const isLeaf = !["object", "variants", "record", "array", "tuple"].includes(node.type);
+  if (isLeaf && node.piped && fits(node, value)) return value;
+
+  switch (node.type) {
+    case "date":
+      if (typeof value === "string" && DATE.safeParse(normalDate(value)).success) return new Date(normalDate(value));
+      if (fits(node, value)) return value;
+      throw new Misfit('expected a date such as "2024-05-31", or a time with its zone such as "2024-05-31T14:30:00Z"');
+    case "bigint":
+      if (Number.isSafeInteger(value) || (typeof value === "string" && /^-?\d+$/.test(value)))
+        return BigInt(value as string);
+      throw new Misfit("expected a whole number, in quotes if it has more than 15 digits");
+    case "enum":
+      return node.values.find((option) => typeof option === "bigint" && String(option) === value) ?? value;
+    case "bytes":
+      if (!z.base64().safeParse(value).success) throw new Misfit("expected base64 text");
+      return node.asBuffer
+        ? Buffer.from(value as string, "base64")
+        : new Uint8Array(Buffer.from(value as string, "base64"));
+    case "map": {
+      const pairs = isPlainObject(value) ? Object.entries(value) : value;
+      if (!Array.isArray(pairs) || !pairs.every((pair) => Array.isArray(pair) && pair.length === 2)) return value;
+      return new Map(pairs.map(([key, item]) => [inner(node.key, key), inner(node.value, item)]));
+    }
+  }
+  if (Array.isArray(value)) {
+    const items = mapItems(value, (item, place) => inner(childNode(node, value, place), item));
+    return node.type === "set" ? new Set(items) : items;
+  }
+  if (!isPlainObject(value)) return value;
+  const shape = node.type === "variants" ? node.options.get(value[node.discriminator]) : node;
+  return mapMembers(value, (item, name) => {
+    const child = childNode(node, value, name);
+    // Zod would drop it without a word, and a misspelt optional field with it.
+    if (!child && shape?.type === "object" && !shape.piped && !dropUnknown)
+      throw new Misfit("is not in the schema. Use --ignore-unknown to leave such fields out");
+    return inner(child, item);
+  });
+}
+
+function fits({ schema }: SchemaNode, value: unknown): boolean {
+  try {
+    return z.safeParse(schema, value).success;
+  } catch {
+    // An asynchronous schema is left to the real parse.
+    return true;
+  }
+}

@@ -1,0 +1,229 @@
+import { NEED, Script } from "../connection/script.js";
+import { WriteScript } from "../connection/write-script.js";
+import { RESERVED } from "../model/table.js";
+import { EXACT_JSON } from "../storage/packed-floats.js";
+import { CLAIM_RING } from "./claim-sweep.js";
+import { TOMBSTONE_MS } from "./tombstones.js";
+
+const SNAPSHOT = `${EXACT_JSON}
+local function snapshot(key, kind)
+  if redis.call('EXISTS', key) == 0 then return '', {} end
+  if kind == 'json' then
+    local text = exact_json(key)
+    return redis.sha1hex(text), { text }
+  end
+  local body, parts = redis.call('HGETALL', key), {}
+  for i = 1, #body, 2 do parts[#parts + 1] = redis.sha1hex(#body[i] .. ':' .. body[i] .. body[i + 1]) end
+  table.sort(parts)
+  return redis.sha1hex(table.concat(parts)), body
+end
+`;
+
+// Redis cannot roll back. So the writes are planned first, which reads all that they need and asks the ACL about each.
+const PLAN = `
+local planned = {}
+
+local function plan(...)
+  allowed(...)
+  planned[#planned + 1] = { ... }
+end
+
+local function plan_in_chunks(command, key, items)
+  for i = 1, #items, 2000 do plan(command, key, unpack(items, i, math.min(i + 1999, #items))) end
+end
+
+local function carry_out()
+  for _, command in ipairs(planned) do redis.call(unpack(command)) end
+end
+`;
+
+// A hash is changed in place, not deleted and made again, so that it and its unchanged fields keep their expiry.
+const PUT = `${PLAN}
+-- Encrypting a value under a new key must not make it permanent.
+local function deadline_to_keep(key, name, old, new)
+  local old_key, new_key = string.match(old or '', '^enc1:(.-):'), string.match(new, '^enc1:(.-):')
+  if not old_key or not new_key or old_key == new_key then return nil end
+  local reply = redis.pcall('HPEXPIRETIME', key, 'FIELDS', 1, name)
+  if reply.err and not string.find(reply.err, 'Unknown Redis command') then error(reply) end
+  return reply[1] and reply[1] > 0 and string.format('%.0f', reply[1]) or nil
+end
+
+local function plan_hash(key, body, change)
+  local old, changed, dropped, deadlines = {}, {}, change.drop or {}, {}
+  for i = 1, #body, 2 do old[body[i]] = body[i + 1] end
+  local function set(name, value)
+    changed[#changed + 1] = name
+    changed[#changed + 1] = value
+  end
+  for _, names in ipairs(change.copy or {}) do
+    if old[names[2]] then set(names[1], old[names[2]]) else error({ err = 'ERR a field whose name is not UTF-8 cannot be moved' }) end
+  end
+  for i = change.set[1], change.set[2], 2 do
+    local name, value = ARGV[i], ARGV[i + 1]
+    if old[name] ~= value then
+      deadlines[name] = deadline_to_keep(key, name, old[name], value)
+      set(name, value)
+    end
+    old[name] = nil
+  end
+  for name, value in pairs(change.drop and {} or old) do
+    if name ~= '${RESERVED}' then dropped[#dropped + 1] = name
+    elseif value ~= '' then set(name, '') end
+  end
+  plan_in_chunks('HSET', key, changed)
+  plan_in_chunks('HDEL', key, dropped)
+  for name, at in pairs(deadlines) do plan('HPEXPIREAT', key, at, 'FIELDS', '1', name) end
+end
+
+local function plan_expiry(key, mode, ms, is_new)
+  if mode == 'in' or (mode == 'ifNew' and is_new) then plan('PEXPIRE', key, ms)
+  elseif mode == 'atLeast' then plan('PEXPIRE', key, ms, 'GT')
+  elseif mode == 'at' then plan('PEXPIREAT', key, ms)
+  elseif mode == 'never' then plan('PERSIST', key) end
+end
+`;
+
+/** KEYS: the document, and perhaps its tombstone. ARGV: kind. Returns its digest and body, or "" and what the tombstone holds. */
+export const snapshotScript: Script = new Script(
+  `${NEED}${SNAPSHOT}
+local digest, body = snapshot(KEYS[1], ARGV[1])
+if digest == '' and ARGV[1] == 'json' then need('JSON.GET') end
+if digest == '' and KEYS[2] then body = { redis.call('GET', KEYS[2]) or '0' } end
+return { digest, body }
+`,
+  { readOnly: true },
+);
+
+/** ARGV: kind, "create" or "save", expiry mode, milliseconds, body…. Returns 0 if "create" found a document. */
+export const saveScript: Script = new WriteScript(`${NEED}${PUT}
+local key = KEYS[1]
+local is_new = redis.call('EXISTS', key) == 0
+if ARGV[2] == 'create' and not is_new then return 0 end
+if ARGV[1] == 'hash' then plan_hash(key, redis.call('HGETALL', key), { set = { 5, #ARGV } }) end
+plan_expiry(key, ARGV[3], ARGV[4], is_new)
+if ARGV[1] == 'json' then
+  local is_set, problem = pcall(redis.call, 'JSON.SET', key, '$', ARGV[5])
+  if not is_set then
+    need('JSON.SET')
+    error(problem, 0)
+  end
+end
+carry_out()
+return 1
+`);
+
+/** Replaces a hash whose fields cannot expire singly, so that setting them all does no harm. ARGV: body…. */
+export const replaceHashScript: Script = new WriteScript(`${PLAN}
+if redis.call('HLEN', KEYS[1]) > 0 then
+  local kept, dropped = {}, {}
+  for i = 1, #ARGV, 2 do kept[ARGV[i]] = true end
+  for _, name in ipairs(redis.call('HKEYS', KEYS[1])) do
+    if not kept[name] then dropped[#dropped + 1] = name end
+  end
+  plan_in_chunks('HDEL', KEYS[1], dropped)
+end
+redis.call('HSET', KEYS[1], unpack(ARGV))
+carry_out()
+`);
+
+const DOCUMENT_STEP = `
+local function may_edit(key, edits)
+  for _, edit in ipairs(edits) do
+    if not may(ARGV[edit[1]], key, unpack(ARGV, edit[1] + 1, edit[2])) then return false end
+  end
+  return true
+end
+
+local function plan_json(key, ways)
+  need('JSON.SET')
+  local edits = ways[2] and not may_edit(key, ways[1]) and ways[2] or ways[1]
+  for _, edit in ipairs(edits) do plan(ARGV[edit[1]], key, unpack(ARGV, edit[1] + 1, edit[2])) end
+end
+
+local function plan_document(key, step, body)
+  if step.delete then plan('DEL', key) end
+  if step.hash then plan_hash(key, step.delete and {} or body, step.hash) end
+  if step.json then plan_json(key, step.json) end
+  if #step.fieldTtls > 0 then
+    need('HPEXPIRE')
+    -- Without a lasting field, the whole hash would go when its last field expires.
+    plan('HSETNX', key, '${RESERVED}', '')
+  end
+  for _, field in ipairs(step.fieldTtls) do
+    if field.ms then plan('HPEXPIRE', key, field.ms, 'FIELDS', '1', field.name)
+    else plan('HPERSIST', key, 'FIELDS', '1', field.name) end
+  end
+  plan_expiry(key, step.expiry, step.ms, step.delete or step.digest == '')
+end
+`;
+
+// What these write depends on the time that the document has left, so it cannot be planned.
+const SIDE_KEYS = `${CLAIM_RING}
+local function keep_claims(key, step, left)
+  for _, place in ipairs(step.claim) do
+    local claim = KEYS[place]
+    if left == -2 then redis.call('DEL', claim)
+    elseif left == -1 then redis.call('SET', claim, key)
+    elseif step.ring then
+      redis.call('SET', claim, key)
+      enlist(KEYS[step.ring], claim)
+    else redis.call('SET', claim, key, 'PX', string.format('%.0f', math.max(left, 1))) end
+  end
+end
+
+local function keep_tombstone(tombstone, left)
+  if left == -1 then return end
+  local version = string.format('%.0f', math.max(tombstone.stored, tonumber(tombstone.version)))
+  redis.call('SET', KEYS[tombstone.key], version, 'PX', string.format('%.0f', math.max(left, 0) + ${TOMBSTONE_MS}))
+end
+`;
+
+/**
+ * Applies the steps in ARGV[1] (see `CommitSteps`) all together or not at all. Returns nothing, { "stale" }, or
+ * { "taken", claim key, its owner }.
+ */
+export const commitScript: Script = new WriteScript(`${NEED}${SNAPSHOT}${PUT}${DOCUMENT_STEP}${SIDE_KEYS}
+local steps, released = cjson.decode(ARGV[1]), {}
+
+for _, step in ipairs(steps) do
+  local key, tombstone = KEYS[step.key], step.tombstone
+  local digest, body = snapshot(key, step.kind)
+  if digest ~= step.digest then return { 'stale' } end
+  if tombstone then
+    tombstone.stored = tonumber(string.match(redis.call('GET', KEYS[tombstone.key]) or '', '^%d+$') or 0)
+    if tombstone.seen and tombstone.seen ~= tombstone.stored then return { 'stale' } end
+    allowed('SET', KEYS[tombstone.key], 'v')
+  end
+  if tombstone or #step.claim > 0 then allowed('PTTL', key) end
+  plan_document(key, step, body)
+  for _, claim in ipairs(step.release) do
+    if redis.call('GET', KEYS[claim]) == key then released[claim] = true end
+  end
+end
+for claim in pairs(released) do allowed('DEL', KEYS[claim]) end
+for _, step in ipairs(steps) do
+  if step.ring and not can_use(KEYS[step.ring]) then step.ring = nil end
+  for _, claim in ipairs(step.claim) do
+    allowed('SET', KEYS[claim], 'v')
+    if step.expiry == 'at' then allowed('DEL', KEYS[claim]) end
+    local owner = redis.call('GET', KEYS[claim])
+    if owner and owner ~= KEYS[step.key] and not released[claim] then return { 'taken', KEYS[claim], owner } end
+    step.sweeps = step.sweeps or owner ~= KEYS[step.key] or step.expiry
+  end
+end
+
+-- A full server refuses only a script's first write, and no deletion.
+for claim in pairs(released) do redis.call('DEL', KEYS[claim]) end
+carry_out()
+for _, step in ipairs(steps) do
+  local key = KEYS[step.key]
+  local left = (step.tombstone or #step.claim > 0) and redis.call('PTTL', key)
+  keep_claims(key, step, left)
+  if step.tombstone then keep_tombstone(step.tombstone, left) end
+end
+for _, step in ipairs(steps) do
+  -- Tidying up is no part of the write, so it may fail.
+  if step.ring and step.sweeps then pcall(sweep, KEYS[step.ring], 2 * #step.claim + 1) end
+end
+return {}
+`);
