@@ -8,6 +8,8 @@ export interface SendOptions {
   readonly blockMs?: number | undefined;
   /** Says that a script, or a command that is not known here as a read, changes nothing. */
   readonly readOnly?: boolean | undefined;
+  /** For a reply whose doubles must be exact: node-redis 5 reads 0.3 as 0.30000000000000004. */
+  readonly doublesAsText?: boolean | undefined;
   /** What diagnostics call a script that stands for one command. */
   readonly label?: string | undefined;
   /**

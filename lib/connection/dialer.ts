@@ -37,10 +37,13 @@ export type Dialer = (signal: AbortSignal, address?: Address) => Client;
 
 // The type byte of a RESP3 map. Early node-redis 5 does not export its own constant.
 const MAP_TYPE = "%".charCodeAt(0);
+const DOUBLE_TYPE = ",".charCodeAt(0);
 
 // With maps as flat arrays, replies have much the same shape in both protocols, whatever the caller's client prefers.
 // Its `asap` would send commands in the reverse of their order.
 export const REPLY_SHAPE: object = { typeMapping: { [MAP_TYPE]: Array }, timeout: undefined, asap: false };
+
+export const DOUBLES_AS_TEXT: object = { ...REPLY_SHAPE, typeMapping: { [MAP_TYPE]: Array, [DOUBLE_TYPE]: String } };
 
 // A client lives as long as one socket. Reconnecting, queueing and time-outs are done here, where a write is never repeated.
 const ONE_SOCKET = {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { RedisOmError, UnsupportedServerError } from "../errors.js";
 import type { Command } from "./command.js";
-import { REPLY_SHAPE } from "./dialer.js";
+import { DOUBLES_AS_TEXT, REPLY_SHAPE } from "./dialer.js";
 import type { Limits } from "./options.js";
 import type { Pending } from "./pending.js";
 import { ReplicaWait } from "./replica-wait.js";
@@ -77,7 +77,7 @@ export class Link {
     const replicaWait = this.#replicaWait;
     command.session = session;
     session.acquire();
-    session.client.sendCommand(command.args, REPLY_SHAPE).then(
+    session.client.sendCommand(command.args, command.options.doublesAsText ? DOUBLES_AS_TEXT : REPLY_SHAPE).then(
       (reply) => {
         if (replicaWait && command.isWrite) replicaWait.add(command, reply);
         else command.succeed(reply);

@@ -40,7 +40,8 @@ export async function readExactJson(
   connection: Connection,
   key: string,
 ): Promise<{ printed: string; exact: string } | null> {
-  const read = <Reply>(command: string): Promise<Reply> => connection.send([command, key], { key, readOnly: true });
+  const read = <Reply>(command: string): Promise<Reply> =>
+    connection.send([command, key], { key, readOnly: true, doublesAsText: true });
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const [printed, tree, again] = await Promise.all([
       read<string | null>("JSON.GET"),
