@@ -1,6 +1,6 @@
 import { recordValueNode, resolve } from "../model/members.js";
 import { getOwn, isPlainObject, type PlainObject, type SchemaNode, setOwn } from "../model/node.js";
-import { Edit } from "../model/patch-paths.js";
+import { Edit, onlyRemoves } from "../model/patch-paths.js";
 import { decodeValue } from "./decode.js";
 import { Misfit, type WireObject, within } from "./wire.js";
 
@@ -51,6 +51,8 @@ function decodeMember({ document, wire }: Remains, name: string, node: SchemaNod
       setOwn(document, name, remains.document);
       setOwn(wire, name, remains.wire);
     } else if (change instanceof Edit) setOwn(document, name, decodeValue({ ...node, check: undefined }, stored));
+    // Removing a field from it does not ask for the value itself to go.
+    else if (merges && onlyRemoves(change)) throw error;
     else if (Object.hasOwn(patch, name) || (inner && stored === undefined)) delete wire[name];
     else throw error;
   }

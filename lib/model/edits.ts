@@ -3,9 +3,10 @@ import type { SchemaNode } from "./node.js";
 import { parserFor, refusal } from "./parse.js";
 import { Edit } from "./patch-paths.js";
 
-/** Adds to a number or bigint. An absent one counts from zero. */
-export function incrementEdit(subject: string, by: unknown): Edit {
+/** Adds to a number or bigint. An absent one counts from zero. `onFound` hears of the names that its path stood for. */
+export function incrementEdit(subject: string, by: unknown, onFound: (names: readonly string[]) => void): Edit {
   return new Edit("increment", (node, current, path) => {
+    onFound(path);
     if (node.type === "bigint" && (typeof by === "bigint" || Number.isSafeInteger(by))) {
       return ((current ?? 0n) as bigint) + BigInt(by as bigint);
     }
@@ -38,7 +39,11 @@ function collectionEdit(
 }
 
 export function pushEdit(subject: string, values: readonly unknown[]): Edit {
-  return collectionEdit("addition", subject, values, (items, given) => [...items, ...given]);
+  // With nothing to add, it must not make the objects on its path.
+  return collectionEdit(values.length > 0 ? "addition" : "removal", subject, values, (items, given) => [
+    ...items,
+    ...given,
+  ]);
 }
 
 /** Removes every element that equals one of the values. */

@@ -22,16 +22,21 @@ export async function settle(subject: string, node: SchemaNode, change: PartialC
   // In a union of containers, the pipe of an option has had its turn already.
   const isPiped = node.ownPipe || (node.piped && node.type !== "variants" && node.type !== "dynamic");
   const schema = isPiped ? node.schema : node.overwrite;
-  const value = schema
-    ? await rerun(subject, schema, { ...change, isInput: change.isInput && !isPiped }, path)
-    : change.after;
+  const value = schema ? await rerun(subject, schema, isPiped, change, path) : change.after;
   const issues = await node.check?.fully(value);
   if (issues) throw invalid(subject, issues, path);
   return value;
 }
 
-async function rerun(subject: string, schema: z.core.$ZodType, change: PartialChange, path: Path): Promise<unknown> {
-  const { before, after, isInput } = change;
+async function rerun(
+  subject: string,
+  schema: z.core.$ZodType,
+  isPiped: boolean,
+  change: PartialChange,
+  path: Path,
+): Promise<unknown> {
+  const { before, after } = change;
+  const isInput = change.isInput && !isPiped;
   // A codec can work out the input, and check that. A one-way transform throws here.
   const encoded = isCodec(schema) ? await z.safeEncodeAsync(schema, deepCopy(after)).catch(() => undefined) : undefined;
   if (encoded?.error) throw invalid(subject, encoded.error.issues, path);
@@ -40,7 +45,9 @@ async function rerun(subject: string, schema: z.core.$ZodType, change: PartialCh
   const result = await attempt(schema, after);
   if (!result) return after;
   if (!result.success) {
-    const issues = newIssues(result.error.issues, (await attempt(schema, before))?.error?.issues ?? []);
+    // An absent value breaks rules such as a minimum, which says nothing of what a stored one may be.
+    const earlier = before == null ? undefined : ((await attempt(schema, before))?.error?.issues ?? []);
+    const issues = newIssues(result.error.issues, earlier, isPiped);
     if (issues.length > 0) throw invalid(subject, issues, path);
     return after;
   }
@@ -55,13 +62,18 @@ function attempt(schema: z.core.$ZodType, value: unknown): Promise<z.ZodSafePars
   return z.safeParseAsync(schema, deepCopy(value)).catch(() => undefined);
 }
 
-/** A rule that the stored value breaks too, or that wants another type, speaks of input only. */
-function newIssues(issues: readonly Issue[], earlier: readonly Issue[]): Issue[] {
-  if (issues.some(({ code }) => code === "invalid_type")) return [];
+/**
+ * A rule that the stored value breaks too, or on a part that a pipe wants in another type, speaks of input only.
+ * `earlier` is nothing if no value is stored. Without a pipe the type stays, so `z.int()` is a rule like any other.
+ */
+function newIssues(issues: readonly Issue[], earlier: readonly Issue[] | undefined, isPiped: boolean): Issue[] {
+  const mistyped = isPiped ? issues.filter(({ code }) => code === "invalid_type") : [];
+  if (mistyped.length > 0 && !earlier) return [];
+  const mistypedPaths = new Set(mistyped.map(({ path }) => JSON.stringify(path)));
   const ruleOf = ({ code, path, message }: Issue): string =>
     JSON.stringify([code, message, path.filter((step) => typeof step === "string")]);
-  const broken = new Set(earlier.map(ruleOf));
-  return issues.filter((issue) => !broken.has(ruleOf(issue)));
+  const broken = new Set(earlier?.map(ruleOf));
+  return issues.filter((issue) => !broken.has(ruleOf(issue)) && !mistypedPaths.has(JSON.stringify(issue.path)));
 }
 
 /** One part of a value: as stored, as changed, after parsing the changed value, and after parsing the stored one (twice). */

@@ -90,9 +90,15 @@ export class Documents<M extends Model> {
     path: Path,
     by?: NumberAt<M, Path> | number,
   ): Promise<NumberAt<M, Path>> {
-    const patch = { [path]: incrementEdit(this.#store.table.name, by === undefined ? 1 : by) };
-    const work = async (slot: Slot) =>
-      valuesAt(await stageChange(slot, patch), path.split("."))[0] as NumberAt<M, Path>;
+    // The key of a record may have dots of its own, or go through a transform.
+    let names: readonly string[] = [];
+    const edit = incrementEdit(this.#store.table.name, by === undefined ? 1 : by, (found) => {
+      names = found;
+    });
+    const work = async (slot: Slot) => {
+      const document = await stageChange(slot, { [path]: edit });
+      return valuesAt(document, names)[0] as NumberAt<M, Path>;
+    };
     return this.#access.change(() => this.#store.keyOf(id), work);
   }
 

@@ -101,6 +101,15 @@ describe.each(KINDS)("a $kind document that no longer fits", ({ Model }) => {
       expect(await items.increment("a", "n", 7)).toBe(2);
     });
 
+    it("but does not lose a value to one that only removes a field from it", async () => {
+      const { start } = oneSlotDeployment();
+      const old = start(new Model("item", z.object({ p: z.string() }))).items;
+      const { items } = start(new Model("item", z.object({ p: z.object({ bio: z.string().optional() }).optional() })));
+      await old.save({ id: "a", p: "text" });
+      await expect(items.update("a", { p: { bio: undefined } })).rejects.toThrow(ValidationError);
+      expect(await old.get("a")).toEqual({ id: "a", p: "text" });
+    });
+
     it("only if it leaves nothing unfit", async () => {
       const unfit = { list: ["parked"], byDay: { a: "parked" } };
       const { items, older } = await storing(unfit);

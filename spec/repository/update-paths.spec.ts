@@ -29,6 +29,16 @@ describe.each(KINDS)("dotted paths in patches of $kind documents", ({ Model }) =
     expect((await patch({ "meta.x.com": undefined })).meta).toStrictEqual({ a: { b: 5 }, new: { b: 6 } });
   });
 
+  it("lead increment to its result, under a key with dots or a transform", async () => {
+    const { docs } = await start({ hits: z.record(z.string().toLowerCase(), z.int()) }, { hits: {} });
+    expect([await docs.increment("a", "hits.example.com", 2), await docs.increment("a", "hits.ABC")]).toEqual([2, 1]);
+  });
+
+  it("make no object to push nothing into", async () => {
+    const { docs } = await start({ p: z.object({ tags: z.array(z.string()).optional() }).optional() }, {});
+    expect(await docs.push("a", "p.tags")).toEqual({ id: "a" });
+  });
+
   it("take the rest as the key where entries have no fields", async () => {
     const { patch } = await start({ hits: z.record(z.string(), z.int()) }, { hits: { x: 1 } });
     expect((await patch({ "hits.x.com": 2 })).hits).toEqual({ x: 1, "x.com": 2 });

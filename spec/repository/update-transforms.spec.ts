@@ -68,6 +68,26 @@ describe.each(KINDS)("transforms in updates of $kind documents", ({ Model }) => 
     });
   });
 
+  it("holds a sum to the checks before an overwrite, from an absent value and with a fraction", async () => {
+    const text = z.string().transform(Number);
+    const shape = {
+      absent: z.number().min(0).overwrite(Math.round).optional(),
+      whole: z.int().overwrite(Math.abs),
+      mixed: z
+        .object({ n: z.number().min(0), text })
+        .transform((value) => value)
+        .pipe(z.object({ n: z.number(), text: z.number() })),
+    };
+    const docs: any = (await setUp(new Model("m", z.object(shape)))).docs;
+    const saved = await docs.save({ id: "a", whole: 5, mixed: { n: 1, text: "1" } });
+    await expect(docs.increment("a", "absent", -5)).rejects.toThrow(/absent: Too small/);
+    await expect(docs.increment("a", "whole", 0.5)).rejects.toThrow(/whole: .*int/);
+    await expect(docs.increment("a", "mixed.n", -5)).rejects.toThrow(/mixed.n: Too small/);
+    expect(await docs.get("a")).toEqual(saved);
+    const paths = ["absent", "whole", "mixed.n", "mixed.text"];
+    expect(await Promise.all(paths.map((path) => docs.increment("a", path, 2)))).toEqual([2, 7, 3, 3]);
+  });
+
   it("runs on new keys only", async () => {
     const key = z.string().overwrite((text) => `${text}!`);
     const record = await start(z.record(key, z.int()), { a: 1 });
