@@ -63,6 +63,26 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
       expect(await redis("GET", `${namespace}:item#lookup`)).toMatch(/^[\da-f]{64}$/);
     });
 
+    it("is not taken for right, or recorded, because the other keys are wrong too", async () => {
+      const { start, namespace } = oneSlotDeployment();
+      await start(Person, [], right).items.save(ann);
+      await redis("DEL", `${namespace}:item#lookup`);
+      const { items } = start(Person, [], { encryption: { ...wrong.encryption, keys: { one: randomBytes(32) } } });
+      await expectRefusal(items.exists("ann"));
+      await expectRefusal(items.save({ ssn: ann.ssn }));
+      expect(await start(Person, [], right).items.get("ann")).toEqual(ann);
+    });
+
+    it("is told from the right one while another field waits for its encrypt step", async () => {
+      const { start, namespace } = oneSlotDeployment();
+      await start(Person, [], right).items.save({ ...ann, name: "Ann" });
+      await redis("DEL", `${namespace}:item#lookup`);
+      const encrypted = ["name", ...("encrypted" in options ? ["ssn"] : [])];
+      const Next = new Model("item", schema, { ...options, encrypted } as Record<never, never>);
+      await expectRefusal(start(Next, [], wrong).items.exists("ann"));
+      expect(await start(Next, [], right).items.exists("ann")).toBe(true);
+    });
+
     it("is not taken for right because the model was empty", async () => {
       const { start } = oneSlotDeployment();
       const early = start(Person, [], wrong).items;
