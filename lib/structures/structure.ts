@@ -37,6 +37,8 @@ export interface Declaration {
   readonly keyOf: (id: string | undefined) => string;
   /** Milliseconds, as a script takes them: empty for none. */
   readonly ttl: string;
+  /** Redis compares the stored texts, so they are never encrypted. */
+  readonly hasMembers?: boolean;
 }
 
 export interface Typed extends Declaration {
@@ -62,8 +64,8 @@ export function declare(db: AnyDatabase, kind: string, name: string, options: ob
 }
 
 export function withCodec(declaration: Declaration, schema: Schema, encrypted?: unknown): Typed {
-  const { subject, connection, keyring } = declaration;
-  return { ...declaration, codec: new ValueCodec(subject, schema, connection.turns, keyring, encrypted) };
+  const { subject, connection, keyring, hasMembers } = declaration;
+  return { ...declaration, codec: new ValueCodec(subject, schema, connection.turns, keyring, encrypted, hasMembers) };
 }
 
 /** For the structures in which Redis finds a value by comparing its stored text. */
@@ -79,7 +81,7 @@ export function declareMembers(
       `The ${kind} ${name} cannot be encrypted, because Redis has to compare its members. Keep ids in it, and the secrets in an encrypted map or model`,
     );
   }
-  return declare(db, kind, name, options, known);
+  return { ...declare(db, kind, name, options, known), hasMembers: true };
 }
 
 /** Lua for a `WriteScript` whose first argument is the TTL. */

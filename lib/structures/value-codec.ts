@@ -1,12 +1,13 @@
 import { decodeValue } from "../codec/decode.js";
 import { encodeValue } from "../codec/encode.js";
-import type { Keyring } from "../codec/keyring.js";
+import { type Keyring, looksSealed } from "../codec/keyring.js";
 import { Misfit, toJsonText, type Wire, type WireObject } from "../codec/wire.js";
 import type { Turns } from "../connection/turns.js";
 import { ASYNC_HOOK, PLAIN_SCHEMA } from "../connection/user-code.js";
 import { DecryptionError, SchemaError } from "../errors.js";
 import { isAsyncSchema } from "../model/checks.js";
 import { describeSchema, isZodSchema } from "../model/describe.js";
+import { memberNode, resolve } from "../model/members.js";
 import { isPlainObject, type SchemaNode } from "../model/node.js";
 import { parserFor } from "../model/parse.js";
 import { canonical } from "./canonical.js";
@@ -21,14 +22,23 @@ export class ValueCodec {
   readonly #keyring: Keyring | undefined;
   readonly #encrypted: boolean | readonly string[];
   readonly #turns: Turns;
+  readonly #hasMembers: boolean;
   #isAsync: boolean;
 
-  constructor(subject: string, schema: unknown, turns: Turns, keyring?: Keyring, encrypted: unknown = false) {
+  constructor(
+    subject: string,
+    schema: unknown,
+    turns: Turns,
+    keyring?: Keyring,
+    encrypted: unknown = false,
+    hasMembers = false,
+  ) {
     if (!isZodSchema(schema)) throw new SchemaError(`The ${subject} needs a Zod 4 schema for its values`);
     this.#subject = subject;
     this.#node = describeSchema(schema, subject);
     this.#isAsync = isAsyncSchema(this.#node.schema);
     this.#turns = turns;
+    this.#hasMembers = hasMembers;
     this.#keyring = keyring;
     this.#encrypted = checkEncrypted(subject, this.#node, encrypted);
     if (this.#encrypted && !keyring)
@@ -96,7 +106,10 @@ export class ValueCodec {
   #seal(wire: Wire, place: Place): string {
     const keyring = this.#keyring as Keyring;
     if (this.#encrypted === true) return keyring.seal(toJsonText(wire), place);
-    return toJsonText(this.#mapSecrets(wire, (item, name) => keyring.seal(toJsonText(item), [...place, name])));
+    let text = toJsonText(this.#mapSecrets(wire, (item, name) => keyring.seal(toJsonText(item), [...place, name])));
+    // The same string in another JSON spelling, by which a read tells it from an encrypted value.
+    for (const [, value] of this.#lookalikes(wire)) text = text.replaceAll(`"${value}"`, `"\\u0065${value.slice(1)}"`);
+    return text;
   }
 
   #open(text: string, place: Place): Wire {
@@ -105,7 +118,24 @@ export class ValueCodec {
     // No JSON starts like this. The value is sound, and must not be taken for an invalid one.
     if (text.startsWith("enc1:"))
       throw new DecryptionError(`A value of the ${this.#subject} is encrypted. Declare it with \`encrypted: true\``);
-    return this.#mapSecrets(parseJson(text), (item, name) => parseJson(keyring.open(item, [...place, name])));
+    const wire = parseJson(text);
+    for (const [name, value] of this.#lookalikes(wire)) {
+      const isRead = memberNode(resolve(this.#node, wire), name) !== undefined;
+      if (isRead && text.includes(`"${value}"`) && !this.#keyring?.disowns(value, [...place, name]))
+        throw new DecryptionError(
+          `The field ${name} of the ${this.#subject} is encrypted. List it under \`encrypted\``,
+        );
+    }
+    return this.#mapSecrets(wire, (item, name) => parseJson(keyring.open(item, [...place, name])));
+  }
+
+  /** The top-level fields that look encrypted, although this declaration has them plain. */
+  #lookalikes(wire: Wire): [name: string, value: string][] {
+    if (this.#hasMembers || !isPlainObject(wire)) return [];
+    const listed = typeof this.#encrypted === "boolean" ? [] : this.#encrypted;
+    return Object.entries(wire).filter(
+      (field): field is [string, string] => looksSealed(field[1]) && !listed.includes(field[0]),
+    );
   }
 
   #mapSecrets(wire: Wire, convert: (item: Wire, name: string) => Wire): Wire {

@@ -1,9 +1,9 @@
 import { DecryptionError } from "redis-zod-om";
-import { list, stream, value } from "redis-zod-om/structures";
+import { list, set, stream, value } from "redis-zod-om/structures";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { z } from "zod";
 import { database, failureOf, models, ownServer, startReplicated } from "../connection/servers.js";
-import { collect, newNamespace, open } from "../support/database.js";
+import { collect, newNamespace, open, redis } from "../support/database.js";
 
 const { url } = await ownServer();
 
@@ -82,5 +82,37 @@ describe("a consumer that cannot decrypt", () => {
     const entries = events.consume(options);
     expect((await entries.next()).value).toMatchObject({ value: 1, deliveries: 1 });
     await entries.return();
+  });
+});
+
+describe("a field that newer code encrypts", () => {
+  const [Card, Pin] = [z.object({ card: z.string() }), z.object({ pin: z.number() })];
+  function start() {
+    const namespace = newNamespace();
+    const encryption = { keys: { a: "ab".repeat(32) } };
+    return { newer: open({ models: {}, namespace, encryption }), older: open({ models: {}, namespace }) };
+  }
+
+  it("is neither returned as the value nor taken for an invalid entry", async () => {
+    const { newer, older } = start();
+    await value(newer, "v", Card, { encrypted: ["card"] }).set({ card: "4111" });
+    await expect(value(older, "v", Card).get()).rejects.toThrow(DecryptionError);
+    expect(await value(older, "v", z.object({})).get()).toEqual({});
+
+    const pins = stream(newer, "s", Pin, { encrypted: ["pin"] });
+    await pins.append({ pin: 1 });
+    const entries = stream(older, "s", Pin).consume({ group: "g", signal: AbortSignal.timeout(3000) });
+    await expect(entries.next()).rejects.toThrow(DecryptionError);
+    expect(await collect(pins.deadLetters())).toEqual([]);
+  });
+
+  it("is told from a plain string that looks like one", async () => {
+    const { newer, older } = start();
+    const sealed = value(newer, "v", Card, { encrypted: ["card"] });
+    await sealed.set({ card: "4111" });
+    const lookalike = JSON.parse(await redis("GET", sealed.key));
+    const [plain, members] = [value(older, "plain", Card), set(older, "members", Card)];
+    await Promise.all([plain.set(lookalike), members.add(lookalike)]);
+    expect([await plain.get(), ...(await members.members())]).toEqual([lookalike, lookalike]);
   });
 });
