@@ -7,10 +7,19 @@ import { stringFlag } from "./hash-format.js";
 import { editsFor, type JsonEdit } from "./json-edits.js";
 import { holdsDelicate, keeps, type Splice, spliceJson } from "./json-splice.js";
 import { membersOf, objectText } from "./json-text.js";
+import { type Trail, trailOfMember } from "./moves.js";
 import { Misfit, namesIn, toJsonText, type Wire } from "./wire.js";
 
 // JavaScript cannot hold all that Redis can: 64-bit integers, `1.0`, bytes that are not UTF-8. So a changed body is not
 // written as it is. It is compared with the stored one, and only the difference is written.
+
+/** The stored document that a new body is a change of. */
+export interface Base {
+  readonly body: Body;
+  /** `body`, taken apart. */
+  readonly entry: Entry;
+  readonly trail: Trail;
+}
 
 export interface HashDifference {
   /** Names and values in turn. */
@@ -30,11 +39,9 @@ function fieldsOf(body: Body): Map<string, string> {
 
 const isContainer = (value: unknown): boolean => typeof value === "object" && value !== null;
 
-/** `entry` is `stored`, taken apart. */
 export function hashDifference(
   { table, format }: DocumentCodec,
-  stored: Body,
-  entry: Entry,
+  { body: stored, entry, trail }: Base,
   next: Body,
 ): HashDifference {
   const [old, wanted, { wire }] = [fieldsOf(stored), fieldsOf(next), format.read(next, true)];
@@ -50,14 +57,20 @@ export function hashDifference(
     const isOwn = !table.compat && (name === RESERVED || name.startsWith(`${RESERVED}:`));
     if (!isOwn && isDeepStrictEqual(before, after)) continue;
 
-    const source = typeof after === "string" && after.includes(NOT_UTF8) && [...old].find(([, held]) => held === text);
+    const source = typeof after === "string" && after.includes(NOT_UTF8) && sourceOf(text, old, wanted);
     if (text === undefined) difference.drop.push(name);
-    else if (source) difference.copy.push([name, source[0]]);
+    else if (source) difference.copy.push([name, source]);
     else if (was !== undefined && !table.compat && isContainer(before) && isContainer(after))
-      difference.set.push(name, spliceJson(was, toJsonText(before as Wire), text).text);
+      difference.set.push(name, spliceJson(was, toJsonText(before as Wire), text, trailOfMember(trail, property)).text);
     else difference.set.push(name, text);
   }
   return difference;
+}
+
+/** The field that a text came from. Different bytes can read alike, so one that has lost the text is preferred. */
+function sourceOf(text: string | undefined, old: Map<string, string>, wanted: Map<string, string>): string | undefined {
+  const holders = [...old.keys()].filter((name) => old.get(name) === text);
+  return holders.find((name) => wanted.get(name) !== text) ?? holders[0];
 }
 
 /** The new flags, and those that say what an unchanged field outside the schema holds. */
@@ -73,13 +86,12 @@ function flagsFor(old: Map<string, string>, wanted: Map<string, string>, known: 
 /** Ways to make the change, of which the first is the best and the last needs only JSON.SET. */
 export function jsonDifference(
   codec: DocumentCodec,
-  [stored = ""]: Body,
-  entry: Entry,
+  { body: [stored = ""], entry, trail }: Base,
   [next = ""]: Body,
 ): JsonEdit[][] {
   const before = respelt(codec, entry) ?? stored;
   if (before === stored && !holdsDelicate(stored)) return [[["JSON.SET", "$", next]]];
-  const splice = (codec.table.compat ? spliceJson : spliceWithNotes)(stored, before, next);
+  const splice = (codec.table.compat ? spliceJson : spliceWithNotes)(stored, before, next, trail);
   const best = editsFor(splice, false);
   return best.every(([command]) => command === "JSON.SET") ? [best] : [best, editsFor(splice, true)];
 }
@@ -105,13 +117,13 @@ function setObject(members: Map<string, string>, name: string, inner: Map<string
 const notesIn = (members: Map<string, string>): Map<string, string> => objectAt(objectAt(members, RESERVED), "exact");
 
 /** The library's own member is written as it is wanted, except that another program's number gets no note. */
-function spliceWithNotes(stored: string, before: string, after: string): Splice {
+function spliceWithNotes(stored: string, before: string, after: string, trail: Trail): Splice {
   const [kept, old, next] = [membersOf(stored), membersOf(before), membersOf(after)];
   const keptNotes = notesIn(kept);
   const ownNotes = new Map([...notesIn(old)].filter(([pointer, note]) => keptNotes.get(pointer) === note));
   const resendable = new Set([`/${RESERVED}`, ...ownNotes.keys()]);
   if (kept.has(RESERVED)) old.set(RESERVED, kept.get(RESERVED) as string);
-  const splice = spliceJson(stored, objectText(old), after, resendable);
+  const splice = spliceJson(stored, objectText(old), after, trail, resendable);
 
   const [notes, ownValues] = [notesIn(next), new Set(ownNotes.values())];
   const needed = [...notes].filter(([pointer, note]) => ownValues.has(note) || !keeps(splice, namesIn(pointer)));
@@ -119,5 +131,5 @@ function spliceWithNotes(stored: string, before: string, after: string): Splice 
   const own = objectAt(next, RESERVED);
   setObject(own, "exact", new Map(needed));
   setObject(next, RESERVED, own);
-  return spliceJson(stored, objectText(old), objectText(next), resendable);
+  return spliceJson(stored, objectText(old), objectText(next), trail, resendable);
 }

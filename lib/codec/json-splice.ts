@@ -1,5 +1,6 @@
 import { survivesJson } from "./doubles.js";
 import { membersOf, objectText, partsOf } from "./json-text.js";
+import { followItem, type Trail, trailOfMember } from "./moves.js";
 import { pointerStep } from "./wire.js";
 
 /** A stored JSON value with a change worked into it. */
@@ -37,8 +38,14 @@ const isNumber = (text: string): boolean => /^[-\d]/.test(text);
  * Works the change from `before` to `after` into `stored`, leaving all else as it is spelt there. `before` is `stored`
  * as this library would write it. `noted` has the JSON Pointers of numbers that a note restores, which may be sent again.
  */
-export function spliceJson(stored: string, before: string, after: string, noted?: ReadonlySet<string>): Splice {
-  return new Splicer(stored, noted).value(stored.trim(), before, after, "");
+export function spliceJson(
+  stored: string,
+  before: string,
+  after: string,
+  trail: Trail,
+  noted?: ReadonlySet<string>,
+): Splice {
+  return new Splicer(stored, noted).value(stored.trim(), before, after, "", trail);
 }
 
 /** Whether the value that these names lead to is the stored one. */
@@ -63,14 +70,14 @@ class Splicer {
     }
   }
 
-  value(stored: string | undefined, before: string | undefined, after: string, pointer: string): Splice {
+  value(stored: string | undefined, before: string | undefined, after: string, pointer: string, trail: Trail): Splice {
     if (stored === undefined || before === undefined) return this.#fresh(stored, after);
     if (before === after && !holdsDelicate(stored)) return { text: stored, stored, isDelicate: false };
     if (this.#noted?.has(pointer)) return { text: after, stored, isDelicate: false };
     const areAll = (bracket: string): boolean => [stored, before, after].every((text) => text[0] === bracket);
     const parts = areAll("{")
-      ? this.#object(stored, before, after, pointer)
-      : areAll("[") && this.#array(stored, before, after, pointer);
+      ? this.#object(stored, before, after, pointer, trail)
+      : areAll("[") && this.#array(stored, before, after, pointer, trail);
     if (parts) return parts;
     return before === after ? { text: stored, stored, isDelicate: isNumber(stored) } : this.#fresh(stored, after);
   }
@@ -86,13 +93,16 @@ class Splicer {
     return (isNumber(text) && this.#integers.get(Number(text))) || text;
   }
 
-  #object(stored: string, before: string, after: string, pointer: string): Splice {
+  #object(stored: string, before: string, after: string, pointer: string, trail: Trail): Splice {
     const [kept, old, next] = [membersOf(stored), membersOf(before), membersOf(after)];
     const members = new Map<string, Splice>();
     for (const name of new Set([...kept.keys(), ...next.keys()])) {
       const [text, wanted] = [kept.get(name), next.get(name)];
       if (wanted !== undefined)
-        members.set(name, this.value(text, old.get(name), wanted, `${pointer}/${pointerStep(name)}`));
+        members.set(
+          name,
+          this.value(text, old.get(name), wanted, `${pointer}/${pointerStep(name)}`, trailOfMember(trail, name)),
+        );
       // A read passed over this member, so the change cannot have meant it.
       else if (!old.has(name)) members.set(name, { text: text as string, stored: text, isDelicate: false });
     }
@@ -100,28 +110,39 @@ class Splicer {
     return { text, stored, members, isDelicate: [...members.values()].some(({ isDelicate }) => isDelicate) };
   }
 
-  #array(stored: string, before: string, after: string, pointer: string): Splice {
+  #array(stored: string, before: string, after: string, pointer: string, trail: Trail): Splice {
     const [kept, old, next] = [partsOf(stored), partsOf(before), partsOf(after)];
-    const items = originsOf(old, next).map((from, at): Item => {
+    const followed = old.map((_, from) => followItem(trail, from));
+    const known = new Map(followed.flatMap((item, from) => (item ? [[item.place, from] as const] : [])));
+    const items = originsOf(old, next, known).map((from, at): Item => {
       const wanted = next[at] as string;
       if (from === undefined) return { ...this.#fresh(undefined, wanted), from };
-      return { ...this.value(kept[from], old[from], wanted, `${pointer}/${from}`), from };
+      return { ...this.value(kept[from], old[from], wanted, `${pointer}/${from}`, followed[from]?.trail ?? []), from };
     });
     const text = `[${items.map((item) => item.text)}]`;
     return { text, stored, items, isDelicate: items.some(({ isDelicate }) => isDelicate) };
   }
 }
 
-/** The old place of each element: that of an equal one, or else the next that is left. A wrong guess changes no value. */
-function originsOf(old: readonly string[], next: readonly string[]): (number | undefined)[] {
+/**
+ * The old place of each element: the `known` one, that of an equal element, or else the next that is left. A wrong guess
+ * changes no value, except between long integers that are one double.
+ */
+function originsOf(
+  old: readonly string[],
+  next: readonly string[],
+  known: ReadonlyMap<number, number>,
+): (number | undefined)[] {
+  const taken = new Set(known.values());
   const placesByText = new Map<string, number[]>();
-  const stays = (at: number): boolean => next.length >= old.length && old[at] === next[at];
+  const stays = (at: number): boolean =>
+    next.length >= old.length && old[at] === next[at] && !known.has(at) && !taken.has(at);
   for (let at = old.length - 1; at >= 0; at--) {
     const places = placesByText.get(old[at] as string) ?? [];
-    if (!stays(at)) places.push(at);
+    if (!stays(at) && !taken.has(at)) places.push(at);
     placesByText.set(old[at] as string, places);
   }
-  const equals = next.map((text, at) => (stays(at) ? at : placesByText.get(text)?.pop()));
+  const equals = next.map((text, at) => known.get(at) ?? (stays(at) ? at : placesByText.get(text)?.pop()));
   const left = [...placesByText.values()].flat().sort((a, b) => b - a);
   return equals.map((from) => from ?? left.pop());
 }

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { isList, memberNode, resolve } from "../model/members.js";
 import { getOwn, isPlainObject, type SchemaNode, setOwn } from "../model/node.js";
 import { originOf } from "../model/origins.js";
+import { holdsLongInteger, noteMoves } from "./moves.js";
 import type { Wire, WireObject } from "./wire.js";
 
 /** The schema and the two values that the stored forms were made from. They show what has stayed the same thing. */
@@ -42,9 +43,8 @@ function mergeValue(stored: Wire | undefined, before: Wire | undefined, after: W
     const isReplaced = isOtherVariant || (hasOtherId && originOf(outer.after) !== outer.before);
     return isReplaced ? after : mergeChange(stored, before, after, guide);
   }
-  if (!Array.isArray(stored) || !Array.isArray(before) || !Array.isArray(after) || isDeepStrictEqual(stored, before)) {
-    return after;
-  }
+  if (!Array.isArray(stored) || !Array.isArray(before) || !Array.isArray(after)) return after;
+  if (isDeepStrictEqual(stored, before) && !holdsLongInteger(stored)) return after;
   return guide.node?.type === "map" ? mergeMap(stored, before, after, guide) : mergeList(stored, before, after, guide);
 }
 
@@ -61,10 +61,13 @@ function mergeMap(stored: Wire[], before: Wire[], after: Wire[], guide: Guide): 
   const [olds, news] = [valuesOf(guide.before), valuesOf(guide.after)];
   const keyOf = (pair: Wire): string => JSON.stringify((pair as Pair)[0]);
   const places = new Map(before.map((pair, place) => [keyOf(pair), place]));
+  const sources = after.map((pair) => places.get(keyOf(pair)));
+  noteMoves(stored, sources);
   return after.map((pair, place) => {
-    const source = places.get(keyOf(pair));
+    const source = sources[place];
     if (source === undefined || stored.length !== before.length) return pair;
     const [kept, old, next] = [stored[source], before[source], pair] as [Pair, Pair, Pair];
+    noteMoves(kept, [0, 1]);
     const inner = { node: guide.node && memberNode(guide.node, place), before: olds[source], after: news[place] };
     return [mergeValue(kept[0], old[0], next[0], NO_GUIDE), mergeValue(kept[1], old[1], next[1], inner)];
   });
@@ -73,13 +76,17 @@ function mergeMap(stored: Wire[], before: Wire[], after: Wire[], guide: Guide): 
 function mergeList(stored: Wire[], before: Wire[], after: Wire[], guide: Guide): Wire[] {
   const itemsOf = (list: unknown): unknown[] => (isList(list) ? [...list] : []);
   const [olds, news] = [itemsOf(guide.before), itemsOf(guide.after)];
-  const sources = findSources(before, after, olds, news);
-  const taken = new Set(sources);
-  return after.map((item, place) => {
-    const node = guide.node && memberNode(guide.node, place);
+  const found = findSources(before, after, olds, news);
+  const taken = new Set(found);
+  const nodes = after.map((_, place) => guide.node && memberNode(guide.node, place));
+  const sources = nodes.map((node, place) => {
     // A list has no fields of its own to pass on, and its elements must each be known in their turn.
     const isInnerList = (node?.type === "array" || node?.type === "set") && !taken.has(place);
-    const source = sources[place] ?? (isInnerList ? place : undefined);
+    return found[place] ?? (isInnerList ? place : undefined);
+  });
+  noteMoves(stored, sources);
+  return after.map((item, place) => {
+    const [node, source] = [nodes[place], sources[place]];
     if (source === undefined) return item;
     return mergeValue(stored[source], before[source], item, { node, before: olds[source], after: news[place] });
   });

@@ -1,10 +1,10 @@
 import type { PlainObject } from "../model/node.js";
 import { mapInBatches } from "../storage/batches.js";
 import { modelExpiry } from "../write/expiry.js";
+import { forgetLoads } from "../write/loads.js";
 import type { Store } from "../write/store.js";
 import type { Writer } from "../write/writer.js";
 import type { Access } from "./documents.js";
-import { forgetLoads } from "./read-through.js";
 
 export interface DirectAccess extends Access {
   readMany(keys: readonly string[]): Promise<(PlainObject | null)[]>;

@@ -18,13 +18,14 @@ interface Step {
   digest: string;
   delete: boolean;
   /** Without `drop`, the fields that are not set are dropped. */
-  hash?: { set: Range; drop?: readonly string[]; copy?: readonly (readonly string[])[] };
+  hash?: { set: Range; drop?: readonly string[]; copy?: readonly (readonly string[])[]; resealed?: readonly string[] };
   /** Lists of commands, of which the first that the ACL allows is run. */
   json?: Range[][];
   expiry?: Expiry["mode"];
   ms?: string;
   fieldTtls: { name: string; ms: string | undefined }[];
   claim: number[];
+  onlyKeepsClaims: boolean;
   release: number[];
   ring?: number;
   tombstone?: { key: number; seen: number | undefined; version: string };
@@ -54,10 +55,12 @@ export class CommitSteps {
       delete: slot.deleted,
       fieldTtls: [...slot.fieldTtls].map(([name, ms]) => ({ name, ms: ms?.toFixed() })),
       claim: [...slot.claims.keys()].map((claim) => this.#placeOf(claim)),
+      onlyKeepsClaims: slot.onlyKeepsClaims,
       release: slot.claimsToRelease().map((claim) => this.#placeOf(claim)),
     };
     if (expiry) Object.assign(step, { expiry: expiry.mode, ms: expiry.ms.toFixed() });
-    if (written && table.kind === "hash") step.hash = this.#hashWrite(slot, written);
+    if (written && table.kind === "hash")
+      step.hash = { ...this.#hashWrite(slot, written), resealed: slot.resealedFields() };
     if (written && table.kind === "json") step.json = this.#jsonWrite(slot, written);
     if (step.claim.length > 0) step.ring = this.#placeOf(claims.ringKey);
     if (table.versioned && slot.movesVersionOrExpiry) {
@@ -69,7 +72,7 @@ export class CommitSteps {
 
   #hashWrite({ store, base }: Slot, body: Body): NonNullable<Step["hash"]> {
     if (!base) return { set: this.#rangeOf(body) };
-    const { set, drop, copy } = hashDifference(store.codec, base.body, base.entry, body);
+    const { set, drop, copy } = hashDifference(store.codec, base, body);
     return { set: this.#rangeOf(set), drop, copy };
   }
 
@@ -77,9 +80,7 @@ export class CommitSteps {
     const [text = ""] = body;
     const problem = whyRefused(text);
     if (problem) throw refusal(store.table.name, [], problem);
-    const ways: JsonEdit[][] = base
-      ? jsonDifference(store.codec, base.body, base.entry, body)
-      : [[["JSON.SET", "$", text]]];
+    const ways: JsonEdit[][] = base ? jsonDifference(store.codec, base, body) : [[["JSON.SET", "$", text]]];
     return ways.map((edits) => edits.map((edit) => this.#rangeOf(edit)));
   }
 

@@ -1,3 +1,4 @@
+import { isPlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
 import type { ModelTable } from "../model/table.js";
 
@@ -14,6 +15,8 @@ export interface ExpiryOptions {
 }
 
 export const NEVER: Expiry = { mode: "never", ms: 0 };
+
+export const hasPassed = ({ mode, ms }: Expiry): boolean => mode === "at" && ms <= Date.now();
 
 // As far as a Date goes. The server would refuse much more only after the write.
 const MAX_SECONDS = 8.64e12;
@@ -61,6 +64,8 @@ export function fieldTtlsFrom(
   given: Readonly<Record<string, unknown>> | undefined,
 ): FieldTtls | undefined {
   if (given === undefined) return undefined;
+  if (!isPlainObject(given))
+    throw refusal(table.name, ["fieldTtl"], "must give seconds by field, such as { code: 300 }");
   return new Map(
     Object.entries(given).map(([name, seconds]) => {
       checkExpirable(table, name);

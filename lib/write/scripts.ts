@@ -39,10 +39,7 @@ end
 
 // A hash is changed in place, not deleted and made again, so that it and its unchanged fields keep their expiry.
 const PUT = `${PLAN}
--- Encrypting a value under a new key must not make it permanent.
-local function deadline_to_keep(key, name, old, new)
-  local old_key, new_key = string.match(old or '', '^enc1:(.-):'), string.match(new, '^enc1:(.-):')
-  if not old_key or not new_key or old_key == new_key then return nil end
+local function deadline_of(key, name)
   local reply = redis.pcall('HPEXPIRETIME', key, 'FIELDS', 1, name)
   if reply.err and not string.find(reply.err, 'Unknown Redis command') then error(reply) end
   return reply[1] and reply[1] > 0 and string.format('%.0f', reply[1]) or nil
@@ -60,12 +57,11 @@ local function plan_hash(key, body, change)
   end
   for i = change.set[1], change.set[2], 2 do
     local name, value = ARGV[i], ARGV[i + 1]
-    if old[name] ~= value then
-      deadlines[name] = deadline_to_keep(key, name, old[name], value)
-      set(name, value)
-    end
+    if old[name] ~= value then set(name, value) end
     old[name] = nil
   end
+  -- Encrypting a value under a new key must not make it permanent.
+  for _, name in ipairs(change.resealed or {}) do deadlines[name] = deadline_of(key, name) end
   for name, value in pairs(change.drop and {} or old) do
     if name ~= '${RESERVED}' then dropped[#dropped + 1] = name
     elseif value ~= '' then set(name, '') end
@@ -203,11 +199,14 @@ end
 for claim in pairs(released) do allowed('DEL', KEYS[claim]) end
 for _, step in ipairs(steps) do
   if step.ring and not can_use(KEYS[step.ring]) then step.ring = nil end
-  for _, claim in ipairs(step.claim) do
+  local claims = step.claim
+  step.claim = {}
+  for _, claim in ipairs(claims) do
     allowed('SET', KEYS[claim], 'v')
     if step.expiry == 'at' then allowed('DEL', KEYS[claim]) end
     local owner = redis.call('GET', KEYS[claim])
-    if owner and owner ~= KEYS[step.key] and not released[claim] then return { 'taken', KEYS[claim], owner } end
+    if not owner or owner == KEYS[step.key] or released[claim] then step.claim[#step.claim + 1] = claim
+    elseif not step.onlyKeepsClaims then return { 'taken', KEYS[claim], owner } end
     step.sweeps = step.sweeps or owner ~= KEYS[step.key] or step.expiry
   end
 end

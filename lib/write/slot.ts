@@ -1,7 +1,10 @@
+import type { Base } from "../codec/difference.js";
 import type { Body, Entry } from "../codec/format.js";
 import { ValidationError } from "../errors.js";
-import type { PlainObject } from "../model/node.js";
-import type { Expiry, FieldTtls } from "./expiry.js";
+import { getOwn, type PlainObject } from "../model/node.js";
+import { type Expiry, type FieldTtls, hasPassed } from "./expiry.js";
+import { forgetStartedLoads } from "./loads.js";
+import { isSameField } from "./same-field.js";
 import type { Store } from "./store.js";
 import type { Claims } from "./unique-claims.js";
 
@@ -23,11 +26,15 @@ export class Slot {
   readonly fieldTtls: Map<string, number | null> = new Map();
   /** Claims to take, or to keep in step with the expiry. */
   claims: Claims = new Map();
+  /** Only the expiry changes, which repeats no value. So a claim that another document has is left to it. */
+  onlyKeepsClaims = false;
   readonly released: Set<string> = new Set();
 
   #body: Body | null;
   #entry: Entry | undefined;
   #originalEntry: Entry | undefined;
+  /** The stored fields that each change started from. */
+  readonly #states: unknown[] = [];
   #isReplaced = false;
   #deletedVersion = 0;
 
@@ -57,8 +64,9 @@ export class Slot {
   }
 
   /** The stored document that `written` is a change of. Nothing if it is written whole. */
-  get base(): { readonly body: Body; readonly entry: Entry } | undefined {
-    return this.original && !this.#isReplaced ? { body: this.original, entry: this.#parsedOriginal() } : undefined;
+  get base(): Base | undefined {
+    if (!this.original || this.#isReplaced) return undefined;
+    return { body: this.original, entry: this.#parsedOriginal(), trail: this.#states };
   }
 
   /** The version of the document, or else of the last one that had this id, or else 0. */
@@ -79,13 +87,13 @@ export class Slot {
 
   /** Changes the document. What is the same in `body` stays as it is stored, byte for byte. */
   put(body: Body, claims: Claims): void {
-    this.#moveOn(body, claims);
-    this.written = body;
+    if (this.exists) this.#states.push(this.#entryIfAny()?.wire);
+    this.#write(body, claims);
   }
 
   /** Like `put`, but nothing of the stored document stays, except its expiry. */
   replace(body: Body, claims: Claims): void {
-    this.put(body, claims);
+    this.#write(body, claims);
     this.#isReplaced = true;
   }
 
@@ -95,6 +103,7 @@ export class Slot {
   }
 
   delete(): void {
+    forgetStartedLoads(this.store, this.key);
     if (this.store.table.versioned) this.#deletedVersion = this.lastVersion;
     this.#moveOn(null, new Map());
     this.written = this.expiry = undefined;
@@ -106,12 +115,14 @@ export class Slot {
     for (const [name, ms] of fieldTtls ?? []) this.fieldTtls.set(name, ms);
     if (!expiry) return;
     // The rest of a transaction must see that it has gone.
-    if (expiry.mode === "at" && expiry.ms <= Date.now()) {
+    if (hasPassed(expiry)) {
       this.delete();
       return;
     }
     this.expiry = expiry;
-    if (!this.written) this.claims = this.#held();
+    if (this.written) return;
+    this.claims = this.#held();
+    this.onlyKeepsClaims = true;
   }
 
   /** Whether the document has the value of a claim, or may have: one that cannot be read keeps what it has claimed. */
@@ -125,6 +136,26 @@ export class Slot {
   claimsToRelease(): string[] {
     const held = this.released.size > 0 && this.claims.size < this.store.table.unique.length ? this.#held() : undefined;
     return [...this.released].filter((claim) => !held?.has(claim));
+  }
+
+  /** The encrypted fields whose value stays although their text changes, as it does under a new key. */
+  resealedFields(): string[] {
+    const { table, codec } = this.store;
+    if (!this.original || !this.written || this.deleted || table.encrypted.size === 0) return [];
+    const [before, after] = [this.#parsedOriginal(), codec.parse(this.key, this.written)];
+    const isRewritten = (name: string): boolean => getOwn(before.wire, name) !== getOwn(after.wire, name);
+    return [...table.encrypted].filter(
+      (name) => isRewritten(name) && isSameField(codec, this.key, name, before, after),
+    );
+  }
+
+  #write(body: Body, claims: Claims): void {
+    const before = this.fieldTtls.size > 0 && this.exists ? this.entry : undefined;
+    this.#moveOn(body, claims);
+    this.written = body;
+    // A field's expiry lasts until its value changes, within a transaction too.
+    for (const name of this.fieldTtls.keys())
+      if (before && !isSameField(this.store.codec, this.key, name, before, this.entry)) this.fieldTtls.delete(name);
   }
 
   #held(): Claims {
@@ -151,6 +182,7 @@ export class Slot {
     for (const claim of this.#held().keys()) this.released.add(claim);
     for (const claim of claims.keys()) this.released.delete(claim);
     this.claims = claims;
+    this.onlyKeepsClaims = false;
     this.#body = body;
     this.#entry = undefined;
   }

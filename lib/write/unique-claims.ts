@@ -1,7 +1,7 @@
 import type { Entry } from "../codec/format.js";
 import { digest } from "../codec/hash-tags.js";
 import { toMap } from "../connection/replies.js";
-import { DecryptionError, MigrationError, ValidationError } from "../errors.js";
+import { DecryptionError, MigrationError, RedisOmError, ValidationError } from "../errors.js";
 import { type Field, type Term, toTerm, valuesAt } from "../model/field.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import type { UniqueConstraint } from "../model/table.js";
@@ -126,7 +126,13 @@ export class UniqueClaims {
     let states = await this.states();
     if (names.some((name) => !states.has(name))) {
       const isEmpty = (await this.#store.keys().next()).done;
-      if (isEmpty) await Promise.all(names.map((name) => this.record(name, "built")));
+      try {
+        if (isEmpty) await Promise.all(names.map((name) => this.record(name, "built")));
+      } catch (error) {
+        // A look-up needs no right to write, and knows already that there is no document without its claim.
+        if (forLookup && error instanceof RedisOmError && ["SERVER", "NOT_REPLICATED"].includes(error.code)) return;
+        throw error;
+      }
       states = await this.states();
     }
     const pending = names.find((name) => !states.has(name));

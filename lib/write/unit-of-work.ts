@@ -106,14 +106,16 @@ async function readSlot(store: Store, key: string): Promise<Slot> {
 interface Claimant {
   readonly store: Store;
   readonly constraint: UniqueConstraint;
+  readonly onlyKeepsClaims: boolean;
 }
 
 function claimantsOf(slots: readonly Slot[]): Map<string, Claimant> {
   const claimants = new Map<string, Claimant>();
-  for (const { store, claims } of slots) {
+  for (const { store, claims, onlyKeepsClaims } of slots) {
     for (const [claim, constraint] of claims) {
-      if (claimants.has(claim)) throw taken(store, constraint);
-      claimants.set(claim, { store, constraint });
+      const rival = claimants.get(claim);
+      if (rival && !(rival.onlyKeepsClaims && onlyKeepsClaims)) throw taken(store, constraint);
+      claimants.set(claim, { store, constraint, onlyKeepsClaims });
     }
   }
   return claimants;

@@ -5,7 +5,8 @@ import type { PlainObject } from "../model/node.js";
 import { idTaken, stageSave } from "./changes.js";
 import type { Draft } from "./draft.js";
 import { expectedKey } from "./expected-key.js";
-import { type Expiry, modelExpiry, whyNotExpirable } from "./expiry.js";
+import { type Expiry, hasPassed, modelExpiry, whyNotExpirable } from "./expiry.js";
+import { forgetLoads, forgetStartedLoads } from "./loads.js";
 import { replaceHashScript, saveScript } from "./scripts.js";
 import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
@@ -89,6 +90,7 @@ export class Writer {
 
   /** Returns whether the document exists. */
   async expire(key: string, expiry: Expiry): Promise<boolean> {
+    if (hasPassed(expiry)) forgetLoads(this.#store, key);
     if (this.#hasClaims || this.#store.table.versioned || expiry.mode === "never")
       return this.#inTurn(key, (slot) => stageExpiry(slot, expiry));
     return (await this.#connection.sendInTurn(key, expiryCommand(key, expiry))) === 1;
@@ -133,6 +135,7 @@ function expiryCommand(key: string, { mode, ms }: Expiry): string[] {
 export function stageDelete(slot: Slot): boolean {
   const { exists } = slot;
   if (exists) slot.delete();
+  else forgetStartedLoads(slot.store, slot.key);
   return exists;
 }
 

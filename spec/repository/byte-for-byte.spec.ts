@@ -220,7 +220,8 @@ describe.skipIf(isCluster)("a hash of another program", () => {
     const wider = start(new HashModel("item", schema.extend({ code: z.union([z.string(), z.number()]) })));
     await wider.db.migrate();
     await wider.items.save({ id: "a", name: "A", n: 1, code: "12" });
-    await send("HSET", keyOf("a"), "blob", blob);
+    // Other bytes, which read as the same text.
+    await send("HSET", keyOf("a"), "icon", Buffer.from([0xfe, 0, 0xff, 0x81]), "blob", blob);
     const up = ({ blob: picture, ...doc }: any) => ({ ...doc, picture });
     await start(new HashModel("item", schema), [{ name: "move", model: "items", up }]).db.migrate();
     expect(await send("HMGET", keyOf("a"), "blob", "picture")).toEqual([null, blob]);
@@ -230,6 +231,35 @@ describe.skipIf(isCluster)("a hash of another program", () => {
 
 describe.each(KINDS)("$kind documents", ({ kind, Model }) => {
   const read = async (key: string) => (kind === "hash" ? (await redis("HGETALL", key)).join() : redis("JSON.GET", key));
+
+  it.each([z.object, z.looseObject])("keep neighbouring long integers with their own elements (%#)", async (object) => {
+    const members = z.array(object({ name: z.string(), seen: z.boolean().optional() }));
+    const { db, docs, keyOf } = await setUp(new Model("item", z.object({ teams: z.array(z.object({ members })) })));
+    const row = (name: string, last: number) => `{"name":"${name}","user":154181560360603648${last}}`;
+    const teams = `[{"members":[${row("z", 0)}]},{"members":[${row("a", 1)},${row("b", 2)},${row("c", 3)},${row("c", 4)}]}]`;
+    const reorder = (change: (list: { seen?: boolean | undefined }[]) => unknown) => (doc: any) => {
+      const list = doc.teams.at(-1).members;
+      change(list);
+      for (const member of list) member.seen = !member.seen;
+      return { ...doc, teams: doc.teams.slice(-1) };
+    };
+    const [shift, reverse] = [reorder((list) => list.shift()), reorder((list) => list.reverse())];
+    for (const [write, expected] of [
+      [() => docs.update("a", shift), "b2 c3 c4"],
+      [() => docs.update("a", reverse), "c4 c3 b2 a1"],
+      [
+        () => db.transaction((tx) => Promise.all([reverse, shift].map((step) => tx.docs.update("a", step)))),
+        "c3 b2 a1",
+      ],
+    ] as const) {
+      await (kind === "hash"
+        ? redis("HSET", keyOf("a"), "teams", teams)
+        : redis("JSON.SET", keyOf("a"), "$", `{"teams":${teams}}`));
+      await write();
+      const found = [...(await read(keyOf("a"))).matchAll(/"name":"(.)","user":154181560360603648(\d)/g)];
+      expect(found.map(([, name, last]) => name + last).join(" ")).toBe(expected);
+    }
+  });
 
   it("keep what Redis OM wrote and a read passes over", async () => {
     const prefix = `${newNamespace()}:person:`;

@@ -117,6 +117,39 @@ describe("expiry of single hash fields", () => {
     expect(await docs.fieldTtl("a", "code")).toBeNull();
   });
 
+  it("ends when the value changes: later in a transaction, or together with its key", async () => {
+    const keys = { old: "11".repeat(32), fresh: "22".repeat(32) };
+    const Secret = new HashModel("session", schema, { encrypted: ["code"] });
+    const { db, docs, namespace } = await setUp(Secret, { encryption: { keys, currentKey: "old" } });
+    const rotated = (await setUp(Secret, { namespace, encryption: { keys, currentKey: "fresh" } })).docs;
+    const [session, options] = [{ id: "a", name: "a", code: "1" }, { fieldTtl: { code: 300 } }];
+    const inTransaction = (code: string) =>
+      db.transaction((tx) => Promise.all([tx.docs.save(session, options), tx.docs.update("a", { code })]));
+    await inTransaction("2");
+    expect(await docs.fieldTtl("a", "code")).toBeNull();
+    await inTransaction("1");
+    expect(await docs.fieldTtl("a", "code")).toEqual(about(300));
+    await rotated.save(session);
+    expect(await docs.fieldTtl("a", "code")).toEqual(about(300));
+    await docs.update("a", { code: "2" });
+    expect(await docs.fieldTtl("a", "code")).toBeNull();
+  });
+
+  it("lasts when a repair of search copies moves the field to a new key", async () => {
+    const keys = { old: "11".repeat(32), fresh: "22".repeat(32) };
+    const model = (index: object) => new HashModel("session", schema, { encrypted: ["code"], index });
+    const { docs, namespace, keyOf } = await setUp(model({}), { encryption: { keys, currentKey: "old" } });
+    await docs.save({ id: "a", name: "A", code: "1" }, { fieldTtl: { code: 300 } });
+    await setUp(model({ name: { caseSensitive: false } }), { namespace, encryption: { keys, currentKey: "fresh" } });
+    expect(await redis("HGET", keyOf("a"), "code")).toMatch(/^enc1:fresh:/);
+    expect(await docs.fieldTtl("a", "code")).toEqual(about(300));
+  });
+
+  it.each([300, null, new Map([["code", 300]])])("is refused unless it is given by field (%#)", async (fieldTtl) => {
+    const { docs } = await setUp(new HashModel("session", schema));
+    await expect(docs.save({ name: "a", code: "1" }, { fieldTtl } as never)).rejects.toThrow(/fieldTtl: must give/);
+  });
+
   it("lasts on an encrypted field, through a change of key too", async () => {
     const encryption = { keys: { k: Buffer.alloc(32, 1) } };
     const model = new HashModel("m", schema, { encrypted: ["code"] });

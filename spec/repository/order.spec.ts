@@ -206,6 +206,31 @@ describe.each(KINDS)("calls on one key of a $kind model", ({ kind, Model }) => {
       await db.withSignal(new AbortController().signal).docs.delete("x");
       expect([await loading, await docs.get("x")]).toEqual([{ id: "x", n: 1, version: 1 }, null]);
     });
+
+    it("does not bring back a document that went in any other way, and lets a later call load it", async () => {
+      const { db, docs } = await start();
+      const deleteInTransaction = () => db.transaction((tx) => tx.docs.delete("x"));
+      for (const [isSaved, remove] of [
+        [true, () => docs.take("x")],
+        [true, () => docs.expireAt("x", new Date(0))],
+        [true, () => docs.find({ n: 2 }).delete()],
+        [true, deleteInTransaction],
+        [false, deleteInTransaction],
+      ] as const) {
+        const [started, finished] = [gate(), gate()];
+        const loading = docs.getOrLoad("x", () => {
+          started.open();
+          return finished.opened.then(() => ({ n: 1 }));
+        });
+        await started.opened;
+        if (isSaved) await docs.save({ id: "x", n: 2 });
+        await remove();
+        finished.open();
+        expect([await loading, await docs.get("x")]).toEqual([{ id: "x", n: 1 }, null]);
+      }
+      await Promise.all([docs.take("a"), docs.getOrLoad("a", () => ({ n: 3 }))]);
+      expect(await docs.get("a")).toEqual({ id: "a", n: 3 });
+    });
   });
 
   it("are all finished by close(), however long their own code pauses", async () => {
