@@ -30,7 +30,8 @@ export function isDescending(direction: unknown): boolean {
 export function checkOptions(owner: string, options: unknown, known: readonly string[]): void {
   if (options == null) return;
   const list = known.join(", ");
-  if (typeof options !== "object") throw new QueryError(`The options of ${owner} are an object, with ${list}`);
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (typeof options !== "object" || Array.isArray(options))
+    throw new QueryError(`The options of ${owner} are an object, with ${list}`);
+  const unknown = Object.entries(options).find(([name, value]) => value !== undefined && !known.includes(name))?.[0];
   if (unknown !== undefined) throw new QueryError(`${owner} has no option "${unknown}". The options are ${list}`);
 }

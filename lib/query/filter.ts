@@ -7,7 +7,7 @@ import type { Operators } from "./arguments.js";
 import { expressionOf, isCondition, toCondition } from "./condition.js";
 import { combine, type Expression, leavesOf } from "./expression.js";
 import { operatorsFor } from "./operators.js";
-import { runFilter } from "./slips.js";
+import { noteField, noteUsed, runFilter } from "./slips.js";
 import { textOperators } from "./text-operators.js";
 
 export function indexedField(table: ModelTable, path: unknown): IndexedField {
@@ -79,7 +79,12 @@ function branch(table: ModelTable, prefix: string): object {
 function reference(path: string, operators: Operators): object {
   const members: PlainObject = Object.create(null);
   for (const [name, operator] of Object.entries(operators)) {
-    members[name] = (...args: unknown[]) => toCondition(operator(...args));
+    members[name] = (...args: unknown[]) => {
+      const expression = operator(...args);
+      // Other extra arguments are let be, since `names.map(c.name.eq)` passes some.
+      if (args.slice(operator.length).some(isPlainObject)) throw new QueryError(`${path}.${name}() takes no options`);
+      return toCondition(expression);
+    };
   }
   return strict(members, (name) => {
     throw new QueryError(`${path} has no operator "${name}". It has: ${Object.keys(members).join(", ")}`);
@@ -88,7 +93,15 @@ function reference(path: string, operators: Operators): object {
 
 /** Gives JavaScript callers an error that names the mistake, in place of `undefined`. */
 function strict(members: PlainObject, onUnknown: (name: string) => unknown): object {
-  return new Proxy(Object.freeze(members), {
-    get: (target, name) => (typeof name === "symbol" ? undefined : (target[name] ?? onUnknown(name))),
+  // A proxy must give the very members of a frozen target, and a trial run replaces fields.
+  return new Proxy(Object.seal(members), {
+    get(target, name, self) {
+      if (typeof name === "symbol") return undefined;
+      noteUsed(self);
+      const member = target[name] ?? onUnknown(name);
+      return typeof member === "object" && member ? noteField(member) : member;
+    },
+    set: () => false,
+    defineProperty: () => false,
   });
 }
