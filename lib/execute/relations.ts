@@ -58,7 +58,7 @@ function describe(stores: ReadonlyMap<string, Store>, { table }: Store, name: st
   const fail = (reason: string): never => {
     throw new SchemaError(`The relation ${table.name}.${name} ${reason}`);
   };
-  const [kind, ...others] = (["one", "many", "from"] as const).filter((key) => key in option);
+  const [kind, ...others] = (["one", "many", "from"] as const).filter((key) => key in Object(option));
   if (!kind || others.length > 0 || typeof option.by !== "string")
     return fail("needs `by` and one of `one`, `many` and `from`");
   const unknown = Object.keys(option).find((key) => key !== kind && key !== "by");
@@ -108,10 +108,16 @@ async function attachReferrers(
   const wanted = new Set(
     [...lists.keys()].map((id) => toTerm(by, referenceTo(id))).filter((term) => !Number.isNaN(term)),
   );
+  const isWanted = (referrer: PlainObject): boolean => valuesAt(referrer, by.steps).some((id) => lists.has(String(id)));
+  // Those of other ids are not read whole, since one that does not fit the schema would fail the query.
+  const paths = by.valueType === "string" && !by.caseSensitive ? [by.path] : undefined;
+  const wholeOf = (parts: readonly PlainObject[]): Promise<(PlainObject | null)[]> =>
+    target.reader.documents(parts.filter(isWanted).map(({ id }) => target.codec.keyOf(String(id))));
   for (const terms of inBatches([...wanted], MAX_CONDITION_TERMS)) {
     const state = { where: checked({ kind: "oneOf", field: by, terms }), sort: [] };
-    for await (const batch of new Finder(target).batches(state, undefined, SEARCH_WINDOW)) {
-      for (const referrer of batch)
+    for await (const batch of new Finder(target).batches(state, paths, SEARCH_WINDOW)) {
+      const referrers = paths ? (await wholeOf(batch)).filter((referrer) => referrer !== null) : batch;
+      for (const referrer of referrers)
         for (const id of valuesAt(referrer, by.steps)) lists.get(String(id))?.set(referrer.id, referrer);
     }
   }
