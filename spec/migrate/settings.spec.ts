@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { createDatabase, Migrator, SchemaError } from "redis-zod-om";
+import { createDatabase, HashModel, Migrator, SchemaError } from "redis-zod-om";
 import { describe, expect, it, vi } from "vitest";
 import { z } from "zod";
 import { status } from "../../lib/cli/migration-commands.js";
@@ -7,6 +7,7 @@ import { Output } from "../../lib/cli/output.js";
 import { internalsOf } from "../../lib/internals.js";
 import * as tools from "../../lib/tools.js";
 import { database, ownServer, startCluster } from "../connection/servers.js";
+import { loadReleased } from "../release/released-build.js";
 import { connectionOptions, KINDS, open } from "../support/database.js";
 
 const schema = z.object({ name: z.string() });
@@ -99,4 +100,21 @@ describe("an unknown option", () => {
     await expect(migrator[method](true as never)).rejects.toThrow("takes an object of options");
     await expect(migrator[method]({ skipBadDocuments: "no" } as never)).rejects.toThrow("true or false");
   });
+});
+
+it("reports claims of the release that a volatile policy may evict, until they are finalized", async () => {
+  const { url, redis } = await ownServer();
+  const released = await loadReleased();
+  const options = { unique: ["name"], ttl: 600 } as const;
+  const release = released.createDatabase({ url, models: { users: new released.HashModel("user", schema, options) } });
+  await release.migrate();
+  await release.users.save({ name: "Ann" });
+  await release.close();
+  await redis("CONFIG", "SET", "maxmemory", "1gb", "maxmemory-policy", "volatile-lru");
+  const db = database({ url, models: { users: new HashModel("user", schema, options) } });
+  await db.migrate();
+  const problems = [{ model: "user", code: "EVICTION", message: expect.stringContaining("finalize") }];
+  expect(await db.health()).toMatchObject({ ok: false, problems });
+  await db.migrate({ finalize: true });
+  expect(await db.health()).toMatchObject({ ok: true });
 });
