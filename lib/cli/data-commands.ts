@@ -57,8 +57,9 @@ export async function exportDocuments(
 ): Promise<number> {
   const models = chooseModels(loaded, names);
   let exported = 0;
+  const leftOut = new Set<string>();
   async function* text(): AsyncGenerator<string> {
-    for await (const lines of loaded.tools.exportLines(loaded.internals, models, decrypt)) {
+    for await (const lines of loaded.tools.exportLines(loaded.internals, models, decrypt, (key) => leftOut.add(key))) {
       exported += lines.length;
       if (out !== "-" || !process.stdout.isTTY) output.progress("Exporting", exported);
       yield lines.map((line) => `${line}\n`).join("");
@@ -66,9 +67,10 @@ export async function exportDocuments(
   }
   if (out === "-") await pipeline(text, process.stdout, { end: false });
   else await writeWhole(out, text());
+  const warning = `Left out ${count(leftOut.size, "key")} stored as the other kind, hash or JSON. Run check to list them.`;
   output.result(
-    { exported },
-    [`Exported ${count(exported, "document")}.`],
+    { exported, ...(leftOut.size > 0 && { leftOut: leftOut.size }) },
+    [`Exported ${count(exported, "document")}.`, ...(leftOut.size > 0 ? [warning] : [])],
     out === "-" ? process.stderr : process.stdout,
   );
   return 0;

@@ -30,12 +30,14 @@ async function inspectKeys(store: Store, keys: readonly string[], inspect: Inspe
 
 async function* inspectAll(store: Store, inspect: Inspector): AsyncGenerator<{ count: number; bad: BadDocument[] }> {
   for await (const keys of store.keys()) yield { count: keys.length, bad: await inspectKeys(store, keys, inspect) };
-  const { kind } = store.table;
-  for await (const keys of store.connection.scan(store.prefix, STORAGE[kind === "hash" ? "json" : "hash"].redisType)) {
-    const reason =
-      kind === "hash" ? "is JSON, but the model is a HashModel" : "is a hash, but the model is a JsonModel";
-    yield { count: keys.length, bad: keys.map((key) => ({ key, reason })) };
-  }
+  for await (const bad of findOtherKind(store)) yield { count: bad.length, bad };
+}
+
+/** Yields the keys under a model's prefix that are stored the other way, which a scan for its documents passes over. */
+export async function* findOtherKind({ table: { kind }, connection, prefix }: Store): AsyncGenerator<BadDocument[]> {
+  const reason = kind === "hash" ? "is JSON, but the model is a HashModel" : "is a hash, but the model is a JsonModel";
+  for await (const keys of connection.scan(prefix, STORAGE[kind === "hash" ? "json" : "hash"].redisType))
+    yield keys.map((key) => ({ key, reason }));
 }
 
 function indexedValuesCheck({ table, codec }: Store): (key: string, entry: Entry) => void {

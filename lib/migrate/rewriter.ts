@@ -50,6 +50,12 @@ interface Passage {
   readonly opened: ReadonlySet<string>;
 }
 
+/** A changed document, which has no effect until it is staged in its slot. */
+export interface Rewrite {
+  readonly body: Body;
+  stage(): Promise<void>;
+}
+
 /** Applies one direction of a step to stored documents, which need not fit the schema before or after. */
 export class Rewriter {
   readonly #store: Store;
@@ -72,8 +78,13 @@ export class Rewriter {
     this.#format = hasSecretText ? hashFormat({ ...table, encrypted: new Set() }) : codec.format;
   }
 
-  /** Stages the changed document in its slot and returns it, if the step changes it. */
-  async stage(slot: Slot): Promise<Body | undefined> {
+  /** A rename tells the two shapes apart by itself. */
+  get isRenaming(): boolean {
+    return !!this.#action.origins;
+  }
+
+  /** Nothing, if the step leaves the document as it is. */
+  async rewrite(slot: Slot): Promise<Rewrite | undefined> {
     const { key } = slot;
     const { table, codec } = this.#store;
     const entry = this.#format.read(slot.original as Body);
@@ -95,7 +106,14 @@ export class Rewriter {
     const isPlain = (name: string): boolean =>
       wire[name] === after[name] && !unopened.some((old) => before[old] === wire[name]);
     const next = { wire, extras: { ...extras, ...plainNote(wire, isPlain) } };
-    const body = this.#withSearchCopies(key, next) ?? this.#format.write(next);
+    const written = this.#withSearchCopies(key, next) ?? this.#format.write(next);
+    const body = table.kind === "hash" ? this.#withMovedTexts(passage, slot.original as Body, written) : written;
+    return { body, stage: () => this.#stage(slot, passage, entry, next, body) };
+  }
+
+  async #stage(slot: Slot, passage: Passage, entry: Entry, next: Entry, body: Body): Promise<void> {
+    const { key } = slot;
+    const { wire } = next;
     slot.put(body, this.#claimsOf(key, next));
     for (const claim of this.#claimsOf(key, entry).keys()) if (!slot.claims.has(claim)) slot.released.add(claim);
 
@@ -105,7 +123,22 @@ export class Rewriter {
       const ms = ttls.get(this.#originOf(passage, name) ?? name);
       if (ms !== undefined && !isDeepStrictEqual(wire[name], valueIn(entry.wire, name))) slot.fieldTtls.set(name, ms);
     }
-    return body;
+  }
+
+  /** JSON text that has only moved keeps its spelling, which may hold integers that a double cannot. */
+  #withMovedTexts(passage: Passage, stored: Body, body: Body): Body {
+    const { before, after } = passage;
+    const gone = stored.flatMap((name, at) =>
+      at % 2 === 0 && !Object.hasOwn(after, name) ? [{ name, text: stored[at + 1] as string }] : [],
+    );
+    return body.map((text, at) => {
+      const name = body[at - 1] as string;
+      if (at % 2 === 0 || Object.hasOwn(before, name) || !/^[[{]/.test(text)) return text;
+      const origin = this.#action.origins?.get(name);
+      const sources = gone.filter((old) => origin === undefined || old.name === origin);
+      const isJson = typeof valueIn(after, name) === "object";
+      return (isJson && sources.find((old) => toJsonText(parsedIfJson(old.text)) === text)?.text) || text;
+    });
   }
 
   /** The user's own values in a document, in a form that depends on neither the schema nor the encryption. */

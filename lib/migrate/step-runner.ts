@@ -13,9 +13,10 @@ import { Rewriter } from "./rewriter.js";
 import type { Run } from "./run.js";
 import type { Action, Step } from "./steps.js";
 import type { Subject } from "./survey.js";
-import { carryOver, isMissed, judgeFinished, judgeUnfinished, missedTrace, traceOf } from "./trace.js";
+import { carryOver, isMissed, missedTrace, traceOf } from "./trace.js";
 import { TraceStore } from "./trace-store.js";
 import type { BadDocument } from "./types.js";
+import { undoing } from "./undoing.js";
 import { Worklist } from "./worklist.js";
 
 type UnderWay = NonNullable<StepRecord["underWay"]>;
@@ -134,15 +135,11 @@ export class StepRunner {
     const { name, isTraced } = record;
     const traces = await this.#traces.read(slot.key, !isUndoing);
     const before = rewriter.valuesOf(slot.key, slot.original as Body);
-    const judge = isTraced ? judgeUnfinished : judgeFinished;
-    const verdict = isUndoing ? judge(traces.get(name), before) : undefined;
-    if (verdict === "mixed") {
-      throw new Misfit(
-        "some of the values that the step wrote have been replaced since, and some have not. Save it whole in the old shape",
-      );
-    }
-    const body = verdict === "notDone" ? undefined : await rewriter.stage(slot);
-    const after = body ? rewriter.valuesOf(slot.key, body) : before;
+    const rewrite = await (isUndoing
+      ? undoing(slot, rewriter, traces.get(name), !!isTraced, before)
+      : rewriter.rewrite(slot));
+    await rewrite?.stage();
+    const after = rewrite ? rewriter.valuesOf(slot.key, rewrite.body) : before;
     const next = new Map([...traces].map(([step, trace]) => [step, carryOver(trace, before, after)]));
     if (isTraced && !isUndoing) next.set(name, traceOf(before, after));
     else next.delete(name);

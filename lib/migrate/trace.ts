@@ -19,7 +19,9 @@ interface Spot {
 /** What one step did to one document. This is a stored format. */
 export interface Trace {
   readonly spots: readonly Spot[];
-  /** The migration finished without the step having been done here. The one spot is the whole document. */
+  /** The whole document as the step left it, if the step changed it. */
+  readonly whole?: Spot;
+  /** The migration finished without the step having been done here. The spots are all of the document's values. */
   readonly isMissed?: true;
   /** The step found nothing to change. The one spot is the whole document. */
   readonly isIdle?: true;
@@ -67,15 +69,25 @@ export function traceOf(before: WireObject, after: WireObject): Trace {
     digest: digestAt(after, path),
     ...(digestAt(before, path) === null && { isAdded: true as const }),
   }));
-  return spots.length > 0 ? { spots } : { spots: [wholeOf(after)], isIdle: true };
+  return spots.length > 0 ? { spots, whole: wholeOf(after) } : { spots: [wholeOf(after)], isIdle: true };
 }
 
-export const missedTrace = (document: WireObject): Trace => ({ spots: [wholeOf(document)], isMissed: true });
+function leafPaths(value: unknown, path: Path): Path[] {
+  if (isPlainObject(value)) return Object.entries(value).flatMap(([name, item]) => leafPaths(item, [...path, name]));
+  const isShortArray = Array.isArray(value) && value.length <= MAX_ITEMS;
+  return isShortArray ? value.flatMap((item, place) => leafPaths(item, [...path, place])) : [path];
+}
+
+export function missedTrace(document: WireObject): Trace {
+  return { spots: leafPaths(document, []).map((path) => ({ path, digest: digestAt(document, path) })), isMissed: true };
+}
 
 /** Follows a change made by another step, which must not be taken for a write by the application. */
 export function carryOver(trace: Trace, before: WireObject, after: WireObject): Trace {
   const follow = (spot: Spot): Spot => (holds(before, spot) ? { ...spot, digest: digestAt(after, spot.path) } : spot);
-  return { ...trace, spots: trace.spots.map(follow) };
+  // What another step has moved or added in a missed document is as old as the rest.
+  if (isUntouchedMiss(trace, before)) return missedTrace(after);
+  return { ...trace, spots: trace.spots.map(follow), ...(trace.whole && { whole: follow(trace.whole) }) };
 }
 
 /** Until its migration has finished, the code that writes is the older one, so what it has replaced needs no undoing. */
@@ -96,7 +108,30 @@ export function isMissed(trace: Trace | undefined, document: WireObject): boolea
   return judgeUnfinished(trace, document) === "notDone";
 }
 
-/** Afterwards it is the newer code, so only a missed document that nobody has written since is in the old shape. */
-export function judgeFinished(trace: Trace | undefined, document: WireObject): Verdict {
-  return trace?.isMissed && trace.spots.every((spot) => holds(document, spot)) ? "notDone" : "done";
+/** Whether a missed document still has every value that it had then. It may have gained some, such as a default. */
+export const isAsMissed = (trace: Trace | undefined, document: WireObject): boolean =>
+  !!trace?.isMissed && trace.spots.every((spot) => holds(document, spot));
+
+/** Whether a missed document has neither gained nor lost a value. */
+export const isUntouchedMiss = (trace: Trace | undefined, document: WireObject): boolean =>
+  isAsMissed(trace, document) && leafPaths(document, []).length === trace?.spots.length;
+
+const overlap = (a: Path, b: Path): boolean => a.every((step, place) => place >= b.length || step === b[place]);
+
+/**
+ * Judges by the values that `down` would replace or remove, which are the ones that can come to harm. Before the
+ * migration has finished, those that the step did not write are the older code's. Afterwards the newer code writes, so
+ * only those that a missed document has kept are in the old shape.
+ */
+export function judgeUndoing(trace: Trace | undefined, document: WireObject, undone: WireObject): Verdict {
+  const atStake = changedPaths(document, undone, []).filter((path) => digestAt(document, path) !== null);
+  const spotsAt = (path: Path): Spot[] => trace?.spots.filter((spot) => overlap(spot.path, path)) ?? [];
+  if (!trace?.isMissed) {
+    const isWrittenSince = !!trace?.whole && !holds(document, trace.whole);
+    return isWrittenSince && atStake.some((path) => spotsAt(path).length === 0) ? "mixed" : "done";
+  }
+  if (atStake.length === 0) return isAsMissed(trace, document) ? "notDone" : "done";
+  const old = atStake.map(spotsAt).filter((spots) => spots.length > 0 && spots.every((spot) => holds(document, spot)));
+  if (old.length === 0) return "done";
+  return old.length === atStake.length ? "notDone" : "mixed";
 }

@@ -5,6 +5,7 @@ import { toJsonText, type Wire } from "../codec/wire.js";
 import { Script } from "../connection/script.js";
 import { DecryptionError, MigrationError } from "../errors.js";
 import type { Internals } from "../internals.js";
+import { findOtherKind } from "../migrate/audit.js";
 import { FIELD_EXPIRIES } from "../migrate/expiries.js";
 import { Journal } from "../migrate/journal.js";
 import { RESERVED } from "../model/table.js";
@@ -38,18 +39,23 @@ export async function* exportLines(
   database: Internals,
   models: ReadonlyMap<string, Store>,
   decrypt: boolean,
+  onLeftOut?: (key: string) => void,
 ): AsyncGenerator<string[], void, undefined> {
-  const records = await new Journal(database.connection, database.namespace).read();
+  const journal = new Journal(database.connection, database.namespace);
   for (const [model, store] of models) {
-    const step = lastStep(records, store);
+    const step = lastStep(await journal.read(), store);
     if (step === null) throw new MigrationError(`A data step of ${model} is half done. Finish it, or roll it back`);
     for await (const scanned of store.keys()) {
       for (const keys of inBatches(scanned)) {
         const rows = await allFinished(keys.map((key) => readRow(database, store, key, decrypt)));
+        // A row that names one step and has been through the next would go through that again.
+        if (lastStep(await journal.read(), store) !== step)
+          throw new MigrationError(`A data step of ${model} ran or was rolled back during the export. Export again`);
         const head = { [RESERVED]: FORMAT_VERSION, model, ...(step === undefined ? {} : { step }) };
         yield rows.flatMap((row) => (row ? toJsonText({ ...head, ...row } as Wire) : []));
       }
     }
+    if (onLeftOut) for await (const batch of findOtherKind(store)) for (const { key } of batch) onLeftOut(key);
   }
 }
 

@@ -59,6 +59,8 @@ export class Importer {
     const batch = new Map<string, { line: number; incoming: Incoming }>();
     let [done, length] = [0, 0];
     const flush = async (): Promise<void> => {
+      const stores = new Set([...batch.values()].map(({ incoming }) => incoming.store));
+      await this.#checkSameSteps(stores);
       const writes = [...batch.values()].map(({ line, incoming }) =>
         this.#put(incoming).then(
           (outcome) => {
@@ -71,6 +73,7 @@ export class Importer {
       batch.clear();
       length = 0;
       for (const outcome of await Promise.allSettled(writes)) if (outcome.status === "rejected") throw outcome.reason;
+      await this.#checkSameSteps(stores);
       onProgress(done);
     };
     for await (const row of rows) {
@@ -105,6 +108,18 @@ export class Importer {
       return await fromPlain(this.#storeAt(model, step), value, this.#options.ignoreUnknown, text);
     } catch (error) {
       throw atLine(line, error);
+    }
+  }
+
+  /** Rows are checked against the steps as they were at the start. One that begins later may not list them. */
+  async #checkSameSteps(stores: ReadonlySet<Store>): Promise<void> {
+    if (stores.size === 0) return;
+    const now = await new Journal(this.#database.connection, this.#database.namespace).read();
+    const moved = [...stores].find((store) => lastStep(now, store) !== lastStep(this.#records as Records, store));
+    if (moved) {
+      throw new MigrationError(
+        `a data step of ${moved.table.name} ran or was rolled back during the import, and may have missed the latest rows`,
+      );
     }
   }
 

@@ -4,6 +4,7 @@ import { checkDepth, Misfit, mapItems } from "../codec/wire.js";
 import { childNode } from "../migrate/stored-values.js";
 import { isPlainObject, type SchemaNode } from "../model/node.js";
 
+const COORDINATES = ["longitude", "latitude"];
 const DATE = z.union([z.iso.date(), z.iso.datetime({ offset: true })]);
 // RFC 3339 allows a space for the T, and ISO 8601 a time without seconds and a zone without its colon.
 const normalDate = (text: string): string =>
@@ -23,6 +24,9 @@ export function revive(node: SchemaNode | undefined, value: unknown, dropUnknown
   // A codec or a coercion reads its own input.
   const isLeaf = !["object", "variants", "record", "array", "tuple"].includes(node.type);
   if (isLeaf && node.piped && fits(node, value)) return value;
+
+  const option = node.type === "dynamic" && !node.piped && optionFor(node.anyOf ?? [], value, depth);
+  if (option) return revive(option, value, dropUnknown, depth);
 
   switch (node.type) {
     case "date":
@@ -55,17 +59,36 @@ export function revive(node: SchemaNode | undefined, value: unknown, dropUnknown
   return mapMembers(value, (item, name) => {
     const child = childNode(node, value, name);
     // Zod would drop it without a word, and a misspelt optional field with it.
-    if (!child && shape?.type === "object" && !shape.piped && !dropUnknown)
+    const isUnknown = shape?.type === "geo" ? !COORDINATES.includes(name) : !child && shape?.type === "object";
+    if (isUnknown && !shape?.piped && !dropUnknown)
       throw new Misfit("is not in the schema. Use --ignore-unknown to leave such fields out");
     return inner(child, item);
   });
 }
 
-function fits({ schema }: SchemaNode, value: unknown): boolean {
+/** The option of a union that Zod would take for the value as it is, or else the first that takes it once revived. */
+function optionFor(options: readonly SchemaNode[], value: unknown, depth: number): SchemaNode | undefined {
+  const takesRevived = (option: SchemaNode): boolean => {
+    try {
+      return fits(option, revive(option, value, true, checkDepth(depth))) === true;
+    } catch (error) {
+      if (error instanceof Misfit) return false;
+      throw error;
+    }
+  };
+  for (const option of options) {
+    const verdict = fits(option, value);
+    if (verdict) return verdict === true ? option : undefined;
+  }
+  // Trying each option on a nested value could take exponential time.
+  return typeof value === "object" ? undefined : options.find(takesRevived);
+}
+
+function fits({ schema }: SchemaNode, value: unknown): boolean | "unknown" {
   try {
     return z.safeParse(schema, value).success;
   } catch {
     // An asynchronous schema is left to the real parse.
-    return true;
+    return "unknown";
   }
 }

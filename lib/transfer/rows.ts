@@ -148,9 +148,11 @@ export async function fromPlain(store: Store, row: PlainObject, dropUnknown: boo
   if (table.versioned && !Number.isSafeInteger(document.version))
     throw refusal(table.name, ["version"], "must be a whole number");
   for (const [pointer, digits] of longIntegers(text)) {
-    const value = valueAt(document, pointer);
+    const value = Number(digits);
     // Printing a large double pads it with zeros, which loses nothing.
-    if (typeof value === "number" && String(value) !== digits && BigInt(Number(digits)) !== BigInt(digits))
+    const isExact = String(value) === digits || (Number.isFinite(value) && BigInt(value) === BigInt(digits));
+    // The schema may have turned the rounded number into anything.
+    if (!isExact && (!dropUnknown || isKept(document, pointer)))
       throw refusal(
         table.name,
         [pointer.slice(1)],
@@ -174,10 +176,13 @@ export async function fromPlain(store: Store, row: PlainObject, dropUnknown: boo
   return { store, key, length: lengthOf(checked), expiry, fieldsExpireAt: [], fitsSchema: true, content };
 }
 
-function valueAt(document: PlainObject, pointer: string): unknown {
+/** Whether the value at a pointer is in the document, or in a set or a map there. */
+function isKept(document: PlainObject, pointer: string): boolean {
   const steps = pointer
     .split("/")
     .slice(1)
     .map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"));
-  return steps.reduce<unknown>((value, step) => getOwn(Object(value), step), document);
+  const enter = (value: unknown, step: string): unknown =>
+    value instanceof Set || value instanceof Map ? value : getOwn(Object(value), step);
+  return steps.reduce<unknown>(enter, document) !== undefined;
 }

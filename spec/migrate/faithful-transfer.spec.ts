@@ -1,12 +1,24 @@
 import { randomBytes } from "node:crypto";
 import { Readable } from "node:stream";
-import { DecryptionError, HashModel, JsonModel, UniqueError, ValidationError, vector } from "redis-zod-om";
-import { describe, expect, it } from "vitest";
+import {
+  DecryptionError,
+  geoPoint,
+  HashModel,
+  JsonModel,
+  type StoredDocument,
+  UniqueError,
+  ValidationError,
+  vector,
+} from "redis-zod-om";
+import { describe, expect, it, vi } from "vitest";
 import { z } from "zod";
+import { exportDocuments } from "../../lib/cli/data-commands.js";
+import { Output } from "../../lib/cli/output.js";
 import { readRows } from "../../lib/cli/read-rows.js";
 import { internalsOf } from "../../lib/internals.js";
+import * as tools from "../../lib/tools.js";
 import { exportLines, Importer } from "../../lib/tools.js";
-import { collect, KINDS, redis } from "../support/database.js";
+import { collect, KINDS, range, redis } from "../support/database.js";
 import { deployment, oneSlotDeployment } from "./support.js";
 
 async function dump(db: object): Promise<string> {
@@ -14,8 +26,8 @@ async function dump(db: object): Promise<string> {
   return (await collect(exportLines(internals, internals.stores, false))).flat().sort().join("\n");
 }
 
-async function load(db: object, text: string) {
-  const importer = new Importer(internalsOf(db), { model: undefined, existing: "fail", ignoreUnknown: false });
+async function load(db: object, text: string, ignoreUnknown = false) {
+  const importer = new Importer(internalsOf(db), { model: undefined, existing: "fail", ignoreUnknown });
   const rows = () => readRows(Readable.from([Buffer.from(text)]));
   await importer.check(rows(), () => {});
   await importer.write(rows(), () => {});
@@ -72,6 +84,88 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     expect(await items.get("a")).toEqual({ id: "a", round: 1e20, text: TWEET });
   });
 
+  it.each([
+    [z.coerce.string(), TWEET],
+    [z.number().transform(String).pipe(z.string()), TWEET],
+    [z.set(z.number()), `[${TWEET}]`],
+    [z.map(z.string(), z.number()), `{"a":${TWEET}}`],
+  ])("refuses such a number whatever the schema makes of it: %#", async (value, text) => {
+    const { db } = deployment().start(new Model("item", z.object({ value: value.optional() })));
+    for (const ignoreUnknown of [false, true])
+      await expect(load(db, `{"value":${text}}`, ignoreUnknown)).rejects.toThrow("has too many digits");
+    expect(await load(db, `{"other":${TWEET}}`, true)).toMatchObject({ imported: 1 });
+  });
+
+  it("reads a plain row's unions and points as strictly as the rest", async () => {
+    const value = z.union([named, z.date(), z.number()]).optional();
+    const text = z.union([z.date(), z.string()]).optional();
+    const { db, items } = deployment().start(new Model("item", z.object({ value, text, at: geoPoint().optional() })));
+    await expect(load(db, '{"value":{"name":"Ann","age":1}}')).rejects.toThrow("value.age: is not in the schema");
+    await expect(load(db, '{"at":{"longitude":1,"latitude":2,"height":3}}')).rejects.toThrow("at.height: is not in");
+    await load(
+      db,
+      '{"id":"a","value":{"name":"Ann","age":1}}{"id":"b","value":"2024-05-31","text":"2024-05-31"}',
+      true,
+    );
+    expect(await items.getMany(["a", "b"])).toEqual([
+      { id: "a", value: { name: "Ann" } },
+      { id: "b", value: new Date("2024-05-31"), text: "2024-05-31" },
+    ]);
+  });
+
+  describe("beside a data step", () => {
+    const Named = new Model("item", named);
+    const shout = [{ name: "shout", model: "items", up: (item: StoredDocument) => ({ name: `${item.name}!` }) }];
+
+    it("an export fails, and labels no row with the wrong step", async () => {
+      const { start } = deployment();
+      const { db, items } = start(Named);
+      await items.saveMany(range(501).map(() => ({ name: "a" })));
+      const lines = exportLines(internalsOf(db), internalsOf(db).stores, false);
+      await lines.next();
+      await start(Named, shout).db.migrate();
+      await expect(lines.next()).rejects.toThrow("during the export");
+    });
+
+    it("an import fails, and writes no row in the old shape", async () => {
+      const { start } = deployment();
+      const { db, items } = start(Named);
+      const importer = new Importer(internalsOf(db), { model: undefined, existing: "fail", ignoreUnknown: false });
+      async function* rows() {
+        yield { line: 1, value: { id: "a", name: "a" } };
+        await start(Named, shout).db.migrate();
+      }
+      await expect(importer.write(rows(), () => {})).rejects.toThrow("during the import");
+      expect(await items.get("a")).toBeNull();
+    });
+  });
+
+  it("says how many keys of the other kind an export has left out", async () => {
+    const { start } = deployment();
+    await start(new (kind === "hash" ? JsonModel : HashModel)("item", named)).items.save({ name: "Ann" });
+    const { db } = start(new Model("item", named));
+    const output = new Output(false);
+    const result = vi.spyOn(output, "result").mockImplementation(() => {});
+    await exportDocuments({ database: db, internals: internalsOf(db), tools }, output, [], {});
+    expect(result.mock.calls[0]!.slice(0, 2)).toEqual([
+      { exported: 0, leftOut: 1 },
+      ["Exported 0 documents.", expect.stringContaining("Left out 1 key")],
+    ]);
+  });
+
+  it("keeps a long integer inside a field that a step renames", async () => {
+    const { start, keyOf } = deployment();
+    const text = `{"n":1,"tweetId":${TWEET}}`;
+    const key = keyOf("a");
+    await (kind === "hash" ? redis("HSET", key, "old", text) : redis("JSON.SET", key, "$", `{"old":${text}}`));
+    const Renamed = new Model("item", z.object({ meta: z.object({ n: z.number() }) }));
+    const { db, migrator } = start(Renamed, [{ name: "rename", model: "items", rename: { old: "meta" } }]);
+    await db.migrate();
+    expect(await redis(kind === "hash" ? "HGET" : "JSON.GET", key, "meta")).toBe(text);
+    await migrator.rollback();
+    expect(await redis(kind === "hash" ? "HGET" : "JSON.GET", key, "old")).toBe(text);
+  });
+
   describe("embeddings", () => {
     const calls: string[][] = [];
     const using = (texts: string[]) => (calls.push(texts) ? texts.map((text) => [text.length, 1]) : []);
@@ -107,6 +201,16 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
       expect([await vectors(), calls]).toEqual([[[6, 1], [3, 1], undefined], [["longer"]]]);
       await migrator.rollback();
       expect(await vectors()).toEqual(Array(3).fill([3, 1]));
+    });
+
+    it("follow a text that a step empties, or leaves to its default", async () => {
+      const schema = z.object({ text: z.string().default("none"), title: z.string(), vector: vector(2).optional() });
+      const up = (item: StoredDocument, { id }: { id: string }) => ({ ...item, text: id === "empty" ? "" : undefined });
+      const Titled = new Model("item", schema, { embed: { vector: { from: "text", using } } });
+      const { db, items } = deployment().start(Titled, [{ name: "edit", model: "items", up }]);
+      await items.saveMany(["empty", "default"].map((id) => ({ id, text: "one", title: "one" })));
+      await db.migrate();
+      expect((await items.getMany(["empty", "default"])).map((item) => item?.vector)).toEqual([undefined, [4, 1]]);
     });
 
     it("survive a rename of the text and its rollback", async () => {

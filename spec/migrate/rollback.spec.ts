@@ -95,6 +95,75 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     ]);
   });
 
+  it("does not undo a value that old code added beside those of the step", async () => {
+    const { start, items, keyOf } = await shop();
+    const { db, migrator } = start(Priced, [failingOn("bad", toCents)]);
+    await failureOf(db.migrate());
+    await items.update("a", { cost: 5 });
+    expect((await failureOf(migrator.rollback())).documents).toEqual([
+      { key: keyOf("a"), reason: expect.stringContaining("whole in the old shape") },
+    ]);
+    await items.update("a", { price: 1 });
+    await migrator.rollback();
+    expect(await items.get("a")).toEqual({ id: "a", price: 1, cost: 5 });
+  });
+
+  it("does not undo an element that old code pushed", async () => {
+    const { start } = deployment();
+    const Listed = new Model("item", z.object({ prices: z.array(z.number()) }));
+    const times = (factor: number) => (item: StoredDocument) => {
+      item.prices = (item.prices as number[]).map((price) => price * factor);
+    };
+    const step = { name: "cents", model, up: times(100), down: times(0.01) };
+    const { db, items, migrator } = start(Listed, [failingOn("bad", step)]);
+    await items.saveMany(["a", "bad"].map((id) => ({ id, prices: [1, 2] })));
+    await failureOf(db.migrate());
+    await items.push("a", "prices", 3);
+    await expect(migrator.rollback()).rejects.toThrow(BadDocumentsError);
+    expect((await items.get("a"))?.prices).toEqual([100, 200, 3]);
+  });
+
+  it("leaves the old values of a missed document alone, whatever else it has been given", async () => {
+    const { start, items, prices, keyOf } = await shop();
+    await failureOf(start(Priced, [failingOn("bad", toCents)]).db.migrate());
+    await items.saveMany(["filled", "noted", "repriced", "half"].map((id) => ({ id, price: 20, note: "old" })));
+    const { db, migrator } = start(Priced, [toCents]);
+    await db.migrate();
+    const Later = new Model("item", schema.extend({ land: z.string().default("uk") }), { index: { land: true } });
+    const later = start(Later, [toCents]);
+    await later.db.migrate();
+    await later.migrator.rollback();
+    await items.update("noted", { note: "new" });
+    await items.update("repriced", { price: 700 });
+    await items.update("half", { cost: 500 });
+    expect((await failureOf(migrator.rollback())).documents).toEqual([
+      { key: keyOf("half"), reason: expect.stringContaining("whole in the new shape") },
+    ]);
+    await items.update("half", { price: 2000 });
+    await migrator.rollback();
+    expect(await prices()).toMatchObject({ a: 1, filled: 20, noted: 20, repriced: 7, half: 20 });
+  });
+
+  it("spares a down a missed document that it cannot cope with", async () => {
+    const { start, items } = await shop();
+    const moving = {
+      name: "cents",
+      model,
+      up: ({ price, ...rest }: StoredDocument) => ({ ...rest, cents: Number(price) * 100 }),
+      down: ({ cents, ...rest }: StoredDocument) => ({ ...rest, price: Number(cents) / 100 }),
+    };
+    const Cents = new Model("item", z.object({ cents: z.number().optional() }));
+    await failureOf(
+      start(Cents, [{ ...moving, up: (item, { id }) => (id === "bad" ? 0 : moving.up(item)) }]).db.migrate(),
+    );
+    await items.save({ id: "new", price: 20 });
+    const { db, migrator } = start(Cents, [moving]);
+    await db.migrate();
+    await items.update("new", { note: "added" });
+    await migrator.rollback();
+    expect((await items.getMany(["a", "new"])).map((item) => item?.price)).toEqual([1, 20]);
+  });
+
   it("renames back a value that was changed under its new name", async () => {
     const { start, prices } = await shop();
     const Renamed = new Model("item", z.object({ amount: z.number() }));
