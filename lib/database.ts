@@ -3,6 +3,7 @@ import { Connection, type ConnectionOptions } from "./connection/connection.js";
 import { checkHashTag, checkSharesSlot, type HashTag, inBraces } from "./connection/hash-tag.js";
 import { CONNECTION_OPTIONS } from "./connection/options.js";
 import type { AsyncDisposal } from "./disposal.js";
+import { SearchEngine } from "./engine/search/search-engine.js";
 import { SchemaError } from "./errors.js";
 import { Relations } from "./execute/relations.js";
 import { checkHealth, type Health } from "./health.js";
@@ -13,7 +14,7 @@ import { tableOf } from "./model/model.js";
 import { isPlainObject } from "./model/node.js";
 import { checkKeyPart } from "./model/table.js";
 import { checkOptionNames } from "./options.js";
-import { checkTimeout } from "./query/arguments.js";
+import { checkMaxScanned, checkTimeout } from "./query/arguments.js";
 import type { LinksOf, Models, RelationOptions } from "./repository/relation-types.js";
 import { Repository } from "./repository/repository.js";
 import { runTransaction, type Transaction } from "./repository/transaction.js";
@@ -38,6 +39,8 @@ export interface DatabaseOptions<All extends Models, Relations = RelationOptions
   readonly encryption?: EncryptionOptions | undefined;
   /** How long one search may take, unless its query says otherwise. The default is 10,000. */
   readonly queryTimeoutMs?: number | undefined;
+  /** A query throws if the client would have to read more candidates than this. There is no limit by default. */
+  readonly maxScanned?: number | undefined;
 }
 
 const DATABASE_OPTIONS = Object.keys({
@@ -48,6 +51,7 @@ const DATABASE_OPTIONS = Object.keys({
   migrations: true,
   encryption: true,
   queryTimeoutMs: true,
+  maxScanned: true,
 } satisfies Record<Exclude<keyof DatabaseOptions<Models>, keyof ConnectionOptions>, true>);
 
 export interface DatabaseMethods<All extends Models> {
@@ -101,6 +105,8 @@ export function createDatabase<All extends Models, const Relations extends Relat
     namespace: hashTag === "namespace" ? inBraces(namespace as string) : namespace,
     keyring: options.encryption && new Keyring(options.encryption),
     queryTimeoutMs: checkTimeout(options.queryTimeoutMs ?? DEFAULT_QUERY_TIMEOUT_MS),
+    maxScanned: options.maxScanned === undefined ? undefined : checkMaxScanned(options.maxScanned),
+    engineFor: (space, original) => new SearchEngine(space, original as SearchEngine | undefined),
   };
   const stores = new Map<string, Store>();
   for (const [name, model] of Object.entries(options.models)) {

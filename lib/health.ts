@@ -32,11 +32,8 @@ export async function checkHealth(database: Internals): Promise<Health> {
 }
 
 async function checkModel(store: Store): Promise<void> {
-  const { table, index, codec, queryTimeoutMs } = store;
   await store.checkLookupKey();
-  if (table.indexed.size === 0) return;
-  await index.refresh();
-  await index.using({ attributes: codec.layout.attributes, timeoutMs: queryTimeoutMs }, async () => {});
+  if (store.table.indexed.size > 0) await store.engine.check();
 }
 
 async function problemsOf(check: Promise<unknown>, about?: { model: string }): Promise<Health["problems"]> {

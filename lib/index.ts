@@ -1,5 +1,5 @@
 export type { EncryptionOptions } from "./codec/keyring.js";
-export type { CommandEvent } from "./connection/diagnostics.js";
+export type { CommandEvent, ScanEvent } from "./connection/diagnostics.js";
 export { createDatabase, type Database, type DatabaseOptions } from "./database.js";
 export {
   AbortError,

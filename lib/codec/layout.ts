@@ -7,11 +7,17 @@ import type { Language } from "../text/language.js";
 import type { Format } from "./format.js";
 import { digest, isIndexableName } from "./hash-tags.js";
 
+/**
+ * A shortcut is a search copy that only makes queries cheaper, so they do without one that the live index lacks.
+ * `grams` serves patterns, `heads` word prefixes, and `east` and `north` shapes and distances.
+ */
+export type Shortcut = "grams" | "heads" | "east" | "north";
+
 /** One entry in the schema of a search index. */
 export interface Attribute {
   readonly name: string;
   /** `starts` serves autocomplete. `stored` is not indexed: it lets an aggregation load a hash field whose own name a search copy has taken. */
-  readonly role: "value" | "words" | "starts" | "stored";
+  readonly role: "value" | "words" | "starts" | "stored" | Shortcut;
   readonly type: "TAG" | "NUMERIC" | "TEXT" | "GEO" | "VECTOR";
   /** The hash field or JSONPath that the server reads. */
   readonly source: string;
@@ -20,9 +26,10 @@ export interface Attribute {
   readonly copy: string | undefined;
   /**
    * How to recognise a document that the index sees wrongly because older code or another program wrote it: it lacks
-   * the layout marker, or it lacks this very attribute, which a read would fill in from a default.
+   * the layout marker, or it lacks this very attribute, which a read would fill in from a default, or it lacks a
+   * shortcut, which every document has even where the field is null.
    */
-  readonly staleWithout: "marker" | "itself" | undefined;
+  readonly staleWithout: "marker" | "itself" | "shortcut" | undefined;
 }
 
 /** How a model's indexed fields map to a search index. */
@@ -34,6 +41,12 @@ export interface Layout {
   readonly text: ReadonlyMap<string, Attribute>;
   readonly starts: ReadonlyMap<string, Attribute>;
   readonly stored: ReadonlyMap<string, Attribute>;
+  readonly grams: ReadonlyMap<string, Attribute>;
+  readonly heads: ReadonlyMap<string, Attribute>;
+  readonly east: ReadonlyMap<string, Attribute>;
+  readonly north: ReadonlyMap<string, Attribute>;
+  /** The attributes that have a search copy. */
+  readonly copied: readonly Attribute[];
   readonly language: Language;
   /** Set when the documents are in the format of Redis OM, and so have no search copies. */
   readonly compat: Compat | undefined;
@@ -44,10 +57,17 @@ export interface Layout {
 export const MARKER_ATTRIBUTE = `${RESERVED}_layout`;
 export const FLAGS_ATTRIBUTE: string = RESERVED;
 
+/** With more fields, shortcuts that nobody asked for could take an index past the server's limits. */
+const MAX_FIELDS_WITH_SHORTCUTS = 100;
+
+export const isShortcut = ({ staleWithout }: Attribute): boolean => staleWithout === "shortcut";
+
 export function buildLayout(table: ModelTable, format: Format): Layout {
   const attributes = [...table.indexed.values()]
     .flatMap((field) =>
-      table.compat ? attributesInPlace(field, table, format) : attributesOf(field, table.kind, format),
+      table.compat
+        ? attributesInPlace(field, table, format)
+        : [...attributesOf(field, table.kind, format), ...shortcutsOf(field, table, format)],
     )
     .sort((a, b) => (a.name < b.name ? -1 : 1));
   const byPath = (role: Attribute["role"]): Map<string, Attribute> =>
@@ -68,6 +88,11 @@ export function buildLayout(table: ModelTable, format: Format): Layout {
     text: byPath("words"),
     starts: byPath("starts"),
     stored: byPath("stored"),
+    grams: byPath("grams"),
+    heads: byPath("heads"),
+    east: byPath("east"),
+    north: byPath("north"),
+    copied: attributes.filter(({ copy }) => copy !== undefined),
     marker: covered.length > 0 ? { name, source: format.extraSource(name) } : undefined,
   };
 }
@@ -103,10 +128,27 @@ function attributesOf(field: IndexedField, kind: StorageKind, format: Format): A
   return attributes;
 }
 
+function shortcutsOf(field: IndexedField, { indexed }: ModelTable, format: Format): Attribute[] {
+  const name = attributeName(field.path);
+  const shortcut = (role: Shortcut, type: Attribute["type"], form: string = role): Attribute => {
+    // One that was made before the field had its default does not show that default.
+    const copy = `${form}${field.defaulted ? "default" : ""}${field.revision || ""}_${name}`;
+    const source = format.extraSource(copy);
+    return { name: `${name}___${role}`, role, type, field, copy, source, staleWithout: "shortcut" };
+  };
+  const hasRoom = indexed.size <= MAX_FIELDS_WITH_SHORTCUTS;
+  return [
+    ...(field.patterns ? [shortcut("grams", "TEXT", field.caseSensitive ? "grams" : "gramslower")] : []),
+    ...(field.text && hasRoom ? [shortcut("heads", "TAG")] : []),
+    ...(field.valueType === "geo" && hasRoom ? [shortcut("east", "NUMERIC"), shortcut("north", "NUMERIC")] : []),
+  ];
+}
+
 /** Indexes the stored values themselves, or refuses. */
 function attributesInPlace(field: IndexedField, { name: model, kind }: ModelTable, format: Format): Attribute[] {
   const source = format.directSource(field);
-  if (source === undefined || field.autocomplete || (copyForm(field, kind) ?? "lower") !== "lower") {
+  const needsCopy = field.autocomplete || field.patterns || (copyForm(field, kind) ?? "lower") !== "lower";
+  if (source === undefined || needsCopy) {
     throw new SchemaError(
       `${model}.${field.path} cannot be indexed in a model shared with Redis OM: it needs a search copy`,
     );

@@ -7,7 +7,8 @@ import { whyNotMeasurable } from "../model/vector.js";
 import { joinedWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } from "../text/words.js";
 import type { Format } from "./format.js";
 import { toGeoText } from "./geo-text.js";
-import type { Attribute, Layout } from "./layout.js";
+import { type Attribute, isShortcut, type Layout } from "./layout.js";
+import { shortcutFor } from "./shortcuts.js";
 import { Room } from "./size.js";
 import { digestNameOf, SHORTEST_DIGESTED, textDigest } from "./text-digests.js";
 import { Misfit, type Wire, type WireObject, within } from "./wire.js";
@@ -54,10 +55,13 @@ export function searchCopies(
   room: Room,
 ): WireObject {
   const extras: WireObject = {};
-  if (!layout.marker) return extras;
-  extras[layout.marker.name] = "1";
-  for (const attribute of layout.attributes) {
-    const copy = attribute.copy === undefined ? undefined : copyFor(attribute, format, document, blind, room);
+  if (layout.marker) extras[layout.marker.name] = "1";
+  for (const attribute of layout.copied) {
+    // The words come before their heads, and need not be split again.
+    const words = (): string | undefined => extras[layout.text.get(attribute.field.path)?.copy as string] as string;
+    const copy = isShortcut(attribute)
+      ? shortcutFor(attribute, document, words)
+      : copyFor(attribute, format, document, blind, room);
     if (copy === undefined) continue;
     extras[attribute.copy as string] = copy;
     const text = attribute.role === "words" ? getOwn(document, attribute.field.property) : undefined;
@@ -75,6 +79,10 @@ export function copyFor(
   blind: Blinder,
   room: Room = new Room(Number.POSITIVE_INFINITY),
 ): Wire | undefined {
+  if (isShortcut(attribute)) {
+    const words: Attribute = { ...attribute, role: "words", type: "TEXT", staleWithout: "marker" };
+    return shortcutFor(attribute, document, () => copyFor(words, format, document, blind, room) as string | undefined);
+  }
   if (isNullAt(document, attribute.field)) return undefined;
   return copyOf(attribute, format, valuesAt(document, attribute.field.steps), blind, room);
 }

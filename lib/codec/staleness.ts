@@ -6,7 +6,7 @@ import type { DocumentCodec } from "./document-codec.js";
 import { driftRange } from "./doubles.js";
 import type { Body, Entry } from "./format.js";
 import { isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
-import type { Attribute, Layout } from "./layout.js";
+import { type Attribute, isShortcut, type Layout } from "./layout.js";
 import { copyFor } from "./search-copies.js";
 import type { Wire } from "./wire.js";
 
@@ -21,6 +21,10 @@ export function lacksCopies(layout: Layout, { wire, extras }: Entry, paths?: rea
   });
 }
 
+export function lacksShortcuts({ copied }: Layout, { extras }: Entry): boolean {
+  return copied.some((attribute) => isShortcut(attribute) && !((attribute.copy as string) in extras));
+}
+
 /** The first of these attributes whose search copy was made from another value than the document has now. */
 export function wrongCopy(
   codec: DocumentCodec,
@@ -29,12 +33,18 @@ export function wrongCopy(
   attributes: readonly Attribute[],
 ): Attribute | undefined {
   return attributes.find((attribute) => {
-    if (attribute.copy === undefined) return false;
+    // Queries know a document that lacks a shortcut, and answer rightly for it.
+    if (attribute.copy === undefined || (isShortcut(attribute) && !(attribute.copy in extras))) return false;
     const [stored, right] = [extras[attribute.copy], copyFor(attribute, codec.format, document, codec.blind)];
     if (stored === undefined || right === undefined) return stored !== right;
-    return codec.layout.kind === "hash" ? stored !== toHashText(attribute, right) : !isJsonCopy(stored, right);
+    if (codec.layout.kind === "hash") return stored !== toHashText(attribute, right);
+    return attribute.type === "VECTOR" ? !isJsonCopy(asIndexed(stored), asIndexed(right)) : !isJsonCopy(stored, right);
   });
 }
+
+/** The index holds a vector as 32-bit floats, and Redis 8 may give back its copy with the digits of those. */
+const asIndexed = (vector: Wire): Wire =>
+  Array.isArray(vector) ? vector.map((item) => Math.fround(item as number)) : vector;
 
 function toHashText({ type }: Attribute, copy: Wire): string {
   if (!Array.isArray(copy)) return String(copy);

@@ -2,7 +2,7 @@ import { type Channel, channel } from "node:diagnostics_channel";
 import type { RedisOmError } from "../errors.js";
 
 /** The `node:diagnostics_channel` on which a `CommandEvent` is published when a command ends. */
-export const COMMAND_CHANNEL = "redis-zod-om:command";
+const COMMAND_CHANNEL = "redis-zod-om:command";
 
 /** Keys and error messages can hold ids, so they appear only with the option `publishValues`. */
 export interface CommandEvent {
@@ -18,6 +18,17 @@ export interface CommandEvent {
 }
 
 export const commandChannel: Channel = channel(COMMAND_CHANNEL);
+
+/** Published on `redis-zod-om:scan` when the client has read 1,000 candidates or more for one query. It holds no value. */
+export interface ScanEvent {
+  readonly model: string;
+  /** How many it read, or would have read but for `maxScanned`. */
+  readonly candidates: number;
+  /** What would let the server do that work. */
+  readonly advice: readonly string[];
+}
+
+export const scanChannel: Channel = channel("redis-zod-om:scan");
 
 /** Publishes in the caller's asynchronous context, so that a tracer can find the span that the command belongs to. */
 export function publishWhenDone(

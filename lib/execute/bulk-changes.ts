@@ -1,28 +1,40 @@
-import { SearchPlan } from "../engine/search/selection.js";
 import { QueryError } from "../errors.js";
+import { isEmptiedOut } from "../query/expression.js";
 import type { QueryState } from "../query/state.js";
 import { allFinished, BATCH_SIZE } from "../storage/batches.js";
 import type { Slot } from "../write/slot.js";
 import type { Store } from "../write/store.js";
 import { atomically, UnitOfWork } from "../write/unit-of-work.js";
-import { Finder } from "./finder.js";
+import { keyLists } from "./listing.js";
 import { Matcher } from "./matcher.js";
+import { Run, withRun } from "./run.js";
 
 type Stage = (slot: Slot) => unknown;
 
 /** Changes each match of a query by itself, and returns how many it changed. */
 export function changeMatches(store: Store, state: QueryState, stage: Stage): Promise<number> {
-  return store.connection.holding(() => changeAll(store, state, stage));
+  const { limit } = state;
+  return store.connection.holding(async () => {
+    if (state.lacksFilter)
+      throw new QueryError("find(undefined) cannot update or delete. To mean every document, call find()");
+    if (isEmptiedOut(state.where)) {
+      throw new QueryError(
+        "A filter whose conditions are all undefined cannot update or delete. To mean every document, call find()",
+      );
+    }
+    if (limit === 0) return 0;
+    store.engine.doubt();
+    const ordered = limit === undefined ? { ...state, sort: [] } : state;
+    return withRun(Run.start(store, ordered, { kind: "each", limit, mayStop: false }), (run) => changeAll(run, stage));
+  });
 }
 
-async function changeAll(store: Store, state: QueryState, stage: Stage): Promise<number> {
-  if (state.lacksFilter)
-    throw new QueryError("find(undefined) cannot update or delete. To mean every document, call find()");
-  const limit = state.limit ?? Number.POSITIVE_INFINITY;
-  const plan = new SearchPlan(store, state.limit === undefined ? { ...state, sort: [] } : state);
-  const matcher = new Matcher(store, plan, []);
+async function changeAll(run: Run, stage: Stage): Promise<number> {
+  const { store } = run;
+  const limit = run.state.limit ?? Number.POSITIVE_INFINITY;
+  const matcher = new Matcher(run, []);
   let changed = 0;
-  for await (const keys of new Finder(store).keyLists(plan)) {
+  for await (const { keys } of keyLists(run)) {
     for (let next = 0; next < keys.length && changed < limit; ) {
       const batch = keys.slice(next, next + Math.min(BATCH_SIZE, limit - changed));
       next += batch.length;

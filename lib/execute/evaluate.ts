@@ -1,19 +1,15 @@
 import { holds, intervalAround, toInterval } from "../codec/bounds.js";
 import type { Layout } from "../codec/layout.js";
-import { attributeOf, type FieldLeaf } from "../engine/search/compile.js";
-import { indexedDistance } from "../engine/search/geo.js";
+import { indexedDistance } from "../model/distance.js";
 import { isNullAt, type Term, toTerm, valuesAt } from "../model/field.js";
-import type { GeoPoint } from "../model/geo-point.js";
+import { type GeoPoint, onGrid } from "../model/geo-point.js";
 import type { PlainObject } from "../model/node.js";
 import { polygonContains } from "../model/polygon.js";
-import { type Expression, type Leaf, leavesOf } from "../query/expression.js";
+import { type Expression, type FieldLeaf, isJudgedByServer, type Leaf, leavesOf } from "../query/expression.js";
 import type { Deadline } from "../text/deadline.js";
 import { EditCounter } from "../text/edit-distance.js";
 import { DocumentWords } from "./document-words.js";
 import { fitsPattern, somePhrase } from "./text-matching.js";
-
-/** Stemming and raw syntax are the server's to judge. All else can be decided from the document. */
-export const needsServer = (leaf: Leaf): boolean => leaf.kind === "words" || leaf.kind === "raw";
 
 export type Predicate = (document: PlainObject, serverSays: (leaf: Leaf) => boolean, deadline: Deadline) => boolean;
 
@@ -66,7 +62,7 @@ function toTest(layout: Layout, expression: Expression): (candidate: Candidate) 
       return ({ words }) => words().unaccentedVocabulary(expression.field).hasStartNear(counter);
     }
     default: {
-      if (needsServer(expression)) return ({ serverSays }) => serverSays(expression);
+      if (isJudgedByServer(expression)) return ({ serverSays }) => serverSays(expression);
       const leaf = expression as FieldLeaf;
       const test = valueTest(layout, leaf);
       return ({ document, deadline }) => valuesAt(document, leaf.field.steps).some((value) => test(value, deadline));
@@ -79,7 +75,7 @@ function valueTest(layout: Layout, leaf: FieldLeaf): (value: unknown, deadline: 
   switch (leaf.kind) {
     case "oneOf": {
       const terms = new Set(leaf.terms);
-      const isNumeric = attributeOf(layout, leaf).type === "NUMERIC";
+      const isNumeric = layout.exact.get(leaf.field.path)?.type === "NUMERIC";
       const intervals = isNumeric ? leaf.terms.map((wanted) => intervalAround(layout, wanted as number)) : [];
       const wide = intervals.filter(({ min, max }) => min.value !== max.value);
       return (value) => terms.has(term(value)) || wide.some((interval) => holds(interval, value as number));
@@ -92,8 +88,10 @@ function valueTest(layout: Layout, leaf: FieldLeaf): (value: unknown, deadline: 
       return (value, deadline) => fitsPattern(term(value) as string, leaf.parts, deadline);
     case "within":
       return (value) => indexedDistance(leaf.center, value as GeoPoint) <= leaf.meters;
-    case "inPolygon":
-      return (value) => polygonContains(leaf.corners, value as GeoPoint);
+    case "inPolygon": {
+      const corners = leaf.corners.map(onGrid);
+      return (value) => polygonContains(corners, onGrid(value as GeoPoint));
+    }
     case "covers":
       return (value) => polygonContains(value as GeoPoint[], leaf.point);
     default:

@@ -1,57 +1,89 @@
-import { SEARCH_WINDOW } from "../engine/search/key-list.js";
-import { SearchPlan } from "../engine/search/selection.js";
-import { QueryError } from "../errors.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
-import { isEmptiedOut } from "../query/expression.js";
-import { printExpression, printQuery } from "../query/print.js";
-import type { Explanation, Grouping, KeysetPage, NearestOptions, QueryExecutor, QueryState } from "../query/state.js";
+import type {
+  ExplainedCall,
+  Explanation,
+  Grouping,
+  GroupRefinements,
+  KeysetPage,
+  NearestOptions,
+  QueryExecutor,
+  QueryState,
+} from "../query/state.js";
+import { BATCH_SIZE } from "../storage/batches.js";
 import { stageChange } from "../write/changes.js";
-import type { Slot } from "../write/slot.js";
 import type { Store } from "../write/store.js";
 import { stageDelete } from "../write/writer.js";
 import { aggregate } from "./aggregate.js";
 import { changeMatches } from "./bulk-changes.js";
-import { Finder } from "./finder.js";
+import { countMatches, startCount } from "./count.js";
+import { explainRun } from "./explain.js";
 import { pageAfter } from "./keyset.js";
+import { matchesOf } from "./listing.js";
+import { Matcher } from "./matcher.js";
 import { findNearest } from "./nearest.js";
+import { type Documents, readPage } from "./page.js";
+import { readToken } from "./page-token.js";
+import type { Goal } from "./planner.js";
 import { Presenter } from "./presenter.js";
 import type { Relations } from "./relations.js";
+import { Run, withRun } from "./run.js";
+
+/** How many documents come with the first search of a loop, and of `all()`. */
+const FIRST_IN_LOOP = 100;
+const FIRST_IN_ALL = BATCH_SIZE * 2;
+
+function eachGoal({ limit }: QueryState, isLoop: boolean): Goal {
+  const atFirst = isLoop ? FIRST_IN_LOOP : FIRST_IN_ALL;
+  return { kind: "each", limit, atFirst, mayStop: isLoop || limit !== undefined };
+}
 
 /** Carries out what the query builder asks for. */
 export class Executor implements QueryExecutor {
   readonly table: ModelTable;
   readonly #store: Store;
-  readonly #finder: Finder;
   readonly #relations: Relations;
 
   constructor(store: Store, relations: Relations) {
     this.table = store.table;
     this.#store = store;
-    this.#finder = new Finder(store);
     this.#relations = relations;
   }
 
-  async page(state: QueryState, offset: number, limit: number): Promise<{ items: PlainObject[]; total: number }> {
+  async page(state: QueryState, offset: number, limit: number): Promise<Documents> {
     const presenter = this.#presenter(state);
-    const { items, total } = await this.#finder.page(state, offset, limit, presenter.paths);
-    return { items: await presenter.present(items), total };
+    if (limit === 0) return { items: [], total: await this.count(state) };
+    return withRun(Run.start(this.#store, state, { kind: "page", offset, limit }), async (run) => {
+      const { items, total } = await readPage(run, offset, limit, presenter.paths);
+      return { items: await presenter.present(run, items), total };
+    });
   }
 
   async pageAfter(state: QueryState, token: unknown, size: number): Promise<KeysetPage<PlainObject>> {
     const presenter = this.#presenter(state);
-    const { items, next } = await pageAfter(this.#store, state, token, size, presenter.paths);
-    return { items: await presenter.present(items), next };
+    const after = token === undefined ? undefined : readToken(this.#store, state, token);
+    return withRun(Run.start(this.#store, state, { kind: "pageAfter" }), async (run) => {
+      const { items, next } = await pageAfter(run, after, size, presenter.paths);
+      return { items: await presenter.present(run, items), next };
+    });
   }
 
   count(state: QueryState): Promise<number> {
-    return this.#finder.count(state);
+    return countMatches(this.#store, state);
   }
 
-  async *batches(state: QueryState): AsyncGenerator<PlainObject[], void, undefined> {
+  async *batches(state: QueryState, isLoop: boolean): AsyncGenerator<PlainObject[], void, undefined> {
     const presenter = this.#presenter(state);
-    for await (const batch of this.#finder.batches(state, presenter.paths)) yield presenter.present(batch);
+    if (state.limit === 0) return;
+    const run = await Run.start(this.#store, state, eachGoal(state, isLoop));
+    try {
+      const matcher = new Matcher(run, presenter.paths);
+      for await (const batch of matchesOf(run, matcher, !presenter.paths, state.limit))
+        yield presenter.present(run, batch);
+    } finally {
+      run.end();
+    }
   }
 
   async nearest(
@@ -61,63 +93,38 @@ export class Executor implements QueryExecutor {
     options: NearestOptions,
   ): Promise<PlainObject[]> {
     const presenter = this.#presenter(state);
-    const neighbours = await findNearest(this.#store, state, field, vector, options, presenter.paths);
-    return presenter.present(
-      neighbours.map(({ document }) => document),
-      neighbours.map(({ distance }) => distance),
-    );
+    return withRun(Run.start(this.#store, state, { kind: "nearest", options }, { near: field }), async (run) => {
+      const neighbours = await findNearest(run, field, vector, options, presenter.paths);
+      const documents = neighbours.map(({ document }) => document);
+      const distances = neighbours.map(({ distance }) => distance);
+      return presenter.present(run, documents, distances);
+    });
   }
 
-  aggregate(state: QueryState, grouping: Grouping): Promise<PlainObject[]> {
-    return aggregate(this.#store, state, grouping);
+  aggregate(state: QueryState, grouping: Grouping, refinements: GroupRefinements): Promise<PlainObject[]> {
+    return aggregate(this.#store, state, grouping, refinements);
   }
 
   update(state: QueryState, change: unknown): Promise<number> {
-    return this.#change(state, (slot) => stageChange(slot, change));
+    return changeMatches(this.#store, state, (slot) => stageChange(slot, change));
   }
 
   delete(state: QueryState): Promise<number> {
-    return this.#change(state, stageDelete);
+    return changeMatches(this.#store, state, stageDelete);
   }
 
   toCommand(state: QueryState): string[] {
-    const plan = new SearchPlan(this.#store, state);
-    const options = [...plan.orderOptions, "LIMIT", "0", String(Math.min(state.limit ?? SEARCH_WINDOW, SEARCH_WINDOW))];
-    return ["FT.SEARCH", this.#store.index.alias, ...plan.searcher.searchArguments(plan.compiled, options)];
+    return this.#store.engine.commandFor(state, state.timeoutMs ?? this.#store.queryTimeoutMs);
   }
 
-  async explain(state: QueryState): Promise<Explanation> {
-    const plan = new SearchPlan(this.#store, state);
-    const [trust, server] = await Promise.all([
-      plan.probe(),
-      plan.searcher.send((index) => ["FT.EXPLAIN", index, ...plan.searcher.searchArguments(plan.compiled, [])]),
-    ]);
-    const reasons = [
-      ...plan.inexact.map((leaf) => `The index cannot decide ${printExpression(leaf)} exactly`),
-      ...[...trust.overflowing].map((leaf) => `${printExpression(leaf)} fits more values than the server will expand`),
-      ...(trust.doubtfulDocuments
-        ? ["Some documents lack a search copy or a default, or hold a string that the index trims or cuts"]
-        : []),
-      ...(plan.serverOrder ? [] : ["The server cannot sort in this order"]),
-    ];
-    const query = printQuery(this.table.name, state);
-    return {
-      query,
-      plan: reasons.length > 0 ? "checked" : "index",
-      reasons,
-      command: this.toCommand(state),
-      server: String(server),
+  async explain(state: QueryState, call: ExplainedCall): Promise<Explanation> {
+    if (call === "count") return explainRun(await startCount(this.#store, state), state);
+    const goals: Record<typeof call, Goal> = {
+      page: { kind: "page", offset: 0, limit: 1 },
+      pageAfter: { kind: "pageAfter" },
+      all: eachGoal(state, false),
     };
-  }
-
-  async #change(state: QueryState, stage: (slot: Slot) => unknown): Promise<number> {
-    if (isEmptiedOut(state.where)) {
-      throw new QueryError(
-        "A filter whose conditions are all undefined cannot update or delete. To mean every document, call find()",
-      );
-    }
-    this.#store.index.doubt();
-    return changeMatches(this.#store, state, stage);
+    return explainRun(await Run.start(this.#store, state, goals[call]), state);
   }
 
   #presenter(state: QueryState): Presenter {

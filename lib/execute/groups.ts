@@ -1,4 +1,4 @@
-import type { Slice } from "../engine/search/grouping.js";
+import type { Slice } from "../engine/engine.js";
 import { type Term, toTerm } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";

@@ -1,17 +1,15 @@
 import type { Entry } from "../codec/format.js";
-import type { Attribute } from "../codec/layout.js";
+import { type Attribute, isShortcut } from "../codec/layout.js";
 import { lacksCopies, wrongCopy } from "../codec/staleness.js";
-import type { SearchPlan } from "../engine/search/selection.js";
-import { judgeWords, type WordsLeaf } from "../engine/search/word-forms.js";
 import { IncompleteResultError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
-import { decide, type Leaf, leavesOf } from "../query/expression.js";
+import { decide, isJudgedByServer, type Leaf, leavesOf } from "../query/expression.js";
 import { findUnedited } from "../storage/unedited-texts.js";
 import { Deadline } from "../text/deadline.js";
-import { Mender } from "../write/repair.js";
 import type { Store } from "../write/store.js";
-import { needsServer, type Predicate, toPredicate } from "./evaluate.js";
-import { isUnreadable, salvage } from "./unreadable.js";
+import { type Predicate, toPredicate } from "./evaluate.js";
+import type { Run } from "./run.js";
+import { isUnreadable, salvage, salvagePaths } from "./unreadable.js";
 
 const MAX_REPAIRS = 20;
 
@@ -28,49 +26,48 @@ interface Candidate {
 type Verdicts = ReadonlyMap<Leaf, Set<string>>;
 
 /**
- * How to tell that a text which is not wanted still has the words that the index found. `onServer` spares fetching a
- * long one. `none` is for counts and groups, which go by the index in any case.
+ * What the documents are for. As `results`, a text that is not wanted is checked on the server, to spare fetching it,
+ * and `withTexts` fetches it after all. `values` are for counts, groups and orders, which go by the index in any case.
  */
-type TextCheck = "fetch" | "onServer" | "none";
+type Purpose = "results" | "withTexts" | "values";
 
 /** Loads documents by key and keeps those that match a query now. */
 export class Matcher {
   readonly #store: Store;
-  readonly #plan: SearchPlan;
+  readonly #run: Run;
   readonly #predicate: Predicate;
   readonly #serverLeaves: readonly Leaf[];
   /** The texts that the server's verdicts rest on: those that are fetched with their copies, and the others. */
   readonly #texts: readonly Attribute[];
   readonly #unfetched: readonly Attribute[];
-  readonly #textCheck: TextCheck;
+  readonly #purpose: Purpose;
   #fetching: Matcher | undefined;
   readonly #wanted: readonly string[] | undefined;
   readonly #paths: readonly string[] | undefined;
-  readonly #mender: Mender;
   #read: ReturnType<Store["reader"]["entries"]> | undefined;
 
   /** With `paths`, it loads only those and the ones that the condition needs. */
-  constructor(store: Store, plan: SearchPlan, paths?: readonly string[], textCheck: TextCheck = "onServer") {
+  constructor(run: Run, paths?: readonly string[], purpose: Purpose = "results") {
+    const { store, state } = run;
     const { layout } = store.codec;
-    const leaves = leavesOf(plan.where);
+    const leaves = leavesOf(state.where);
     this.#store = store;
-    this.#plan = plan;
-    this.#predicate = toPredicate(layout, plan.where);
-    this.#serverLeaves = leaves.filter(needsServer);
+    this.#run = run;
+    this.#predicate = toPredicate(layout, state.where);
+    this.#serverLeaves = leaves.filter(isJudgedByServer);
     const judged = leaves.flatMap((leaf) => (leaf.kind === "words" && layout.text.get(leaf.field.path)) || []);
-    const byClient = leaves.flatMap((leaf) => (leaf.kind === "raw" || needsServer(leaf) ? [] : leaf.field.path));
+    const byClient = leaves.flatMap((leaf) => (leaf.kind === "raw" || isJudgedByServer(leaf) ? [] : leaf.field.path));
     const isFetched = ({ field }: Attribute): boolean =>
-      !paths || textCheck === "fetch" || paths.includes(field.path) || byClient.includes(field.path);
+      !paths || purpose === "withTexts" || paths.includes(field.path) || byClient.includes(field.path);
     this.#texts = [...new Set(judged)].filter(isFetched);
     this.#unfetched = [...new Set(judged)].filter((attribute) => !isFetched(attribute));
-    this.#textCheck = textCheck;
+    this.#purpose = purpose;
     const tested = [...byClient, ...this.#texts.map(({ field }) => field.path)];
-    const defaulted = plan.searcher.attributes.flatMap(({ field, staleWithout }) =>
+    const defaulted = run.selection.attributes.flatMap(({ field, staleWithout }) =>
       staleWithout === "itself" ? field.path : [],
     );
     this.#wanted = paths;
     this.#paths = paths && [...new Set([...paths, ...tested, ...defaulted])];
-    this.#mender = new Mender(store);
   }
 
   /** Whether documents have to come with their search copies, for `confirm`. */
@@ -90,8 +87,8 @@ export class Matcher {
     return documents.every((document, at) => {
       if (this.needsCopies && wrongCopy(codec, entries[at] as Entry, document, this.#texts)) return false;
       const judge = (leaf: Leaf): boolean | undefined =>
-        needsServer(leaf) ? undefined : toPredicate(codec.layout, leaf)(document, () => true, deadline);
-      return decide(this.#plan.where, judge) !== false;
+        isJudgedByServer(leaf) ? undefined : toPredicate(codec.layout, leaf)(document, () => true, deadline);
+      return decide(this.#run.state.where, judge) !== false;
     });
   }
 
@@ -104,12 +101,12 @@ export class Matcher {
     );
     const reading = this.#read(keys);
     // A verdict from before another query's repair must not meet the document from after it.
-    if (this.#plan.hasMetDoubts) await reading;
-    const checksOnServer = this.#textCheck === "onServer" && this.#unfetched.some(({ copy }) => copy !== undefined);
+    if (this.#run.hasMetStale) await reading;
+    const checksOnServer = this.#purpose === "results" && this.#unfetched.some(({ copy }) => copy !== undefined);
     const [entries, unedited, ...found] = await Promise.all([
       reading,
       checksOnServer ? findUnedited(this.#store, this.#unfetched, keys) : undefined,
-      ...this.#serverLeaves.map((leaf) => this.#plan.keysMatching(leaf, keys)),
+      ...this.#serverLeaves.map((leaf) => this.#run.selection.keysMatching(leaf, keys)),
     ]);
     const verdicts: Verdicts = new Map(this.#serverLeaves.map((leaf, at) => [leaf, found[at] as Set<string>]));
     const candidates = entries.map((entry, at) => entry && this.#decode(keys[at] as string, entry));
@@ -118,7 +115,7 @@ export class Matcher {
 
     // Mending these lets the next query use the index alone. The server's verdict on them was worthless.
     const stale = candidates.filter((candidate) => candidate !== null).filter((candidate) => this.#isStale(candidate));
-    const left = await this.#mender.mend(stale.map(({ key }) => key));
+    const left = await this.#run.mender.mend(stale.map(({ key }) => key));
     const doubted = this.#serverLeaves.length > 0 ? stale : [];
     const mended = doubted.map(({ key }) => key).filter((key) => !left.has(key));
     if (mended.length > 0 && repairs === MAX_REPAIRS) {
@@ -157,13 +154,13 @@ export class Matcher {
       doubted.push(candidate.key);
       return undefined;
     });
-    this.#fetching ??= new Matcher(this.#store, this.#plan, this.#wanted, "fetch");
+    this.#fetching ??= new Matcher(this.#run, this.#wanted, "withTexts");
     const fetched = await this.#fetching.load(doubted);
     return settled.map((document) => (document === undefined ? (fetched.shift() ?? null) : document));
   }
 
   #deadline(): Deadline {
-    return new Deadline(this.#store.table.name, this.#plan.searcher.timeoutMs);
+    return new Deadline(this.#store.table.name, this.#run.timeoutMs);
   }
 
   #decode(key: string, entry: Entry): Candidate {
@@ -182,7 +179,7 @@ export class Matcher {
 
   #isStale({ entry, document }: Candidate): boolean {
     const { codec } = this.#store;
-    if (!this.#plan.searcher.attributes.some(({ staleWithout }) => staleWithout)) return false;
+    if (!this.#run.selection.attributes.some((used) => used.staleWithout && !isShortcut(used))) return false;
     return (
       lacksCopies(codec.layout, entry, this.#paths) || (!!document && !!wrongCopy(codec, entry, document, this.#texts))
     );
@@ -197,7 +194,7 @@ export class Matcher {
       const documents = candidates.map(
         ({ key, entry, document }) => document ?? salvage(codec, key, entry, leaf.field) ?? {},
       );
-      const outcomes = await judgeWords(this.#plan.searcher, codec.layout, leaf as WordsLeaf, documents);
+      const outcomes = await this.#run.selection.judgeWords(leaf, documents);
       for (const [at, { key }] of candidates.entries()) outcomes[at] ? keys.add(key) : keys.delete(key);
     });
     await Promise.all(judging);
@@ -209,7 +206,7 @@ export class Matcher {
     if (document && !isUnindexed) return this.#predicate(document, serverSays, deadline) ? document : null;
 
     const { codec } = this.#store;
-    const verdict = decide(this.#plan.where, (leaf) => {
+    const verdict = decide(this.#run.state.where, (leaf) => {
       if (leaf.kind === "raw") return isUnindexed ? undefined : serverSays(leaf);
       const known = document ?? salvage(codec, key, entry, leaf.field);
       return known && toPredicate(codec.layout, leaf)(known, serverSays, deadline);
@@ -217,7 +214,10 @@ export class Matcher {
     if (verdict === false) return null;
     if (verdict && document) return document;
     // What the caller wants of it may be readable.
-    if (verdict && this.#wanted) return codec.decodePart(key, entry, this.#wanted);
+    if (verdict && this.#wanted) {
+      const values = this.#purpose === "values" ? salvagePaths(codec, key, entry, this.#wanted) : undefined;
+      return values ?? codec.decodePart(key, entry, this.#wanted);
+    }
     throw (
       error ??
       new IncompleteResultError(

@@ -1,20 +1,13 @@
-import type { Attribute } from "../codec/layout.js";
-import { unlessDeclined } from "../engine/declined.js";
-import { SEARCH_WINDOW } from "../engine/search/key-list.js";
-import { isFullTrust, SearchPlan } from "../engine/search/selection.js";
-import { nearestQuery, rangeQuery } from "../engine/search/vector-queries.js";
 import { valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { type VectorIndex, vectorDistance } from "../model/vector.js";
 import { compareText } from "../query/compare.js";
-import { leavesOf } from "../query/expression.js";
-import type { NearestOptions, QueryState } from "../query/state.js";
-import { inBatches } from "../storage/batches.js";
-import type { Store } from "../write/store.js";
-import { needsServer } from "./evaluate.js";
-import { Finder } from "./finder.js";
+import type { NearestOptions } from "../query/state.js";
+import { BATCH_SIZE, inBatches } from "../storage/batches.js";
 import { Matcher } from "./matcher.js";
+import type { Run } from "./run.js";
+import { listCandidates, visitMatches } from "./scan.js";
 
 export interface Neighbour {
   readonly key: string;
@@ -24,17 +17,14 @@ export interface Neighbour {
 
 /** The index picks the documents where it can. Their distances are always measured here, from the exact numbers. */
 export async function findNearest(
-  store: Store,
-  state: QueryState,
+  run: Run,
   field: IndexedField,
   vector: readonly number[],
   { k = Number.POSITIVE_INFINITY, maxDistance = Number.POSITIVE_INFINITY, ef }: NearestOptions,
   paths?: readonly string[],
 ): Promise<Neighbour[]> {
   if (k === 0) return [];
-  const attribute = store.codec.layout.exact.get(field.path) as Attribute;
-  const plan = new SearchPlan(store, state, [attribute]);
-  const matcher = new Matcher(store, plan, paths && [...paths, field.path]);
+  const matcher = new Matcher(run, paths && [...paths, field.path]);
   const distanceOf = (document: PlainObject): number => {
     const [own] = valuesAt(document, field.steps) as number[][];
     return own ? vectorDistance((field.vector as VectorIndex).metric, vector, own) : Number.NaN;
@@ -50,37 +40,31 @@ export async function findNearest(
     );
   }
 
-  // Stack 7.4 does not stem the words in the filter of a vector search.
-  const isStemmed = leavesOf(state.where).some(needsServer);
-  const search =
-    plan.isExact && !isStemmed && k <= SEARCH_WINDOW
-      ? plan.searcher.search(nearestQuery(plan.compiled, attribute, vector, k, ef), [
-          "SORTBY",
-          "__distance",
-          "LIMIT",
-          "0",
-          String(k),
-        ])
-      : undefined;
-  const { result, trust } = await plan.probing(Promise.resolve(search));
-  const found = isFullTrust(trust) ? await result.catch(unlessDeclined) : undefined;
-  const picked = found && (await load(found.keys));
-  // It also takes some filters for empty that are not, so an empty answer is checked.
-  if (picked && found.total > 0 && picked.length === Math.min(k, found.total)) return closest(picked);
-
-  const canNarrow = isFullTrust(trust) && Number.isFinite(maxDistance);
-  const inRange = canNarrow
-    ? await plan.searcher.allKeys(rangeQuery(plan.compiled, attribute, vector, maxDistance)).catch(unlessDeclined)
-    : undefined;
-  const keys = inRange ?? (await plan.candidates(trust)).keys;
-  const measured: { key: string; distance: number }[] = [];
-  await new Finder(store).scan(plan, keys, [field.path], (key, document) =>
-    measured.push({ key, distance: distanceOf(document) }),
-  );
-  const neighbours: Neighbour[] = [];
-  for (const batch of inBatches(closest(measured), Math.min(k, 500))) {
-    neighbours.push(...(await load(batch.map(({ key }) => key))).filter(({ distance }) => distance <= maxDistance));
-    if (neighbours.length >= k) break;
+  async function pickedByServer(): Promise<Neighbour[] | undefined> {
+    const { keys, total = 0 } = await run.selection.neighbours(vector, { k, ef });
+    const picked = await load(keys);
+    // Stack 7.4 takes some filters for empty that are not, so an empty answer is checked.
+    return total > 0 && picked.length === Math.min(k, total) ? closest(picked) : undefined;
   }
-  return closest(neighbours).slice(0, k);
+
+  async function pickedAmong(keys: readonly string[]): Promise<Neighbour[]> {
+    const measured: { key: string; distance: number }[] = [];
+    await visitMatches(run, keys, [field.path], (key, document) =>
+      measured.push({ key, distance: distanceOf(document) }),
+    );
+    const neighbours: Neighbour[] = [];
+    for (const batch of inBatches(closest(measured), Math.min(k, BATCH_SIZE))) {
+      neighbours.push(...(await load(batch.map(({ key }) => key))).filter(({ distance }) => distance <= maxDistance));
+      if (neighbours.length >= k) break;
+    }
+    return closest(neighbours).slice(0, k);
+  }
+
+  return run.next(async (step) => {
+    if (step.kind === "server") return pickedByServer();
+    if (step.kind === "scan") return pickedAmong((await listCandidates(run)).keys);
+    const { keys } = await run.selection.neighbours(vector, { maxDistance });
+    if (!run.isExact || Number.isFinite(k)) run.willScan(keys.length);
+    return pickedAmong(keys);
+  });
 }

@@ -1,7 +1,4 @@
-import type { Attribute } from "../codec/layout.js";
-import { distanceBetween } from "../engine/search/geo.js";
-import { SearchPlan } from "../engine/search/selection.js";
-import { loadWordForms } from "../engine/search/word-forms.js";
+import { distanceBetween } from "../model/distance.js";
 import { valuesAt } from "../model/field.js";
 import type { GeoPoint } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
@@ -10,12 +7,11 @@ import { copyPath } from "../model/parts.js";
 import { positiveLeavesOf } from "../query/expression.js";
 import type { HighlightOptions, QueryState } from "../query/state.js";
 import { Deadline } from "../text/deadline.js";
-import { languageArguments } from "../text/language.js";
 import type { Store } from "../write/store.js";
 import { distinctWords } from "./document-words.js";
-import { scoresOf } from "./finder.js";
 import { highlight, toMarks } from "./highlight.js";
 import type { Relations } from "./relations.js";
+import type { Run } from "./run.js";
 
 /** Turns a query's documents into its results: with their relations, cut to the selection, and with extras beside them. */
 export class Presenter {
@@ -39,13 +35,13 @@ export class Presenter {
   }
 
   /** `distances` are those of a vector search. */
-  async present(documents: PlainObject[], distances?: readonly number[]): Promise<PlainObject[]> {
+  async present(run: Run, documents: PlainObject[], distances?: readonly number[]): Promise<PlainObject[]> {
     const { select, include, withScore, highlights, distance } = this.#state;
     const hasExtras = withScore || highlights || distance || distances;
     if (!select && !include && !hasExtras) return documents;
     const [scores, marked] = await Promise.all([
-      withScore ? this.#scores(documents) : undefined,
-      Promise.all([...(highlights ?? [])].map(([field, options]) => this.#highlights(documents, field, options))),
+      withScore ? this.#scores(run, documents) : undefined,
+      Promise.all([...(highlights ?? [])].map(([field, options]) => this.#highlights(run, documents, field, options))),
       include && this.#relations.attach(this.#store, documents, include),
     ]);
     return documents.map((whole, index) => {
@@ -70,31 +66,24 @@ export class Presenter {
     return picked;
   }
 
-  async #scores(documents: readonly PlainObject[]): Promise<number[]> {
+  async #scores(run: Run, documents: readonly PlainObject[]): Promise<number[]> {
     const keys = documents.map(({ id }) => this.#store.keyOf(id));
-    const plan = new SearchPlan(this.#store, this.#state);
-    const scores = await scoresOf(plan, await plan.probe(), keys);
+    const scores = await run.selection.scores(keys);
     return keys.map((key) => scores.get(key) ?? 0);
   }
 
   async #highlights(
+    run: Run,
     documents: readonly PlainObject[],
     field: IndexedField,
     options: HighlightOptions,
   ): Promise<unknown[]> {
-    const { layout } = this.#store.codec;
     const leaves = positiveLeavesOf(this.#state.where).filter((leaf) => leaf.kind !== "raw" && leaf.field === field);
     const texts = documents.map((document) => valuesAt(document, field.steps) as string[]);
     const sought = leaves.flatMap((leaf) => (leaf.kind === "words" ? leaf.words : []));
-    const { searcher } = new SearchPlan(this.#store, this.#state);
-    const newDeadline = (): Deadline => new Deadline(this.#store.table.name, searcher.timeoutMs);
-    const isFormOfSought = await loadWordForms(
-      searcher,
-      layout.text.get(field.path) as Attribute,
-      sought,
-      sought.length > 0 ? distinctWords(texts.flat(), newDeadline()) : [],
-      languageArguments(layout.language),
-    );
+    const newDeadline = (): Deadline => new Deadline(this.#store.table.name, run.timeoutMs);
+    const words = sought.length > 0 ? distinctWords(texts.flat(), newDeadline()) : [];
+    const isFormOfSought = await run.selection.wordForms(field, sought, words);
     const marks = toMarks(leaves, isFormOfSought);
     const deadline = newDeadline();
     return texts.map((own) => {

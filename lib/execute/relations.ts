@@ -1,4 +1,3 @@
-import { SEARCH_WINDOW } from "../engine/search/key-list.js";
 import { QueryError, SchemaError } from "../errors.js";
 import { type Field, resolveField, toTerm, valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
@@ -6,7 +5,9 @@ import { isPlainObject, type PlainObject } from "../model/node.js";
 import { checked, MAX_CONDITION_TERMS } from "../query/expression.js";
 import { inBatches } from "../storage/batches.js";
 import type { Store } from "../write/store.js";
-import { Finder } from "./finder.js";
+import { matchesOf } from "./listing.js";
+import { Matcher } from "./matcher.js";
+import { Run, withRun } from "./run.js";
 
 type Relation =
   | { readonly kind: "one" | "many"; readonly target: Store; readonly by: Field }
@@ -115,11 +116,14 @@ async function attachReferrers(
     target.reader.documents(parts.filter(isWanted).map(({ id }) => target.codec.keyOf(String(id))));
   for (const terms of inBatches([...wanted], MAX_CONDITION_TERMS)) {
     const state = { where: checked({ kind: "oneOf", field: by, terms }), sort: [] };
-    for await (const batch of new Finder(target).batches(state, paths, SEARCH_WINDOW)) {
-      const referrers = paths ? (await wholeOf(batch)).filter((referrer) => referrer !== null) : batch;
-      for (const referrer of referrers)
-        for (const id of valuesAt(referrer, by.steps)) lists.get(String(id))?.set(referrer.id, referrer);
-    }
+    const goal = { kind: "each", mayStop: false } as const;
+    await withRun(Run.start(target, state, goal), async (run) => {
+      for await (const batch of matchesOf(run, new Matcher(run, paths), !paths)) {
+        const referrers = paths ? (await wholeOf(batch)).filter((referrer) => referrer !== null) : batch;
+        for (const referrer of referrers)
+          for (const id of valuesAt(referrer, by.steps)) lists.get(String(id))?.set(referrer.id, referrer);
+      }
+    });
   }
   const byId = (a: PlainObject, b: PlainObject): number => ((a.id as string) < (b.id as string) ? -1 : 1);
   for (const document of documents) document[name] = [...(lists.get(String(document.id))?.values() ?? [])].sort(byId);

@@ -1,15 +1,18 @@
-import { readSpellings } from "../engine/search/replies.js";
-import { SearchPlan } from "../engine/search/selection.js";
 import { QueryError } from "../errors.js";
+import { valuesAt } from "../model/field.js";
 import { compareText } from "../query/compare.js";
-import { checked, combine, EVERYTHING, type Expression } from "../query/expression.js";
+import { checked, combine, type Expression } from "../query/expression.js";
+import type { QueryState } from "../query/state.js";
 import { checkSearchText } from "../query/text-operators.js";
 import { inBatches } from "../storage/batches.js";
 import { Deadline } from "../text/deadline.js";
 import { isWithinEdits } from "../text/edit-distance.js";
 import { toDisplayWord } from "../text/words.js";
 import type { Store } from "../write/store.js";
-import { Finder } from "./finder.js";
+import { countMatches, startCount } from "./count.js";
+import { distinctWords } from "./document-words.js";
+import { withRun } from "./run.js";
+import { salvage } from "./unreadable.js";
 
 export interface Misspelling {
   word: string;
@@ -26,12 +29,9 @@ export async function spellcheck(store: Store, text: string, distance: number): 
   const attributes = [...store.codec.layout.text.values()];
   if (attributes.length === 0) throw new QueryError(`${store.table.name} has no text field`);
   if (![1, 2, 3].includes(distance)) throw new QueryError("A spelling distance is 1, 2 or 3");
-  const { searcher } = new SearchPlan(store, { where: EVERYTHING, sort: [] }, attributes);
-  const finder = new Finder(store);
-  const count = (kind: "words" | "phrase", word: string): Promise<number> => {
-    const leaves = attributes.map(({ field }): Expression => checked({ kind, field, words: [word], slop: 0 }));
-    return finder.count({ where: combine("or", leaves), sort: [] });
-  };
+  const count = (kind: "words" | "phrase", word: string): Promise<number> =>
+    countMatches(store, searchFor(store, kind, word));
+  let unindexed: Promise<Set<string>> | undefined;
 
   /** Leaves out the words that no document has. */
   async function commonestFirst(words: readonly string[]): Promise<string[]> {
@@ -44,16 +44,9 @@ export async function spellcheck(store: Store, text: string, distance: number): 
 
   async function check(word: string): Promise<Misspelling[]> {
     if ((await count("words", word)) > 0) return [];
-    const reply = await searcher.send((index) => [
-      "FT.SPELLCHECK",
-      index,
-      `"${word}"`,
-      "DISTANCE",
-      String(distance),
-      "DIALECT",
-      "2",
-    ]);
-    const proposals = new Set(readSpellings(reply).filter((proposal) => /^[^+<_]/.test(proposal)));
+    unindexed ??= wordsOfStaleDocuments(store, word);
+    const indexed = await store.engine.spellings(word, distance, store.queryTimeoutMs);
+    const proposals = new Set([...indexed, ...(await unindexed)]);
     const suggestions: string[] = [];
     // There are far more distant words than near ones, so those are looked up only if they are needed.
     for (let edits = 1; edits <= distance && suggestions.length < MAX_SUGGESTIONS; edits++) {
@@ -67,11 +60,36 @@ export async function spellcheck(store: Store, text: string, distance: number): 
   const words = checkSearchText("spellcheck", text)
     .filter((term) => term.length === 1)
     .flat();
-  const deadline = new Deadline(store.table.name, searcher.timeoutMs);
+  const deadline = new Deadline(store.table.name, store.queryTimeoutMs);
   const misspellings: Misspelling[] = [];
   for (const batch of inBatches([...new Set(words)], WORDS_AT_ONCE)) {
     deadline.check();
     misspellings.push(...(await Promise.all(batch.map(check))).flat());
   }
   return misspellings;
+}
+
+function searchFor({ codec }: Store, kind: "words" | "phrase", word: string): QueryState {
+  const fields = [...codec.layout.text.values()].map(({ field }) => field);
+  const leaves = fields.map((field): Expression => checked({ kind, field, words: [word], slop: 0 }));
+  return { where: combine("or", leaves), sort: [] };
+}
+
+/** The server does not know the words of documents that a search for `word` has been unable to repair. */
+function wordsOfStaleDocuments(store: Store, word: string): Promise<Set<string>> {
+  const { codec, reader, table, queryTimeoutMs } = store;
+  const fields = [...codec.layout.text.values()].map(({ field }) => field);
+  const read = reader.entries(fields.map(({ path }) => path));
+  return withRun(startCount(store, searchFor(store, "words", word)), async (run) => {
+    const words = new Set<string>();
+    for (const keys of inBatches(await run.settle(() => run.selection.staleKeys()))) {
+      const texts = (await read(keys)).flatMap((entry, at) =>
+        fields.flatMap((field) =>
+          valuesAt((entry && salvage(codec, keys[at] as string, entry, field)) ?? {}, field.steps),
+        ),
+      );
+      for (const found of distinctWords(texts as string[], new Deadline(table.name, queryTimeoutMs))) words.add(found);
+    }
+    return words;
+  });
 }

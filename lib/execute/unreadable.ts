@@ -1,9 +1,10 @@
 import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Entry } from "../codec/format.js";
 import { DecryptionError, ValidationError } from "../errors.js";
-import { EACH, type Step } from "../model/field.js";
+import { EACH, type Step, valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
+import { copyPath } from "../model/parts.js";
 
 export const isUnreadable = (error: unknown): boolean =>
   error instanceof ValidationError || error instanceof DecryptionError;
@@ -23,6 +24,26 @@ export function salvage(codec: DocumentCodec, key: string, entry: Entry, field: 
   if (field.encrypted || field.revision !== undefined) return undefined;
   const document = salvageAlong(field, entry.wire, field.steps);
   return document === UNKNOWN ? undefined : (document as PlainObject);
+}
+
+/** The same for several indexed fields. Nothing, if one cannot be told, or two go through one array. */
+export function salvagePaths(
+  codec: DocumentCodec,
+  key: string,
+  entry: Entry,
+  paths: readonly string[],
+): PlainObject | undefined {
+  const document: PlainObject = { id: codec.idOf(key, entry) };
+  for (const path of new Set(paths)) {
+    const field = codec.table.indexed.get(path);
+    const part = field && salvage(codec, key, entry, field);
+    if (!field || !part) return undefined;
+    const toList = field.multiple ? field.steps.indexOf(EACH) : undefined;
+    const names = field.steps.slice(0, toList) as string[];
+    if (field.multiple && valuesAt(document, names).length > 0) return undefined;
+    copyPath(part, document, names);
+  }
+  return document;
 }
 
 function salvageAlong(field: IndexedField, wire: unknown, [step, ...rest]: readonly Step[]): unknown {

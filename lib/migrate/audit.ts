@@ -1,8 +1,7 @@
 import type { Body, Entry } from "../codec/format.js";
 import { checkIndexable } from "../codec/search-copies.js";
 import { Misfit, within } from "../codec/wire.js";
-import type { IndexInfo } from "../engine/search/index-info.js";
-import { readHits } from "../engine/search/replies.js";
+import type { IndexState } from "../engine/indexes.js";
 import { allFinished, inBatches } from "../storage/batches.js";
 import { STORAGE } from "../storage/storage.js";
 import { misindexed, needsRepair, repair } from "../write/repair.js";
@@ -76,17 +75,11 @@ export function checkDocuments(store: Store): AsyncGenerator<{ count: number; ba
 }
 
 /** The server counts failures for ever and names only the last, so this asks the index for every key. */
-export async function findUnindexed(store: Store, index: IndexInfo): Promise<BadDocument[]> {
+export async function findUnindexed(store: Store, index: IndexState): Promise<BadDocument[]> {
   if (index.failures === 0) return [];
   const timeoutMs = Math.max(store.queryTimeoutMs, LEAST_TIMEOUT_MS);
-  async function absent(keys: readonly string[]): Promise<string[]> {
-    if (keys.length === 0) return [];
-    const count = String(keys.length);
-    const search = ["FT.SEARCH", index.name, "*", "INKEYS", count, ...keys, "NOCONTENT", "LIMIT", "0", count];
-    const reply = await store.index.sender.search([...search, "TIMEOUT", String(timeoutMs)], timeoutMs);
-    const found = new Set(readHits(reply).keys);
-    return keys.filter((key) => !found.has(key));
-  }
+  const absent = (keys: readonly string[]): Promise<string[]> =>
+    store.engine.indexes.absent(index.name, keys, timeoutMs);
   const check = indexedValuesCheck(store);
   const unindexed: BadDocument[] = [];
   for await (const scanned of store.keys()) {

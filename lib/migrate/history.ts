@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { digest } from "../codec/hash-tags.js";
-import { attributeArguments, defineIndex, type IndexDefinition } from "../engine/search/definition.js";
+import type { IndexDefinition } from "../engine/indexes.js";
 import type { Store } from "../write/store.js";
 import type { Records } from "./journal.js";
 import type { FieldChange } from "./types.js";
@@ -49,13 +49,10 @@ export function stepRecords(records: Records, store: Store): readonly StepRecord
   return records.get(stepsField(store)) ?? [];
 }
 
-export function define({ prefix, codec: { layout }, table, claims }: Store, steps: readonly string[]): Definition {
-  const index = defineIndex(prefix, layout);
+export function define({ engine: { indexes }, table, claims }: Store, steps: readonly string[]): Definition {
+  const index = indexes.wanted;
   const unique = table.unique.map((constraint) => claims.nameOf(constraint)).sort();
-  const attributes = layout.attributes.map((attribute) => ({
-    field: attribute.field.path,
-    arguments: attributeArguments(attribute, layout),
-  }));
+  const attributes = indexes.attributes();
   return { id: digest(JSON.stringify([index.name, unique, steps]), 16), index, attributes, unique, steps };
 }
 

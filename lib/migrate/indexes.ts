@@ -1,9 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Connection } from "../connection/connection.js";
-import { replyOf } from "../connection/script.js";
-import type { IndexDefinition } from "../engine/search/definition.js";
-import { type IndexInfo, readIndexInfo } from "../engine/search/index-info.js";
-import { MigrationError, MissingIndexError } from "../errors.js";
+import type { IndexDefinition, Indexes, IndexState } from "../engine/indexes.js";
+import { MigrationError } from "../errors.js";
 import { findUnindexed } from "./audit.js";
 import type { Run } from "./run.js";
 import type { Subject } from "./survey.js";
@@ -12,14 +9,12 @@ const MAX_POLL_MS = 100;
 
 /** Creates an index, or takes up one that a dead process began, and waits until it holds every document. */
 export async function buildIndex(run: Run, { model, store }: Subject, index: IndexDefinition): Promise<void> {
-  const { connection } = store;
+  const { indexes } = store.engine;
   const { name } = index;
   await run.lock.confirm();
-  if ((await readIndexInfo(connection, name))?.ranOutOfMemory) await dropIndex(run, { model, store }, name);
-  await connection.send(["FT.CREATE", name, ...index.arguments]).catch((error) => {
-    if (!/already exists/i.test(replyOf(error))) throw error;
-  });
-  const built = await untilComplete(connection, name, ({ documents }) =>
+  if ((await indexes.state(name))?.ranOutOfMemory) await dropIndex(run, { model, store }, name);
+  await indexes.create(index);
+  const built = await untilComplete(indexes, name, ({ documents }) =>
     run.reach({ phase: "index", model, name, done: documents }),
   );
   if (built.ranOutOfMemory) {
@@ -30,20 +25,20 @@ export async function buildIndex(run: Run, { model, store }: Subject, index: Ind
   try {
     run.refuse(model, unindexed);
   } catch (error) {
-    const live = await readIndexInfo(connection, store.index.alias);
+    const live = await indexes.state();
     if (live?.name !== name) await dropIndex(run, { model, store }, name);
     throw error;
   }
 }
 
 export async function untilComplete(
-  connection: Connection,
-  nameOrAlias: string,
-  onPoll: (info: IndexInfo) => unknown,
-): Promise<IndexInfo> {
+  indexes: Indexes,
+  name: string,
+  onPoll: (info: IndexState) => unknown,
+): Promise<IndexState> {
   for (let pause = 1; ; pause = Math.min(pause * 2, MAX_POLL_MS)) {
-    const info = await readIndexInfo(connection, nameOrAlias);
-    if (!info) throw new MigrationError(`The index ${nameOrAlias} was dropped during the migration. Migrate again`);
+    const info = await indexes.state(name);
+    if (!info) throw new MigrationError(`The index ${name} was dropped during the migration. Migrate again`);
     await onPoll(info);
     if (!info.isScanning) return info;
     await sleep(pause);
@@ -52,13 +47,10 @@ export async function untilComplete(
 
 export async function makeLive(run: Run, { model, store }: Subject, name: string): Promise<void> {
   await run.reach({ phase: "swap", model, name, done: 0 });
-  await store.connection.send(["FT.ALIASUPDATE", store.index.alias, name]);
+  await store.engine.indexes.makeLive(name);
 }
 
-/** Never with `DD`, which would delete the documents. */
 export async function dropIndex(run: Run, { model, store }: Omit<Subject, "steps">, name: string): Promise<void> {
   await run.reach({ phase: "cleanup", model, name, done: 0 });
-  await store.connection.send(["FT.DROPINDEX", name]).catch((error) => {
-    if (!(error instanceof MissingIndexError)) throw error;
-  });
+  await store.engine.indexes.drop(name);
 }

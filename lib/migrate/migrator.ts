@@ -64,13 +64,13 @@ export class Migrator {
   async plan(options: Pick<MigrateOptions, "finalize"> = {}): Promise<ModelPlan[]> {
     // A dry run may be given the same object as the real one.
     checkOptions("plan()", options, MIGRATE_OPTIONS);
-    await checkModules(this.#database.connection, this.#stores);
+    await checkModules(this.#stores);
     return plansOf((await this.#overview(options.finalize)).surveys);
   }
 
   /** How the server differs from the models. It reads every key of a model if the server has failed to index any. */
   async status(): Promise<MigrationStatus> {
-    await checkModules(this.#database.connection, this.#stores);
+    await checkModules(this.#stores);
     const { surveys, records } = await this.#overview();
     const models = await Promise.all(surveys.map(statusOf));
     const isSound = ({ state, index, unindexed }: ModelStatus): boolean =>
@@ -82,8 +82,7 @@ export class Migrator {
   /** Runs pending data steps, then builds constraints and indexes. It resolves once every index answers completely. */
   async migrate(options: MigrateOptions = {}): Promise<MigrationResult> {
     checkOptions("migrate()", options, MIGRATE_OPTIONS);
-    const { connection } = this.#database;
-    await checkModules(connection, this.#stores);
+    await checkModules(this.#stores);
     let { surveys, records } = await this.#overview(options.finalize);
     let result: MigrationResult = { changes: [], skipped: [] };
     const isSettled = ({ hasChanges, needsAudit, before, own }: Survey): boolean =>
@@ -98,12 +97,12 @@ export class Migrator {
     for (const { model, store, live, plan } of surveys) {
       if (!live && plan.index === "none") continue;
       // A server that has just restarted may be rebuilding an index that needs no change.
-      if (live?.isScanning) {
-        await untilComplete(connection, store.index.alias, ({ name, documents }) =>
+      if (live?.isScanning && plan.index === "none") {
+        await untilComplete(store.engine.indexes, live.name, ({ name, documents }) =>
           options.onProgress?.({ phase: "index", model, name, done: documents }),
         );
       }
-      await store.index.refresh();
+      await store.engine.indexes.refresh();
     }
     return result;
   }
@@ -111,17 +110,17 @@ export class Migrator {
   /** Undoes the latest migration: its data steps, through their `down`, and its indexes. Call it from the newer code. */
   async rollback(options: RollbackOptions = {}): Promise<RollbackResult> {
     checkOptions("rollback()", options, COMMON_OPTIONS);
-    const { connection, keyring } = this.#database;
-    await checkModules(connection, this.#stores);
+    const { keyring } = this.#database;
+    await checkModules(this.#stores);
     return this.#locked(options, async (run) => {
-      const [records, indexes] = await Promise.all([this.#journal.read(), listIndexes(connection, this.#stores)]);
+      const [records, indexes] = await Promise.all([this.#journal.read(), listIndexes(this.#stores)]);
       return rollBack(run, { subjects: this.#subjects, steps: this.#steps, keyring, records, indexes });
     });
   }
 
   async #overview(finalize = false): Promise<Overview> {
     const records = await this.#journal.read();
-    const indexes = await listIndexes(this.#database.connection, this.#stores);
+    const indexes = await listIndexes(this.#stores);
     const surveys = await Promise.all(this.#subjects.map((subject) => survey(subject, records, indexes, finalize)));
     return { records, surveys };
   }

@@ -1,10 +1,10 @@
 import type { Keyring } from "../codec/keyring.js";
-import { prefixOfIndex } from "../engine/search/definition.js";
 import { MigrationError } from "../errors.js";
 import { modelField, modelRecord, type StepRecord, stepRecords, UNDOING } from "./history.js";
 import { buildIndex, dropIndex, makeLive } from "./indexes.js";
 import type { Records } from "./journal.js";
 import type { Run } from "./run.js";
+import { type ListedIndex, namesFor } from "./server-check.js";
 import { StepRunner } from "./step-runner.js";
 import type { Step } from "./steps.js";
 import type { Subject } from "./survey.js";
@@ -16,7 +16,7 @@ interface Setting {
   readonly steps: readonly Step[];
   readonly keyring: Keyring | undefined;
   readonly records: Records;
-  readonly indexes: readonly string[] | undefined;
+  readonly indexes: readonly ListedIndex[] | undefined;
 }
 
 /** Undoes the latest migration that changed these models, or finishes a rollback that was cut short. */
@@ -67,8 +67,7 @@ export async function rollBack(run: Run, setting: Setting): Promise<RollbackResu
     if (previous && isChanged) models.push(model);
     if (!previous || !indexes) continue;
     await makeLive(run, subject, previous.name);
-    for (const name of indexes)
-      if (prefixOfIndex(name) === store.prefix && name !== previous.name) await dropIndex(run, subject, name);
+    for (const name of namesFor(store, indexes)) if (name !== previous.name) await dropIndex(run, subject, name);
   }
   await run.lock.write({ [UNDOING]: undefined });
   return { steps: undoings.map(({ record }) => record.name), models, skipped: run.skipped };

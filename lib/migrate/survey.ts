@@ -1,5 +1,4 @@
-import { prefixOfIndex } from "../engine/search/definition.js";
-import { type IndexInfo, readIndexInfo } from "../engine/search/index-info.js";
+import type { IndexState } from "../engine/indexes.js";
 import { MigrationError } from "../errors.js";
 import type { Store } from "../write/store.js";
 import {
@@ -17,6 +16,7 @@ import {
   stepRecords,
 } from "./history.js";
 import type { Records } from "./journal.js";
+import { type ListedIndex, namesFor } from "./server-check.js";
 import { pendingSteps, type Step } from "./steps.js";
 import type { ModelPlan } from "./types.js";
 
@@ -39,7 +39,7 @@ export interface Survey extends Subject {
   readonly before: ModelRecord;
   readonly after: ModelRecord;
   readonly applied: readonly StepRecord[];
-  readonly live: IndexInfo | undefined;
+  readonly live: IndexState | undefined;
   /** The constraints that have claims on the server and are not in these models. */
   readonly foreignConstraints: readonly string[];
 }
@@ -48,14 +48,11 @@ export interface Survey extends Subject {
 export async function survey(
   subject: Subject,
   records: Records,
-  indexes: readonly string[] | undefined,
+  indexes: readonly ListedIndex[] | undefined,
   finalize: boolean,
 ): Promise<Survey> {
   const { model, store, steps } = subject;
-  const [live, states] = await Promise.all([
-    indexes && readIndexInfo(store.connection, store.index.alias),
-    store.claims.states(),
-  ]);
+  const [live, states] = await Promise.all([indexes && store.engine.indexes.state(), store.claims.states()]);
   const own = define(
     store,
     steps.map(({ name }) => name),
@@ -77,7 +74,7 @@ export async function survey(
 
   // The code that may still be running: the current definition's, and whichever migrated last.
   const others = isNew && !finalize ? [current, latest].filter((other) => other !== undefined) : [];
-  const existing = indexes?.filter((name) => prefixOfIndex(name) === store.prefix) ?? [];
+  const existing = namesFor(store, indexes);
   const target = isSuperseded && current ? current : own;
   const deservesIndex = (other: Definition): boolean => needsOwnIndex(other, target) && !isOutgrown(other, target);
   const kept = new Set(isNew || finalize ? [] : before.kept);

@@ -9,6 +9,15 @@ export interface GeoPoint {
 /** The geohash that Redis uses ends here, short of the poles. */
 export const MAX_INDEXED_LATITUDE = 85.05112878;
 
+/** Polygon conditions compare positions to 12 decimals, as whole numbers, which every server keeps exactly. */
+export const GRID_STEPS_PER_DEGREE = 1e12;
+
+export function onGrid({ longitude, latitude }: GeoPoint): GeoPoint {
+  // Adding zero turns -0 into 0.
+  const toSteps = (degrees: number): number => Math.round(degrees * GRID_STEPS_PER_DEGREE) + 0;
+  return { longitude: toSteps(longitude), latitude: toSteps(latitude) };
+}
+
 // The mark sits on a member because `.describe()` and `.refine()` copy the object schema but share its members.
 const LONGITUDE = Symbol.for("redis-zod-om.longitude");
 

@@ -18,6 +18,7 @@ export interface IndexedField extends Field {
   readonly vector: VectorIndex | undefined;
   readonly sortable: boolean;
   readonly autocomplete: boolean;
+  readonly patterns: boolean;
   readonly encrypted: boolean;
   /** Set for a computed field. */
   readonly revision: number | undefined;
@@ -31,7 +32,7 @@ interface Origin {
 type Fail = (reason: string) => never;
 
 const TEXT_OPTIONS = ["weight", "stem", "phonetic"] as const;
-const FLAGS = ["sortable", "caseSensitive", "text", "exact", "autocomplete", "stem"] as const;
+const FLAGS = ["sortable", "caseSensitive", "text", "exact", "autocomplete", "patterns", "stem"] as const;
 export const INDEX_OPTIONS: readonly string[] = [...FLAGS, "weight", "phonetic"];
 export const VECTOR_OPTIONS: readonly string[] = ["metric", "algorithm"];
 
@@ -51,7 +52,7 @@ export function describeIndex(
   const isVector = field.valueType === "vector";
   rejectUnknownOptions(`The index of ${model}.${path}`, options, isVector ? VECTOR_OPTIONS : INDEX_OPTIONS);
 
-  const { text = false, sortable = false, autocomplete = false, exact = !text } = options;
+  const { text = false, sortable = false, autocomplete = false, patterns = false, exact = !text } = options;
   const notBoolean = FLAGS.find((name) => !["boolean", "undefined"].includes(typeof options[name]));
   if (notBoolean) fail(`needs true or false for ${notBoolean}`);
   const isString = field.valueType === "string" || field.valueType === "enum";
@@ -62,8 +63,11 @@ export function describeIndex(
     fail(`is not a single value, so it cannot ${sortable ? "be sortable" : "autocomplete"}`);
   if (field.multiple && isSpatial)
     fail(`cannot be indexed: a ${field.valueType} field holds one value in each document`);
-  if (origin.encrypted && (text || sortable || autocomplete || isSpatial))
+  if (origin.encrypted && (text || sortable || autocomplete || patterns || isSpatial))
     fail("is encrypted, so it can be indexed for equality only");
+  if (patterns && (field.valueType !== "string" || field.multiple))
+    fail("is not a single string, so it has no patterns");
+  if (patterns && !exact) fail("needs exact: true beside text, since a pattern is about the whole value");
   const stray = TEXT_OPTIONS.find((name) => !text && options[name] !== undefined);
   if (stray) fail(`has the option ${stray}, which needs text: true`);
   return Object.freeze({
@@ -72,6 +76,7 @@ export function describeIndex(
     exact,
     sortable,
     autocomplete,
+    patterns,
     text: text ? describeText(options, fail) : undefined,
     vector: isVector ? describeVector(field, options, fail) : undefined,
   });

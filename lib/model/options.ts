@@ -23,6 +23,8 @@ export interface StringIndexOptions extends IndexOptions {
   readonly phonetic?: "en" | "es" | "fr" | "pt";
   /** Indexes the starts of the words, for `suggest`. */
   readonly autocomplete?: boolean;
+  /** Lets the index answer `startsWith`, `endsWith`, `includes` and `like`, however many values fit. */
+  readonly patterns?: boolean;
 }
 
 export interface VectorIndexOptions {

@@ -6,11 +6,11 @@ import { isPlainObject, type PlainObject } from "../model/node.js";
 import type { Collection, Simplify } from "../model/paths.js";
 import type { ModelTable } from "../model/table.js";
 import { checkCount, checkOptions, isDescending } from "./arguments.js";
-import { compareValues } from "./compare.js";
 import type { PathTo } from "./field-types.js";
 import { indexedField } from "./filter.js";
+import { NO_REFINEMENTS, toBound } from "./refinements.js";
 import type { GroupPath, ItemOf, KeyOf } from "./row-types.js";
-import type { DateUnit, Grouping, GroupKey, Measure } from "./state.js";
+import type { Comparison, DateUnit, Grouping, GroupKey, GroupRefinements, Measure } from "./state.js";
 
 declare const RESULT: unique symbol;
 
@@ -61,40 +61,47 @@ export interface Grouped<M extends Model, Keys> {
   ): Aggregation<Simplify<Keys & Results<Wanted>>>;
 }
 
-interface Refinements {
-  readonly tests: readonly ((row: never) => boolean)[];
-  readonly sort: readonly { name: string; descending: boolean }[];
-  readonly limit?: number;
-}
-
 /** Rows of an aggregation, one for each group, in the order of their keys unless sorted. Immutable, like a query. */
 export class Aggregation<Row> {
-  readonly #run: () => Promise<PlainObject[]>;
-  readonly #names: readonly string[];
-  readonly #refinements: Refinements;
+  readonly #run: (refinements: GroupRefinements) => Promise<PlainObject[]>;
+  readonly #grouping: Grouping;
+  readonly #refinements: GroupRefinements;
 
   /** @internal */
   constructor(
-    run: () => Promise<PlainObject[]>,
-    names: readonly string[],
-    refinements: Refinements = { tests: [], sort: [] },
+    run: (refinements: GroupRefinements) => Promise<PlainObject[]>,
+    grouping: Grouping,
+    refinements: GroupRefinements = NO_REFINEMENTS,
   ) {
     this.#run = run;
-    this.#names = names;
+    this.#grouping = grouping;
     this.#refinements = refinements;
   }
 
-  /** Keeps the groups that pass a test. */
-  having(test: (row: Row) => boolean): Aggregation<Row> {
-    if (typeof test !== "function") throw new QueryError("having takes a function of a row");
-    return this.#with({ tests: [...this.#refinements.tests, test] });
+  /**
+   * Keeps the groups whose key or measure meets a comparison, which the server can often make.
+   *
+   * @example groups.having("people", "gte", 10)
+   */
+  having<Name extends keyof Row & string>(
+    name: Name,
+    operator: Comparison,
+    value: Exclude<Row[Name], null | readonly unknown[]>,
+  ): Aggregation<Row>;
+  /** Keeps the groups that pass a test, which runs in the client. */
+  having(test: (row: Row) => boolean): Aggregation<Row>;
+  having(given: string | ((row: Row) => boolean), operator?: Comparison, value?: unknown): Aggregation<Row> {
+    const { tests, bounds } = this.#refinements;
+    if (typeof given === "function") return this.#with({ tests: [...tests, given] });
+    if (typeof given !== "string" || operator === undefined)
+      throw new QueryError("having takes a function of a row, or a name, a comparison and a value");
+    return this.#with({ bounds: [...bounds, toBound(this.#grouping, this.#known(given), operator, value)] });
   }
 
   /** Sorts by a key or a measure. Call it again to break ties. Nulls come last. */
   sortBy(name: keyof Row & string, direction: "asc" | "desc" = "asc"): Aggregation<Row> {
-    if (!this.#names.includes(name))
-      throw new QueryError(`The groups have no "${name}". They have: ${this.#names.join(", ")}`);
-    return this.#with({ sort: [...this.#refinements.sort, { name, descending: isDescending(direction) }] });
+    const key = { name: this.#known(name), descending: isDescending(direction) };
+    return this.#with({ sort: [...this.#refinements.sort, key] });
   }
 
   limit(count: number): Aggregation<Row> {
@@ -102,21 +109,28 @@ export class Aggregation<Row> {
   }
 
   async all(): Promise<Row[]> {
-    const { tests, sort, limit } = this.#refinements;
-    const rows = (await this.#run()).filter((row) => tests.every((test) => test(row as never)));
-    for (const { name, descending } of sort.toReversed())
-      rows.sort((a, b) => compareValues(a[name], b[name], descending));
-    return rows.slice(0, limit) as Row[];
+    return (await this.#run(this.#refinements)) as Row[];
   }
 
   async first(): Promise<Row | null> {
-    return (await this.all())[0] ?? null;
+    return (await this.limit(Math.min(1, this.#refinements.limit ?? 1)).all())[0] ?? null;
   }
 
-  #with(change: Partial<Refinements>): Aggregation<Row> {
-    return new Aggregation(this.#run, this.#names, { ...this.#refinements, ...change });
+  #known(name: string): string {
+    const names = namesOf(this.#grouping);
+    if (names.includes(name)) return name;
+    throw new QueryError(`The groups have no "${name}". They have: ${names.join(", ")}`);
+  }
+
+  #with(change: Partial<GroupRefinements>): Aggregation<Row> {
+    return new Aggregation(this.#run, this.#grouping, { ...this.#refinements, ...change });
   }
 }
+
+const namesOf = ({ keys, measures }: Grouping): string[] => [
+  ...keys.map(({ field }) => field.path),
+  ...Object.keys(measures),
+];
 
 export function groupableField(table: ModelTable, path: unknown): IndexedField {
   const field = indexedField(table, path);
@@ -134,11 +148,7 @@ export function toGroupKey(table: ModelTable, given: unknown): GroupKey {
   throw new QueryError('Dates are grouped by "hour", "day", "week", "month" or "year"');
 }
 
-export function toGrouping(
-  table: ModelTable,
-  keys: readonly GroupKey[],
-  choose: unknown,
-): Grouping & { names: string[] } {
+export function toGrouping(table: ModelTable, keys: readonly GroupKey[], choose: unknown): Grouping {
   const made = new Set<unknown>();
   function make(measure: Measure): Measure {
     made.add(measure);
@@ -160,8 +170,9 @@ export function toGrouping(
   if (!isPlainObject(measures) || !Object.values(measures).every((measure) => made.has(measure))) {
     throw new QueryError("aggregate takes a function such as (a) => ({ people: a.count() })");
   }
-  const names = [...keys.map(({ field }) => field.path), ...Object.keys(measures)];
+  const grouping = { keys, measures: measures as Record<string, Measure> };
+  const names = namesOf(grouping);
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
   if (repeated !== undefined) throw new QueryError(`An aggregation cannot have "${repeated}" twice`);
-  return { keys, measures: measures as Record<string, Measure>, names };
+  return grouping;
 }

@@ -21,6 +21,16 @@ export function checkTimeout(milliseconds: unknown): number {
   throw new QueryError("A time-out must be at least 1 millisecond and under 12 days");
 }
 
+export function checkMaxScanned(count: unknown): number {
+  return count === Number.POSITIVE_INFINITY ? count : checkCount("maxScanned", count);
+}
+
+/** Refuses a filter or options where none is taken, since to ignore them would widen the query. */
+export function checkNoMore(owner: string, extra: readonly unknown[], hint: string): void {
+  if (typeof extra[0] === "function" || (typeof extra[0] === "object" && extra[0] !== null))
+    throw new QueryError(`${owner} was given an argument that it does not take. ${hint}`);
+}
+
 export function isDescending(direction: unknown): boolean {
   if (direction === "asc" || direction === "desc") return direction === "desc";
   throw new QueryError('A sort direction is "asc" or "desc"');

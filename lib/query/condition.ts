@@ -1,4 +1,5 @@
 import { QueryError } from "../errors.js";
+import { checkNoMore } from "./arguments.js";
 import { checked, combine, type Expression, emptied, negate } from "./expression.js";
 import { printExpression } from "./print.js";
 import { noteMade, noteUsed } from "./slips.js";
@@ -60,7 +61,9 @@ export function or(...conditions: readonly (Condition | undefined)[]): Condition
  *
  * @example find((c) => not(c.skills.contains("drums")))
  */
-export function not(condition: Condition): Condition {
+export function not(condition: Condition): Condition;
+export function not(condition: Condition, ...extra: unknown[]): Condition {
+  checkNoMore("not()", extra, "Join conditions with and() or or()");
   return toCondition(negate(expressionOf(condition, "The argument of not()")));
 }
 

@@ -39,6 +39,9 @@ export type Leaf =
   | ({ readonly kind: "fuzzyWord" } & NearWord)
   | { readonly kind: "raw"; readonly query: string; readonly params: Readonly<Record<string, string>> };
 
+export type FieldLeaf = Exclude<Leaf, { kind: "raw" }>;
+export type LeafOf<Kind extends Leaf["kind"]> = Extract<Leaf, { kind: Kind }>;
+
 export type Expression =
   | Leaf
   | { readonly kind: "and" | "or"; readonly operands: readonly Expression[] }
@@ -48,7 +51,7 @@ export const EVERYTHING: Expression = Object.freeze({ kind: "and", operands: [] 
 export const NOTHING: Expression = Object.freeze({ kind: "or", operands: [] });
 
 /** The server's parser has a fixed stack. */
-export const MAX_CONDITION_DEPTH = 32;
+const MAX_CONDITION_DEPTH = 32;
 export const MAX_CONDITION_TERMS = 100_000;
 
 const sizes = new WeakMap<Expression, { depth: number; terms: number }>();
@@ -125,7 +128,15 @@ export function positiveLeavesOf(expression: Expression, isPositive = true): Lea
   return isPositive ? [expression] : [];
 }
 
+/** Stemming and raw syntax are the server's to judge. All else can be decided from the document. */
+export const isJudgedByServer = (leaf: Leaf): boolean => leaf.kind === "words" || leaf.kind === "raw";
+
 export const isAboutWords = (leaf: Leaf): boolean => "words" in leaf || "word" in leaf;
+
+/** Unsorted, with a text condition: the best matches come first. */
+export function isRanked({ where, sort }: { readonly where: Expression; readonly sort: readonly unknown[] }): boolean {
+  return sort.length === 0 && leavesOf(where).some((leaf) => leaf.kind === "raw" || isAboutWords(leaf));
+}
 
 export function leavesOf(expression: Expression): Leaf[] {
   const isLeaf = expression.kind !== "not" && !("operands" in expression);

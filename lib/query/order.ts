@@ -1,4 +1,4 @@
-import { distanceBetween } from "../engine/search/geo.js";
+import { distanceBetween } from "../model/distance.js";
 import { toTerm, valuesAt } from "../model/field.js";
 import type { GeoPoint } from "../model/geo-point.js";
 import type { PlainObject } from "../model/node.js";

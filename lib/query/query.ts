@@ -18,7 +18,7 @@ import {
   toGrouping,
   toGroupKey,
 } from "./aggregation.js";
-import { checkCount, checkOptions, checkTimeout, isDescending } from "./arguments.js";
+import { checkCount, checkMaxScanned, checkNoMore, checkOptions, checkTimeout, isDescending } from "./arguments.js";
 import { combine } from "./expression.js";
 import type { DistanceUnit, Filter, PathWith, SortablePath } from "./field-types.js";
 import { checkSelectable, indexedField, toExpression } from "./filter.js";
@@ -26,8 +26,10 @@ import { checkPoint, metersPer } from "./geo-operators.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "./link-types.js";
 import { checkNearest } from "./nearest.js";
 import { printQuery } from "./print.js";
+import { NO_REFINEMENTS } from "./refinements.js";
 import type { DistanceOf, Facets, GroupPath, HighlightOf, PointPath, RowOf, Selected } from "./row-types.js";
 import type {
+  ExplainedCall,
   Explanation,
   HighlightOptions,
   KeysetPage,
@@ -84,6 +86,15 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
   /** How long the server may take over each search of this query before it fails with `IncompleteResultError`. */
   timeout(milliseconds: number): Query<M, Links, Document, Extras> {
     return this.#with({ timeoutMs: checkTimeout(milliseconds) });
+  }
+
+  /**
+   * Throws `QueryError` if the client would have to read more than `count` candidates to check or sort them.
+   *
+   * @example await query.maxScanned(5000).page(0, 20)
+   */
+  maxScanned(count: number): Query<M, Links, Document, Extras> {
+    return this.#with({ maxScanned: checkMaxScanned(count) });
   }
 
   /**
@@ -163,7 +174,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
   /** Every match, however many. Iterate instead to hold one batch at a time. */
   async all(): Promise<RowOf<Document, Extras>[]> {
     const batches: PlainObject[][] = [];
-    for await (const batch of this.#executor.batches(this.#state)) batches.push(batch);
+    for await (const batch of this.#executor.batches(this.#state, false)) batches.push(batch);
     return batches.flat() as never[];
   }
 
@@ -175,20 +186,20 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
   }
 
   async first(): Promise<RowOf<Document, Extras> | null> {
-    return (await this.page(0, 1)).items[0] ?? null;
+    return (await this.#firstOnly().all())[0] ?? null;
   }
 
   async count(): Promise<number> {
-    return Math.min(await this.#executor.count(this.#state), this.#state.limit ?? Number.POSITIVE_INFINITY);
+    return this.#executor.count(this.#state);
   }
 
   async exists(): Promise<boolean> {
-    return (await this.count()) > 0;
+    return (await this.#firstOnly().count()) > 0;
   }
 
   /** Yields each document that matches throughout the loop exactly once, whatever is written meanwhile. */
   async *[Symbol.asyncIterator](): AsyncGenerator<RowOf<Document, Extras>, void, undefined> {
-    for await (const batch of this.#executor.batches(this.#state)) yield* batch as never[];
+    for await (const batch of this.#executor.batches(this.#state, true)) yield* batch as never[];
   }
 
   /**
@@ -225,10 +236,8 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     const fields = paths.map((path) => groupableField(this.#executor.table, path));
     const facets = fields.map(async (field) => {
       // No path is empty, so this name cannot clash with one.
-      const rows = await this.#executor.aggregate(this.#state, {
-        keys: [{ field }],
-        measures: { "": { kind: "count" } },
-      });
+      const grouping = { keys: [{ field }], measures: { "": { kind: "count" } } } as const;
+      const rows = await this.#executor.aggregate(this.#state, grouping, NO_REFINEMENTS);
       const counts = rows.map((row) => ({ value: row[field.path], count: row[""] as number }));
       return [field.path, counts.filter(({ value }) => value !== null).sort((a, b) => b.count - a.count)];
     });
@@ -246,7 +255,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return {
       aggregate: (choose) => {
         const grouping = toGrouping(table, groupKeys, choose);
-        return new Aggregation(() => this.#executor.aggregate(this.#state, grouping), grouping.names);
+        return new Aggregation((refinements) => this.#executor.aggregate(this.#state, grouping, refinements), grouping);
       },
     };
   }
@@ -259,12 +268,16 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
   }
 
   /** Changes every match, each one atomically, and returns how many. A document that has stopped matching is left alone. */
-  update(change: Change<M>): Promise<number> {
+  update(change: Change<M>): Promise<number>;
+  async update(change: Change<M>, ...extra: unknown[]): Promise<number> {
+    checkNoMore("A query's update()", extra, "It takes only the change");
     return this.#executor.update(this.#state, change);
   }
 
   /** Deletes every match, and returns how many. A document that has stopped matching is left alone. */
-  delete(): Promise<number> {
+  delete(): Promise<number>;
+  async delete(...extra: unknown[]): Promise<number> {
+    checkNoMore("A query's delete()", extra, "Give the filter to find() or where()");
     return this.#executor.delete(this.#state);
   }
 
@@ -273,9 +286,14 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return this.#executor.toCommand(this.#state);
   }
 
-  /** Says how the query would be answered now, and why. */
-  explain(): Promise<Explanation> {
-    return this.#executor.explain(this.#state);
+  /**
+   * Says how a call on the query would be answered now, and why.
+   *
+   * @example (await query.explain("count")).steps
+   */
+  async explain(call: ExplainedCall = "page"): Promise<Explanation> {
+    if (["page", "pageAfter", "all", "count"].includes(call)) return this.#executor.explain(this.#state, call);
+    throw new QueryError('explain() takes "page", "pageAfter", "all" or "count"');
   }
 
   /** The query in words, for logs. */
@@ -287,6 +305,10 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     const field = indexedField(this.#executor.table, path);
     if (suits(field)) return field;
     throw new QueryError(`${field.path} ${otherwise}`);
+  }
+
+  #firstOnly(): Query<M, Links, Document, Extras> {
+    return this.#with({ limit: Math.min(1, this.#state.limit ?? 1) });
   }
 
   #pointField(path: unknown): IndexedField {

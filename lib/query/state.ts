@@ -1,3 +1,4 @@
+import type { Field } from "../model/field.js";
 import type { GeoPoint } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
@@ -23,7 +24,8 @@ export interface QueryState {
   /** `find` was given `undefined`, which may be a variable that was never set. */
   readonly lacksFilter?: boolean;
   readonly limit?: number;
-  readonly timeoutMs?: number;
+  readonly timeoutMs?: number | undefined;
+  readonly maxScanned?: number | undefined;
   readonly include?: PlainObject;
   readonly select?: readonly string[];
   readonly withScore?: boolean;
@@ -60,6 +62,9 @@ export interface SuggestOptions {
   readonly fuzzy?: boolean;
 }
 
+/** A loop is planned like `all`, `first` like that with a limit of 1, and `exists` like `count` with a limit of 1. */
+export type ExplainedCall = "page" | "pageAfter" | "all" | "count";
+
 export interface Explanation {
   /** The query in words. */
   query: string;
@@ -67,6 +72,12 @@ export interface Explanation {
   plan: "index" | "checked";
   /** Why the plan is `checked`. */
   reasons: string[];
+  /** What would let the server answer alone, such as an index option. */
+  advice: string[];
+  /** About how many documents the client may have to read to check or sort them. It is 0 for the `index` plan. */
+  candidates: number;
+  /** The plan in words: the searches, and then each step. */
+  steps: string[];
   command: string[];
   /** The server's own parse of the command, from FT.EXPLAIN. */
   server: string;
@@ -92,18 +103,37 @@ export interface Grouping {
   readonly measures: Readonly<Record<string, Measure>>;
 }
 
+export type Comparison = "eq" | "ne" | "gt" | "gte" | "lt" | "lte";
+
+export interface GroupBound {
+  readonly name: string;
+  readonly operator: Comparison;
+  readonly value: unknown;
+  /** Set if the values are those of a field, and so are compared as in a condition on it. */
+  readonly field: Field | undefined;
+}
+
+/** Which rows of an aggregation are wanted, and in what order. */
+export interface GroupRefinements {
+  readonly tests: readonly ((row: never) => boolean)[];
+  readonly bounds: readonly GroupBound[];
+  readonly sort: readonly { readonly name: string; readonly descending: boolean }[];
+  readonly limit?: number;
+}
+
 /** Runs queries for the builder, which itself knows nothing of Redis. */
 export interface QueryExecutor {
   readonly table: ModelTable;
   page(state: QueryState, offset: number, limit: number): Promise<{ items: PlainObject[]; total: number }>;
   pageAfter(state: QueryState, token: unknown, size: number): Promise<KeysetPage<PlainObject>>;
+  /** Up to the limit. */
   count(state: QueryState): Promise<number>;
-  batches(state: QueryState): AsyncIterable<PlainObject[]>;
+  batches(state: QueryState, isLoop: boolean): AsyncIterable<PlainObject[]>;
   nearest(state: QueryState, field: IndexedField, vector: number[], options: NearestOptions): Promise<PlainObject[]>;
-  /** One row for each group, in the order of the keys. */
-  aggregate(state: QueryState, grouping: Grouping): Promise<PlainObject[]>;
+  /** One row for each group, in the order of the keys unless they are sorted. */
+  aggregate(state: QueryState, grouping: Grouping, refinements: GroupRefinements): Promise<PlainObject[]>;
   update(state: QueryState, change: unknown): Promise<number>;
   delete(state: QueryState): Promise<number>;
   toCommand(state: QueryState): string[];
-  explain(state: QueryState): Promise<Explanation>;
+  explain(state: QueryState, call: ExplainedCall): Promise<Explanation>;
 }

@@ -7,6 +7,7 @@ import type { DocumentOf, InputOf, Model } from "../model/model.js";
 import { getOwn } from "../model/node.js";
 import { refusal } from "../model/parse.js";
 import type { ValueAt } from "../model/paths.js";
+import { checkNoMore } from "../query/arguments.js";
 import { EVERYTHING } from "../query/expression.js";
 import type { Filter } from "../query/field-types.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "../query/link-types.js";
@@ -58,7 +59,8 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
    * @example await db.customers.find({ "address.city": "Leeds" }).all()
    */
   find(filter?: Filter<M>): Query<M, Links>;
-  find(...given: [filter?: Filter<M>]): Query<M, Links> {
+  find(...given: [filter?: Filter<M>, ...extra: unknown[]]): Query<M, Links> {
+    checkNoMore("find()", given.slice(1), "Go on with where(), sortBy() or limit()");
     const query = new Query<M, Links>(this.#executor, {
       where: EVERYTHING,
       sort: [],

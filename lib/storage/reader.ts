@@ -2,18 +2,16 @@ import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body, Entry } from "../codec/format.js";
 import type { Connection } from "../connection/connection.js";
 import { commandChannel } from "../connection/diagnostics.js";
-import { type PageReader, toPageScript } from "../engine/search/page-script.js";
 import type { PlainObject } from "../model/node.js";
 import { inBatches } from "./batches.js";
 import { mayBeRounded, readExactJson } from "./exact-floats.js";
 import { ReadBatch, type Waiter } from "./read-batch.js";
-import { MERGED_READS, READ_EACH, readEach, unpackReplies } from "./read-each.js";
+import { MERGED_READS, type ReadCommand, readEach, unpackReplies } from "./read-each.js";
 import type { Reading, Storage } from "./storage.js";
 
-const pageScript = toPageScript(READ_EACH);
-
 export interface PageReading {
-  readonly reader: PageReader;
+  /** What the engine is to run for each key, with `read_each`. */
+  readonly command: ReadCommand;
   /** Nothing, if the documents have to be read again. */
   unpack(keys: readonly string[], packed: string): Promise<{ documents: PlainObject[]; entries: Entry[] } | undefined>;
 }
@@ -49,7 +47,7 @@ export class Reader {
     const codec = this.#codec;
     const reading = withCopies ? this.#storage.whole : this.#fields;
     return {
-      reader: { script: pageScript, args: reading.command },
+      command: reading.command,
       unpack: async (keys, packed) => {
         const replies = keys.length > 0 ? unpackReplies(reading.command, packed) : [];
         if (replies.length < keys.length) return undefined;

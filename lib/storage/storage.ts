@@ -2,6 +2,7 @@ import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body } from "../codec/format.js";
 import { isPlainName } from "../codec/json-format.js";
 import { PLAIN_NOTE } from "../codec/lookalikes.js";
+import type { Connection } from "../connection/connection.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import { RESERVED, type StorageKind } from "../model/table.js";
 import type { ReadCommand } from "./read-each.js";
@@ -22,6 +23,8 @@ export interface Storage {
   readonly whole: Reading;
   /** Each part is given by the names that lead to it. The body may hold more than was asked for. */
   parts(codec: DocumentCodec, parts: readonly (readonly string[])[], copies?: readonly string[]): Reading;
+  /** Fails if the server lacks these commands. It is given a key that no document has. */
+  checkServer?(connection: Connection, key: string): Promise<unknown>;
   /** The one command that stores a body, if there is one. It must drop old fields and keep the expiry. */
   writeCommand(key: string, body: Body, isNew: boolean): string[] | undefined;
 }
@@ -90,6 +93,7 @@ const jsonStorage: Storage = {
       holdsArrays,
     };
   },
+  checkServer: (connection, key) => connection.send(["JSON.TYPE", key], { key }),
   writeCommand: (key, [text]) => ["JSON.SET", key, "$", text as string],
 };
 

@@ -2,8 +2,8 @@ import type { Attribute } from "../codec/layout.js";
 import { digestNameOf } from "../codec/text-digests.js";
 import { Script } from "../connection/script.js";
 import { AbortError, ConnectionError } from "../errors.js";
-import type { Store } from "../write/store.js";
 import { inBatches } from "./batches.js";
+import type { Keyspace } from "./keyspace.js";
 import { MERGED_READS } from "./read-each.js";
 
 /** ARGV: kind, then where each text is and where its digest is, in turn. Returns the keys for which all agree. */
@@ -32,7 +32,7 @@ return unedited
 
 /** The keys whose search copies of these texts are sure to be right. It fetches no text, and vouches for long ones only. */
 export async function findUnedited(
-  { connection, table, codec }: Store,
+  { connection, table, codec }: Keyspace,
   texts: readonly Attribute[],
   keys: readonly string[],
 ): Promise<Set<string>> {

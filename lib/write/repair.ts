@@ -1,20 +1,23 @@
 import type { Body, Entry } from "../codec/format.js";
 import type { Attribute } from "../codec/layout.js";
-import { lacksCopies, wrongCopy, wrongFlags } from "../codec/staleness.js";
+import { lacksCopies, lacksShortcuts, wrongCopy, wrongFlags } from "../codec/staleness.js";
 import { AbortError, ConnectionError, RedisOmError } from "../errors.js";
 import type { Store } from "./store.js";
 import { atomically } from "./unit-of-work.js";
 
 /** The first attribute that the index has under another value than the document, after an edit by another program. */
 export function misindexed({ codec }: Store, key: string, entry: Entry, body: Body): Attribute | undefined {
-  const copied = codec.layout.attributes.filter(({ copy }) => copy !== undefined);
+  const { copied } = codec.layout;
   const properties = copied.map(({ field }) => field.property);
   const wrong = copied.length > 0 && wrongCopy(codec, entry, codec.decodePart(key, entry, properties), copied);
   return wrong || wrongFlags(codec.layout, body);
 }
 
 export function needsRepair(store: Store, key: string, entry: Entry, body: Body): boolean {
-  return lacksCopies(store.codec.layout, entry) || misindexed(store, key, entry, body) !== undefined;
+  const { layout } = store.codec;
+  return (
+    lacksCopies(layout, entry) || lacksShortcuts(layout, entry) || misindexed(store, key, entry, body) !== undefined
+  );
 }
 
 /** Gives a document the right search copies, and the indexed defaults that it lacks. Returns whether it needed any. */

@@ -3,10 +3,10 @@ import type { Keyring } from "../codec/keyring.js";
 import { usesLookupKey } from "../codec/secrets.js";
 import type { Connection } from "../connection/connection.js";
 import { Gate } from "../connection/gate.js";
-import { defineIndex } from "../engine/search/definition.js";
-import { SearchIndex } from "../engine/search/search-index.js";
+import type { Engine } from "../engine/engine.js";
 import type { ModelTable, UniqueConstraint } from "../model/table.js";
 import { toId } from "../storage/ids.js";
+import type { Keyspace } from "../storage/keyspace.js";
 import { Reader } from "../storage/reader.js";
 import { STORAGE, type Storage } from "../storage/storage.js";
 import { LookupKeyCheck } from "./lookup-key-check.js";
@@ -18,20 +18,23 @@ export interface StoreContext {
   readonly namespace: string | undefined;
   readonly keyring: Keyring | undefined;
   readonly queryTimeoutMs: number;
+  readonly maxScanned: number | undefined;
+  /** Makes the engine for a model, or a view of `original`. */
+  engineFor(space: Keyspace, original: Engine | undefined): Engine;
 }
 
 /** One model in one database: the parts that its reads, writes, queries and migrations share. */
-export class Store {
+export class Store implements Keyspace {
   readonly table: ModelTable;
   readonly connection: Connection;
   readonly queryTimeoutMs: number;
+  readonly maxScanned: number | undefined;
   readonly prefix: string;
   readonly codec: DocumentCodec;
   readonly storage: Storage;
   readonly reader: Reader;
-  readonly index: SearchIndex;
+  readonly engine: Engine;
   readonly claims: UniqueClaims;
-  readonly #indexName: string;
   /** Holds back the commands of a model that depends on `lookupKey`, until that is known to be right. */
   readonly #gate: Gate | undefined;
 
@@ -39,6 +42,7 @@ export class Store {
   constructor(table: ModelTable, context: StoreContext, prefix: string, original?: Store) {
     this.table = table;
     this.queryTimeoutMs = context.queryTimeoutMs;
+    this.maxScanned = context.maxScanned;
     this.prefix = prefix;
     this.codec = original?.codec ?? new DocumentCodec(table, prefix, context.keyring);
     this.storage = STORAGE[table.kind];
@@ -48,8 +52,7 @@ export class Store {
     const connection = context.connection.view({ model: table.name, gate: this.#gate });
     this.connection = connection;
     this.reader = new Reader(connection, this.codec, this.storage);
-    this.#indexName = original ? original.#indexName : defineIndex(prefix, this.codec.layout).name;
-    this.index = new SearchIndex(connection, table.name, prefix, this.#indexName, original?.index);
+    this.engine = context.engineFor(this, original?.engine);
     this.claims = original ? new ClaimsView(this, original.claims) : new UniqueClaims(this);
   }
 

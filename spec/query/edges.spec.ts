@@ -1,4 +1,4 @@
-import { and, HashModel, not, or, QueryError } from "redis-zod-om";
+import { HashModel, not, QueryError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { database, ownServer } from "../connection/servers.js";
@@ -33,16 +33,6 @@ describe.each(KINDS)("$kind", ({ Model }) => {
     ];
     for (const call of calls) await expect.soft(call()).rejects.toThrow(QueryError);
     expect(await docs.find().count()).toBe(2);
-  });
-
-  it("refuses && after a condition that is also used elsewhere", async () => {
-    const { docs } = await filled();
-    expect(() =>
-      docs.find((c) => {
-        const mine = c.tenant.eq("a");
-        return or(and(mine, c.status.eq("done")), mine && c.status.eq("open"));
-      }),
-    ).toThrow("and(");
   });
 
   it("groups and sorts by a dropped enum value in the checked plan, as in the index plan", async () => {

@@ -2,15 +2,10 @@ import { digest, TAG_SEPARATOR } from "../../codec/hash-tags.js";
 import { type Attribute, FLAGS_ATTRIBUTE, type Layout, MARKER_ATTRIBUTE } from "../../codec/layout.js";
 import { RESERVED } from "../../model/table.js";
 import { languageArguments } from "../../text/language.js";
+import type { IndexDefinition } from "../indexes.js";
 import { aliasOf } from "./index-info.js";
 
-export interface IndexDefinition {
-  /** The alias with a digest of the arguments, so that equal definitions have equal names. */
-  readonly name: string;
-  /** What follows the name in FT.CREATE. */
-  readonly arguments: readonly string[];
-}
-
+/** Its arguments are what follows the name in FT.CREATE. */
 export function defineIndex(prefix: string, layout: Layout): IndexDefinition {
   const argumentsOf = (isText: boolean): string[] =>
     layout.attributes.flatMap((attribute) =>
@@ -25,7 +20,7 @@ export function defineIndex(prefix: string, layout: Layout): IndexDefinition {
   const schema = [...argumentsOf(true), ...own, ...argumentsOf(false)];
   // An index needs at least one attribute.
   if (schema.length === 0) schema.push(`$.${RESERVED}.none`, "AS", FLAGS_ATTRIBUTE, "TAG");
-  const manyTexts = layout.text.size + layout.starts.size > 32 ? ["MAXTEXTFIELDS"] : [];
+  const manyTexts = layout.text.size + layout.starts.size + layout.grams.size > 32 ? ["MAXTEXTFIELDS"] : [];
   // With stop words the server could not find "to be or not to be".
   const args = [
     "ON",
@@ -54,6 +49,9 @@ export function attributeArguments(
 ): string[] {
   const args = [source, "AS", name, type];
   if (role === "stored") return [...args, "NOINDEX"];
+  if (role === "grams") return [...args, "NOSTEM", "INDEXMISSING"];
+  if (role === "heads") return [...args, "SEPARATOR", ",", "CASESENSITIVE", "INDEXMISSING"];
+  if (role === "east" || role === "north") return [...args, "INDEXMISSING", "SORTABLE"];
   if (role === "starts") args.push("NOSTEM");
   if (role === "words" && field.text) {
     const { stem, weight, phonetic } = field.text;

@@ -2,9 +2,9 @@ import type { Attribute } from "../../codec/layout.js";
 import type { Connection } from "../../connection/connection.js";
 import { toMap } from "../../connection/replies.js";
 import { ConnectionError, RedisOmError } from "../../errors.js";
-import type { Compiled } from "./compile.js";
 import { type Expansion, readExpansion } from "./profile.js";
 import type { Searcher } from "./searcher.js";
+import type { Compiled } from "./syntax.js";
 
 /** No pattern that goes to the server is shorter. */
 const SHORTEST_PATTERN = 2;
@@ -13,15 +13,15 @@ const SHORTEST_PATTERN = 2;
 const denied = new WeakSet<Connection>();
 
 /**
- * Whether the server expands a pattern into fewer values than it fits. Two settings decide that, and Stack 7.4 does not
- * say when they bite. They are read each time, or else measured.
+ * The values that the server expands a pattern into. Nothing, if it fits more. Two settings decide that, and Stack 7.4
+ * does not say when they bite. They are read each time, or else measured.
  */
-export async function overflows(
+export async function expansionOf(
   connection: Connection,
   searcher: Searcher,
   attribute: Attribute,
   pattern: Compiled,
-): Promise<boolean> {
+): Promise<readonly string[] | undefined> {
   const expand = async (compiled: Compiled): Promise<Expansion> => {
     const search = searcher.searchArguments(compiled, ["NOCONTENT", "LIMIT", "0", "0"]);
     return readExpansion(await searcher.send((index) => ["FT.PROFILE", index, "SEARCH", "QUERY", ...search]));
@@ -36,18 +36,20 @@ export async function overflows(
     readSetting(connection, "MINPREFIX", "search-min-prefix"),
     denied.has(connection) ? expandOwn("w'*'") : undefined,
   ]);
-  if (isCutShort) return true;
-  // A server that wants longer prefixes than usual expands a short one into nothing.
-  if (maxValues !== undefined && minLength !== undefined)
-    return terms.length >= maxValues || (terms.length === 0 && minLength > SHORTEST_PATTERN);
+  if (isCutShort) return undefined;
+  if (maxValues !== undefined && minLength !== undefined) {
+    // A server that wants longer prefixes than usual expands a short one into nothing.
+    const mayBeTooShort = terms.length === 0 && minLength > SHORTEST_PATTERN;
+    return terms.length >= maxValues || mayBeTooShort ? undefined : terms;
+  }
 
   // A pattern that fits everything shows a number of values that the server allows.
   const everything = measured ?? (await expandOwn("w'*'"));
-  if (!(terms.length < everything.terms.length / everything.shards)) return true;
-  if (terms.length > 0) return false;
+  if (!(terms.length < everything.terms.length / everything.shards)) return undefined;
+  if (terms.length > 0) return terms;
   // The shortest prefix of one of those values shows that the pattern was long enough.
   const prefix = everything.terms.map((term) => /^[a-z\d]{2}/i.exec(term)?.[0]).find(Boolean);
-  return prefix === undefined || (await expandOwn(`${prefix}*`)).terms.length === 0;
+  return prefix !== undefined && (await expandOwn(`${prefix}*`)).terms.length > 0 ? terms : undefined;
 }
 
 /** A cluster has no FT.CONFIG, and shows the module's settings among the server's. */

@@ -3,28 +3,33 @@ import { isPlainName } from "../../codec/json-format.js";
 import type { Attribute, Layout } from "../../codec/layout.js";
 import { EACH, isNumeric, valuesAt } from "../../model/field.js";
 import type { IndexedField } from "../../model/indexed-field.js";
-import type { Grouping, GroupKey } from "../../query/state.js";
-
-/** Totals of one numeric field over some documents. */
-export interface Totals {
-  count: number;
-  sum: number;
-  min: number;
-  max: number;
-}
-
-/** Some documents that agree in every field that the client needs the values of. */
-export interface Slice {
-  readonly documents: number;
-  valuesOf(field: IndexedField, asBucket?: boolean): readonly unknown[];
-  /** Set for fields that the server has added up. */
-  totalsOf(field: IndexedField): Totals | undefined;
-}
+import type { Grouping, GroupKey, Measure } from "../../query/state.js";
+import type { Slice } from "../engine.js";
 
 export interface GroupPipeline {
   readonly attributes: readonly Attribute[];
-  readonly steps: readonly string[];
+  /** `isReady` tells the attributes that need no loading. */
+  steps(isReady: (attribute: Attribute) => boolean): string[];
   toSlice(row: ReadonlyMap<string, unknown>): Slice;
+  /** Set if each row of the pipeline is one whole group. */
+  readonly whole: WholeGroups | undefined;
+}
+
+/** A key or a measure as the server has it after the grouping. */
+export interface GroupValue {
+  readonly expression: string;
+  /** The client sees only 12 digits of it. */
+  readonly isRounded: boolean;
+  /** For a key that may be null: a property that is 1 where it is not. */
+  readonly presence?: string | undefined;
+}
+
+export interface WholeGroups {
+  /** By name, the keys and those measures that the server works out. */
+  readonly values: ReadonlyMap<string, GroupValue>;
+  readonly keyNames: readonly string[];
+  /** The first key, if rows can be told apart by it before they are grouped. */
+  readonly firstKey: Attribute | undefined;
 }
 
 /** How the server loads a field's values so that they come back whole. */
@@ -75,6 +80,24 @@ function columnFor(layout: Layout, { field, bucket }: GroupKey): Column | undefi
   };
 }
 
+/** Whether the stored values are equal and ordered exactly as the groups are. */
+function isOneGroupEach({ field, bucket }: GroupKey): boolean {
+  if (field.multiple || !field.caseSensitive || field.valueType === "bigint") return false;
+  return bucket ? !field.optional && (bucket === "hour" || bucket === "day") : field.valueType !== "isoDate";
+}
+
+/** Servers differ in what they make of no values, so a field that may lack them is left to the client. */
+function measureValue(measure: Measure, totalled: readonly Attribute[]): GroupValue | undefined {
+  if (measure.kind === "count") return { expression: "@__documents", isRounded: false };
+  const { kind, field } = measure;
+  const at = totalled.findIndex((attribute) => attribute.field === field);
+  if (at < 0 || field.optional || !SUMMED.includes(kind)) return undefined;
+  const isWholeNumber = field.valueType === "date" || field.integer;
+  // A sum of whole numbers can pass 2^63, from where it is printed like a fraction.
+  const isRounded = !isWholeNumber || kind === "sum" || kind === "avg";
+  return { expression: kind === "avg" ? `(@__sum${at} / @__documents)` : `@__${kind}${at}`, isRounded };
+}
+
 /**
  * A pipeline that groups by the stored form of the keys, and of the fields that need more than totals. The client
  * decodes and merges those groups, so keys keep their type and case. Nothing, if some value would not come back whole.
@@ -96,8 +119,19 @@ export function toGroupPipeline(layout: Layout, { keys, measures }: Grouping): G
   const sources = [...new Set([...columns.map(({ source }) => source), ...totalled.map(({ name }) => `@${name}`)])];
   const nameOf = (source: string): string =>
     source.startsWith("@") ? source.slice(1) : `__loaded${sources.indexOf(source)}`;
-  const loads = sources.flatMap((source) => (source.startsWith("@") ? [source] : [source, "AS", nameOf(source)]));
-  const steps = loads.length > 0 ? ["LOAD", String(loads.length), ...loads] : [];
+  const attributes = [
+    ...wanted.map(({ field }) => layout.exact.get(field.path) as Attribute),
+    ...columns.map(({ attribute }) => attribute),
+    ...totalled,
+  ];
+  const loadStep = (isReady: (attribute: Attribute) => boolean): string[] => {
+    const ready = attributes.filter(isReady).map(({ name }) => `@${name}`);
+    const loads = sources
+      .filter((source) => !ready.includes(source))
+      .flatMap((source) => (source.startsWith("@") ? [source] : [source, "AS", nameOf(source)]));
+    return loads.length > 0 ? ["LOAD", String(loads.length), ...loads] : [];
+  };
+  const steps: string[] = [];
   const columnNames = columns.map(({ source, step }, at) => {
     if (!step) return nameOf(source);
     steps.push("APPLY", `floor(${source} / ${step}) * ${step}`, "AS", `__bucket${at}`);
@@ -110,20 +144,34 @@ export function toGroupPipeline(layout: Layout, { keys, measures }: Grouping): G
     return [`@__gap${at}`, `@${name}`];
   });
   for (const [at, { name }] of totalled.entries()) steps.push("APPLY", `exists(@${name})`, "AS", `__has${at}`);
+  const isWhole = wanted.length === keys.length && keys.length > 0 && keys.every(isOneGroupEach);
+  const optionalKeys = isWhole ? columnNames.filter((_, at) => keys[at]?.field.optional) : [];
+  for (const name of optionalKeys) steps.push("APPLY", `exists(@${name})`, "AS", `${name}___has`);
   steps.push("GROUPBY", String(grouped.length), ...grouped, "REDUCE", "COUNT", "0", "AS", "__documents");
+  for (const name of optionalKeys) steps.push("REDUCE", "MAX", "1", `@${name}___has`, "AS", `${name}___present`);
   for (const [at, { name }] of totalled.entries()) {
     steps.push("REDUCE", "SUM", "1", `@__has${at}`, "AS", `__count${at}`);
     for (const reducer of ["sum", "min", "max"])
       steps.push("REDUCE", reducer.toUpperCase(), "1", `@${name}`, "AS", `__${reducer}${at}`);
   }
 
+  const values = new Map<string, GroupValue>();
+  for (const [at, { field }] of keys.entries()) {
+    const name = columnNames[at];
+    const presence = field.optional ? `@${name}___present` : undefined;
+    values.set(field.path, { expression: `@${name}`, isRounded: false, presence });
+  }
+  for (const [name, measure] of Object.entries(measures)) {
+    const value = measureValue(measure, totalled);
+    if (value) values.set(name, value);
+  }
+  const [first] = columns;
+  const firstKey = first?.source === `@${first?.attribute.name}` && !first.step ? first.attribute : undefined;
+
   return {
-    attributes: [
-      ...wanted.map(({ field }) => layout.exact.get(field.path) as Attribute),
-      ...columns.map(({ attribute }) => attribute),
-      ...totalled,
-    ],
-    steps,
+    attributes,
+    steps: (isReady) => [...loadStep(isReady), ...steps],
+    whole: isWhole ? { values, keyNames: keys.map(({ field }) => field.path), firstKey } : undefined,
     toSlice: (row) => ({
       documents: Number(row.get("__documents")),
       valuesOf(field, asBucket = false) {

@@ -1,26 +1,17 @@
 import type { Connection } from "../../connection/connection.js";
 import { toMap } from "../../connection/replies.js";
 import { MissingIndexError } from "../../errors.js";
+import type { IndexState } from "../indexes.js";
 
-export interface LiveAttribute {
+interface LiveAttribute {
   readonly source: string;
   readonly type: string;
   readonly indexesMissing: boolean;
   readonly isSortable: boolean;
 }
 
-/** An index as the server reports it. */
-export interface IndexInfo {
-  readonly name: string;
+export interface IndexInfo extends IndexState {
   readonly attributes: ReadonlyMap<string, LiveAttribute>;
-  readonly documents: number;
-  readonly isScanning: boolean;
-  /** The scan of existing documents stopped for good, part of the way. */
-  readonly ranOutOfMemory: boolean;
-  /** From 0 to 1. */
-  readonly progress: number;
-  readonly failures: number;
-  readonly lastFailure: { readonly key: string; readonly reason: string };
 }
 
 /** Queries reach a model's index through this alias. The index itself adds a digest of its definition. */
@@ -37,7 +28,6 @@ export async function readIndexInfo(connection: Connection, nameOrAlias: string)
       // On a cluster this counts the shards that are still at work.
       isScanning: Number(info.get("indexing")) > 0,
       ranOutOfMemory: errors.get("background indexing status") === "OOM failure",
-      progress: Number(info.get("percent_indexed")),
       failures: Number(info.get("hash_indexing_failures")),
       lastFailure: {
         key: String(errors.get("last indexing error key")),

@@ -1,42 +1,40 @@
-import type { Connection } from "../../connection/connection.js";
+import type { Keyspace } from "../../storage/keyspace.js";
 import { unlessDeclined } from "../declined.js";
-import type { Compiled } from "./compile.js";
-import type { Hits } from "./replies.js";
-import type { Searcher } from "./searcher.js";
+import type { Limits } from "../engine.js";
+import type { Found } from "./replies.js";
+import type { Aggregation, Searcher } from "./searcher.js";
 
-/** The most rows that Redis Stack returns from one search. Every server is held to it, so that all behave alike. */
-export const SEARCH_WINDOW = 10_000;
-
-/** Gathering this many keys in one command holds the server for about a tenth of a second. */
-const MAX_GATHERED = 75_000;
+/** Gathering a key is about half the work of loading a field. */
+const KEYS_PER_COSTLY_ROW = 2;
 /** A scan pays while at least one key in this many is a match. */
 const MAX_KEYS_PER_MATCH = 10;
 
-export interface KeySpace {
-  readonly connection: Connection;
-  readonly prefix: string;
-  readonly storage: { readonly redisType: string };
-}
-
-/** The key of every document that matches from start to finish, once each. With `isSuperset`, of all the others too. */
+/**
+ * The key of every row of an aggregation from start to finish, once each. With `isSuperset`, of all the others too.
+ * `rows` counts them, if the aggregation has steps.
+ */
 export async function listKeys(
-  space: KeySpace,
-  searcher: Searcher,
-  compiled: Compiled,
+  { connection, prefix, storage }: Keyspace,
+  { searcher, limits }: { searcher: Searcher; limits: Limits },
+  source: Aggregation,
+  rows?: number,
 ): Promise<{ keys: string[]; isSuperset: boolean }> {
-  const firstKeys = (limit: number): Promise<Hits | undefined> =>
-    searcher.search(compiled, ["SCORER", "DOCSCORE", "LIMIT", "0", String(limit)]).catch(unlessDeclined);
-  const { keys: first = [], total = Number.NaN } = (await firstKeys(SEARCH_WINDOW)) ?? {};
-  if (first.length >= total) return { keys: first, isSuperset: false };
+  const isPlain = source.steps.length === 0;
+  const firstKeys = async (limit: number): Promise<Found | undefined> =>
+    isPlain
+      ? searcher.search(source.compiled, ["SCORER", "DOCSCORE", "LIMIT", "0", String(limit)]).catch(unlessDeclined)
+      : undefined;
+  const first = await firstKeys(limits.window);
+  if (first && first.keys.length >= first.total) return { keys: first.keys, isSuperset: false };
 
-  const { connection, prefix, storage } = space;
-  const sizes =
-    total > MAX_GATHERED ? await connection.broadcast<number>(["DBSIZE"]).catch(() => undefined) : undefined;
+  const total = first?.total ?? rows ?? 0;
+  const isCostly = total > limits.costlyRows * KEYS_PER_COSTLY_ROW;
+  const sizes = isCostly ? await connection.broadcast<number>(["DBSIZE"]).catch(() => undefined) : undefined;
   if (!sizes || sizes.reduce((sum, size) => sum + size) > total * MAX_KEYS_PER_MATCH) {
-    const grouped = await searcher.allKeys(compiled).catch(unlessDeclined);
+    const grouped = await searcher.allKeys(source).catch(unlessDeclined);
     if (grouped) return { keys: grouped, isSuperset: false };
     // A plain search loses no rows to writers, and Redis 8 allows a long one.
-    const long = total > 0 ? await firstKeys(total + SEARCH_WINDOW) : undefined;
+    const long = total > 0 ? await firstKeys(total + limits.window) : undefined;
     if (long && long.keys.length >= long.total) return { keys: long.keys, isSuperset: false };
   }
   const keys: string[] = [];
@@ -45,5 +43,5 @@ export async function listKeys(
   let kept = 0;
   for (const key of keys.sort()) if (key !== keys[kept - 1]) keys[kept++] = key;
   keys.length = kept;
-  return { keys, isSuperset: compiled.query !== "*" };
+  return { keys, isSuperset: !isPlain || source.compiled.query !== "*" };
 }

@@ -1,11 +1,6 @@
 import { Script } from "../../connection/script.js";
-import { type Hits, readHits } from "./replies.js";
-
-/** A script made by `toPageScript`, and the read command that it is to run for each key. */
-export interface PageReader {
-  readonly script: Script;
-  readonly args: readonly string[];
-}
+import { READ_EACH } from "../../storage/read-each.js";
+import { type Found, readHits } from "./replies.js";
 
 /**
  * Lua: runs the search command that ends ARGV, as `reply`. ARGV[1] counts the script's own arguments, which follow it.
@@ -17,9 +12,9 @@ local reply = redis.pcall(unpack(ARGV, ARGV[1] + 2))
 if reply.err then return reply end
 `;
 
-/** Searches and reads the documents at one moment. `readEach` is Lua that defines `read_each(keys, command…)`. */
-export function toPageScript(readEach: string): Script {
-  const source = `${readEach}${RUN_SEARCH}
+/** Searches and reads the documents at one moment. Its own arguments are the command that reads each. */
+export const pageScript: Script = new Script(
+  `${READ_EACH}${RUN_SEARCH}
 local function plain(value) return type(value) == 'table' and value.ok or value end
 local function entry(map, wanted)
   for name, value in pairs(map) do
@@ -35,11 +30,11 @@ end
 reply.map[rows_name] = {}
 redis.setresp(2)
 return { reply, cjson.encode(keys), read_each(keys, unpack(ARGV, 2, ARGV[1] + 1)) }
-`;
-  return new Script(source, { readOnly: true });
-}
+`,
+  { readOnly: true },
+);
 
-export function readPage([reply, keysText, packed]: unknown[]): Hits {
+export function readPage([reply, keysText, packed]: unknown[]): Found {
   const keys: unknown = JSON.parse(keysText as string);
   // Lua cannot tell an empty array from an empty object.
   return { total: readHits(reply as unknown[]).total, keys: Array.isArray(keys) ? keys : [], packed: packed as string };

@@ -1,7 +1,7 @@
 import { toMap } from "../../connection/replies.js";
 import { IncompleteResultError } from "../../errors.js";
 
-export interface Hits {
+export interface Found {
   readonly total: number;
   readonly keys: string[];
   /** What the script that read the documents returned for them, if one did. */
@@ -37,7 +37,7 @@ function checkRow<Row>(row: Row): Row {
 }
 
 /** The reply to a search with NOCONTENT. */
-export function readHits(reply: unknown[]): Hits {
+export function readHits(reply: unknown[]): Found {
   if (isResp2(reply)) return { total: reply[0] as number, keys: reply.slice(1).map(checkRow) as string[] };
   const { total, rows } = readResp3(reply);
   return { total, keys: rows.map((row) => member(checkRow(row), "id") as string) };

@@ -1,4 +1,4 @@
-import { type Attribute, MARKER_ATTRIBUTE } from "../../codec/layout.js";
+import { type Attribute, isShortcut, MARKER_ATTRIBUTE } from "../../codec/layout.js";
 import type { Connection } from "../../connection/connection.js";
 import { IncompleteResultError, MissingIndexError } from "../../errors.js";
 import { isComplete, isIndexComplete } from "./completeness.js";
@@ -52,17 +52,25 @@ export class SearchIndex {
     this.alias = aliasOf(prefix);
   }
 
+  /** The index that a query would go to now. It has what is `needed`, and if possible what is `wished` for. */
+  live(needed: readonly Attribute[], wished: readonly Attribute[] = []): IndexInfo | Promise<IndexInfo> {
+    const known = this.#known.live;
+    if (known && !firstMissing(known, needed) && !firstMissing(known, wished)) return known;
+    return this.#find([...needed, ...wished]).then((live) => {
+      const missing = firstMissing(live, needed);
+      if (!missing) return live;
+      throw new MissingIndexError(
+        `The live index of ${this.#model} lacks ${missing.field.path} as this model defines it. Run db.migrate()`,
+      );
+    });
+  }
+
   /** Runs `work` with the name of an index that has what it needs, and again if that index is replaced meanwhile. */
   async using<Result>({ attributes }: Demands, work: (index: string) => Promise<Result>): Promise<Result> {
     for (let swaps = 0; ; swaps++) {
-      const known = this.#known.live;
-      const live = known && !firstMissing(known, attributes) ? known : await this.#find(attributes);
-      const missing = firstMissing(live, attributes);
-      if (missing) {
-        throw new MissingIndexError(
-          `The live index of ${this.#model} lacks ${missing.field.path} as this model defines it. Run db.migrate()`,
-        );
-      }
+      const found = this.live(attributes);
+      // Without a pause, the search goes out with the commands that its caller has just sent.
+      const live = found instanceof Promise ? await found : found;
       const checking = this.#check(live);
       const { epoch } = this.#known.seen;
       const working = work(live.name);
@@ -138,10 +146,12 @@ export class SearchIndex {
   }
 }
 
-function firstMissing({ attributes }: IndexInfo, needed: readonly Attribute[]): Attribute | undefined {
-  return needed.find(({ name, source, type, copy, field, staleWithout }) => {
+export function firstMissing({ attributes }: IndexInfo, needed: readonly Attribute[]): Attribute | undefined {
+  return needed.find((attribute) => {
+    const { name, source, type, copy, field, staleWithout } = attribute;
     const live = attributes.get(name);
     if (live?.source !== source || live.type !== type) return true;
+    if (isShortcut(attribute)) return false;
     if (staleWithout === "marker" && !attributes.has(MARKER_ATTRIBUTE)) return true;
     // This index is from before the field had its default, so the marker that it knows does not vouch for a copy of it.
     if (copy !== undefined && field.defaulted && !field.optional && live.indexesMissing) return true;

@@ -1,189 +1,267 @@
-import type { DocumentCodec } from "../../codec/document-codec.js";
 import type { Attribute } from "../../codec/layout.js";
-import { type Expression, isAboutWords, type Leaf, leavesOf } from "../../query/expression.js";
-import type { QueryState, SortKey } from "../../query/state.js";
-import { unlessDeclined } from "../declined.js";
-import { attributeOf, type Compiled, Compiler, type FieldLeaf, FULL_TRUST, type Trust } from "./compile.js";
-import { overflows } from "./expansions.js";
-import { type KeySpace, listKeys, SEARCH_WINDOW } from "./key-list.js";
-import type { PageReader } from "./page-script.js";
-import type { Hits } from "./replies.js";
-import type { SearchIndex } from "./search-index.js";
-import { Searcher } from "./searcher.js";
-import { type ServerSortKey, sortSteps, toServerOrder } from "./server-order.js";
-import { anyOf, type Clause } from "./syntax.js";
+import { toMap } from "../../connection/replies.js";
+import { MissingIndexError } from "../../errors.js";
+import type { IndexedField } from "../../model/indexed-field.js";
+import type { PlainObject } from "../../model/node.js";
+import { isJudgedByServer, type Leaf, type LeafOf, leavesOf } from "../../query/expression.js";
+import type { Position } from "../../query/order.js";
+import type { GroupRefinements, NearestOptions } from "../../query/state.js";
+import { inBatches } from "../../storage/batches.js";
+import { languageArguments } from "../../text/language.js";
+import { Declined, unlessDeclined } from "../declined.js";
+import {
+  type Abilities,
+  type Hits,
+  Revised,
+  type Selection,
+  type Slice,
+  type SliceSink,
+  type Window,
+} from "../engine.js";
+import { Compiler } from "./compile.js";
+import { filterStep } from "./filters.js";
+import { firstGroups } from "./first-groups.js";
+import type { GroupPipeline } from "./grouping.js";
+import { listKeys } from "./key-list.js";
+import { STALE_DOCUMENTS, whyUnchecked, whyUnsorted } from "./obstacles.js";
+import { COUNT_STEP, countIn } from "./ordering.js";
+import { Pager } from "./pager.js";
+import type { Part } from "./parts.js";
+import { probe } from "./probe.js";
+import { type Program, type Setting, staleClause } from "./program.js";
+import { type Aggregation, IndexReplaced, type Searcher } from "./searcher.js";
+import { anyOf, type Clause, type Compiled } from "./syntax.js";
+import type { Findings } from "./translation.js";
+import { nearestQuery, rangeQuery } from "./vector-queries.js";
+import { judgeWords, loadWordForms } from "./word-forms.js";
 
-const COUNT_ONLY = ["LIMIT", "0", "0"];
+/** The candidates of one query, as RediSearch finds them. */
+export class SearchSelection implements Selection {
+  readonly abilities: Abilities;
+  readonly attributes: readonly Attribute[];
+  readonly #setting: Setting;
+  readonly #program: Program;
+  readonly #searcher: Searcher;
+  readonly #pager: Pager;
+  /** Set if one search with no filter finds the candidates. */
+  readonly #plain: Compiled | undefined;
 
-export const isFullTrust = (trust: Trust): boolean => !trust.doubtfulDocuments && trust.overflowing.size === 0;
-
-export interface PlanContext extends KeySpace {
-  readonly codec: DocumentCodec;
-  readonly index: SearchIndex;
-  readonly queryTimeoutMs: number;
-}
-
-/** The searches that one query can be answered with. */
-export class SearchPlan {
-  readonly where: Expression;
-  readonly sort: readonly SortKey[];
-  readonly searcher: Searcher;
-  readonly compiled: Compiled;
-  /** The leaves for which the index finds more than the matches. */
-  readonly inexact: readonly Leaf[];
-  /** Unset if the server cannot give this order. */
-  readonly serverOrder: readonly ServerSortKey[] | undefined;
-  /** Unsorted, with a text condition: the best matches come first. */
-  readonly isRanked: boolean;
-  /** FT.SEARCH gives the order, and can bring the documents along. Otherwise FT.AGGREGATE gives their keys. */
-  readonly isOneSearch: boolean;
-  /** A probe has found documents that the index sees wrongly, which other queries may be repairing. */
-  hasMetDoubts = false;
-  readonly #context: PlanContext;
-  readonly #expanded: readonly FieldLeaf[];
-
-  /** `alsoUsed` are attributes that the caller will add to the searches. */
-  constructor(context: PlanContext, { where, sort, timeoutMs }: QueryState, alsoUsed: readonly Attribute[] = []) {
-    const { layout } = context.codec;
-    const leaves = leavesOf(where);
-    const compiler = new Compiler(context.codec);
-    this.#context = context;
-    this.where = where;
-    this.sort = sort;
-    this.compiled = compiler.finish(compiler.clause(where));
-    this.inexact = compiler.inexact;
-    this.#expanded = [...compiler.expanded];
-    this.serverOrder = toServerOrder(layout, sort);
-    this.isRanked = sort.length === 0 && leaves.some((leaf) => leaf.kind === "raw" || isAboutWords(leaf));
-    // In FT.SEARCH, shards and their coordinator break ties in different ways, so pages would overlap.
-    this.isOneSearch = this.isServerSide && sort.length <= 1 && !context.connection.isCluster;
-    const filtered = leaves.flatMap((leaf) => (leaf.kind === "raw" ? layout.attributes : attributeOf(layout, leaf)));
-    const attributes = [
-      ...new Set([...filtered, ...(this.serverOrder ?? []).map(({ attribute }) => attribute), ...alsoUsed]),
-    ];
-    this.searcher = new Searcher(context.index, { attributes, timeoutMs: timeoutMs ?? context.queryTimeoutMs });
-  }
-
-  /** Given full trust, the index finds the matches and no others. */
-  get isExact(): boolean {
-    return this.inexact.length === 0;
-  }
-
-  /** Given full trust, the server gives the matches in order. */
-  get isServerSide(): boolean {
-    return this.isExact && this.serverOrder !== undefined;
-  }
-
-  /** The options of FT.SEARCH that come closest to the order. */
-  get orderOptions(): string[] {
-    const [first] = this.serverOrder ?? [];
-    if (first) return ["SORTBY", first.attribute.name, first.descending ? "DESC" : "ASC"];
-    // Stack's default scorer gives NaN for documents without text, and their order then changes from page to page.
-    return ["SCORER", this.isRanked ? "BM25STD" : "DOCSCORE"];
-  }
-
-  /**
-   * Asks the server for a window of the sorted matches, and in the same round trip whether its answer can be trusted.
-   * `found` is set only if it can. It may hold fewer rows than were asked for.
-   */
-  async window(offset: number, limit: number, pageReader?: PageReader): Promise<{ found?: Hits; trust: Trust }> {
-    if (!this.isServerSide) return { trust: await this.probe() };
-    const { result, trust } = await this.probing(
-      this.#window(offset, Math.min(limit, SEARCH_WINDOW - offset), pageReader),
-    );
-    if (!isFullTrust(trust)) return { trust };
-    const found = await result.catch((error) => {
-      // Under a lower cap, the start of the order must still come from the server, or ties would differ between pages.
-      const cap = Number(/LIMIT exceeds maximum of (\d+)/.exec(error.message)?.[1]);
-      return offset === 0 && cap > 0 ? this.#window(0, cap, pageReader).catch(unlessDeclined) : unlessDeclined(error);
-    });
-    return found ? { found, trust } : { trust };
-  }
-
-  /**
-   * The key of every document that matches from start to finish, in no order. `isExact` is false when there may be
-   * others among them, which the caller must weed out.
-   */
-  async candidates(hoped: Trust): Promise<{ keys: string[]; isExact: boolean }> {
-    const { compiled, isExact } = this.generous(hoped);
-    const { result, trust } = await this.probing(listKeys(this.#context, this.searcher, compiled));
-    const overflowing = new Set([...hoped.overflowing, ...trust.overflowing]);
-    if (overflowing.size > hoped.overflowing.size) return this.candidates({ ...trust, overflowing });
-    const { keys, isSuperset } = await result;
-    return { keys, isExact: isExact && !isSuperset && !trust.doubtfulDocuments && !hoped.doubtfulDocuments };
-  }
-
-  /** A query that finds every match, and perhaps more. */
-  generous(trust: Trust): { compiled: Compiled; isExact: boolean } {
-    const compiler = new Compiler(this.#context.codec, trust);
-    const compiled = compiler.finish(anyOf([compiler.clause(this.where), this.#doubtful(compiler)]));
-    return { compiled, isExact: compiler.inexact.length === 0 };
-  }
-
-  /** Which of these keys the server finds for one leaf. */
-  async keysMatching(leaf: Leaf, keys: readonly string[]): Promise<Set<string>> {
-    const options = ["INKEYS", String(keys.length), ...keys, "LIMIT", "0", String(keys.length)];
-    const found = await this.searcher
-      .search(this.#compile(leaf), options)
-      .catch(keys.length > 1 ? unlessDeclined : null);
-    if (found) return new Set(found.keys);
-    const halves = [keys.slice(0, keys.length >> 1), keys.slice(keys.length >> 1)];
-    return new Set(
-      (await Promise.all(halves.map((half) => this.keysMatching(leaf, half)))).flatMap((half) => [...half]),
-    );
-  }
-
-  /** Asks whether the index has every document right, and whether it expands each pattern in full. */
-  async probe(): Promise<Trust> {
-    const compiler = new Compiler(this.#context.codec);
-    const doubtful = this.#doubtful(compiler);
-    if (doubtful === false && this.#expanded.length === 0) return FULL_TRUST;
-    const [doubts, ...areCutShort] = await Promise.all([
-      doubtful === false ? undefined : this.searcher.search(compiler.finish(doubtful), COUNT_ONLY),
-      ...this.#expanded.map((leaf) =>
-        overflows(
-          this.#context.connection,
-          this.searcher,
-          attributeOf(this.#context.codec.layout, leaf),
-          this.#compile(leaf),
-        ),
-      ),
-    ]);
-    const doubtfulDocuments = (doubts?.total ?? 0) > 0;
-    this.hasMetDoubts ||= doubtfulDocuments;
-    return {
-      doubtfulDocuments,
-      overflowing: new Set(this.#expanded.filter((_, at) => areCutShort[at])),
+  constructor(setting: Setting) {
+    const { program, request, space, searcher } = setting;
+    const { parts, inexact, order, pipeline } = program;
+    const { findings } = program.compiler;
+    const { layout } = space.codec;
+    this.#setting = setting;
+    this.#program = program;
+    this.#searcher = searcher;
+    this.attributes = program.attributes;
+    const isPlain = parts.length === 1 && parts[0]?.filter === true;
+    this.#plain = isPlain && !findings.hasStale ? this.#compiled(program.whole) : undefined;
+    this.#pager = new Pager(setting, this.#plain, () => this.#count());
+    this.abilities = {
+      unchecked: [
+        ...inexact.map((leaf) => whyUnchecked(layout, findings, leaf)),
+        ...(findings.hasStale ? [STALE_DOCUMENTS] : []),
+      ],
+      unsorted: order ? undefined : whyUnsorted(layout, findings, request.sort),
+      hasStale: findings.hasStale,
+      choosesTies: this.#pager.choosesTies,
+      canResume: !layout.compat,
+      canGroup: pipeline !== undefined,
+      // Stack 7.4 does not stem the words in the filter of a vector search.
+      canFindNeighbours: isPlain && request.near !== undefined && !leavesOf(request.where).some(isJudgedByServer),
     };
   }
 
-  /** Sends a probe along with a search just started. A failure of that matters only if the caller goes on to await it. */
-  async probing<Result>(result: Promise<Result>): Promise<{ result: Promise<Result>; trust: Trust }> {
-    result.catch(() => {});
-    return { result, trust: await this.probe() };
+  confirm(): Promise<void> {
+    return this.#probing(Promise.resolve());
   }
 
-  async #window(offset: number, limit: number, pageReader: PageReader | undefined): Promise<Hits> {
-    if (limit === 0) return this.searcher.search(this.compiled, COUNT_ONLY);
-    if (this.isOneSearch) {
-      const options = [...this.orderOptions, "LIMIT", String(offset), String(limit)];
-      return this.searcher.search(this.compiled, options, pageReader);
+  count(atMost?: number): Promise<number> {
+    return this.#probing(this.#count(atMost));
+  }
+
+  window(window: Window): Promise<Hits> {
+    return this.#probing(this.#pager.window(window));
+  }
+
+  positions(offset: number, count: number, after?: Position): Promise<Position[]> {
+    return this.#probing(this.#pager.positions(offset, count, after));
+  }
+
+  anyKeys(count: number): Promise<Hits> {
+    return this.#probing(this.#anyKeys(count));
+  }
+
+  keys(): Promise<{ keys: string[]; isSuperset: boolean }> {
+    return this.#probing(this.#keys());
+  }
+
+  staleKeys(): Promise<string[]> {
+    return this.#probing(
+      this.#list({ compiled: this.#compiled(staleClause(this.attributes)), steps: [] }).then(({ keys }) => keys),
+    );
+  }
+
+  groups<Sink extends SliceSink>(start: () => Sink): Promise<Sink> {
+    return this.#probing(this.#groups(start));
+  }
+
+  async firstGroups(refinements: GroupRefinements, count: number): Promise<Slice[][]> {
+    const { parts, pipeline } = this.#program;
+    if (parts.length > 1) throw new Declined("A group may lie in several parts");
+    const source = { ...this.#rowsOf(parts[0] as Part), loaded: parts[0]?.attributes ?? [] };
+    return this.#probing(firstGroups(this.#setting, source, pipeline as GroupPipeline, refinements, count));
+  }
+
+  neighbours(vector: readonly number[], options: NearestOptions): Promise<Hits> {
+    return this.#probing(this.#neighbours(vector, options));
+  }
+
+  async keysMatching(leaf: Leaf, keys: readonly string[]): Promise<Set<string>> {
+    const compiler = new Compiler(this.#setting.space.codec);
+    const options = ["INKEYS", String(keys.length), ...keys, "LIMIT", "0", String(keys.length)];
+    const found = await this.#searcher
+      .search(compiler.parameters.finish(compiler.clause(leaf)), options)
+      .catch(keys.length > 1 ? unlessDeclined : null);
+    if (found) return new Set(found.keys);
+    const halves = [keys.slice(0, keys.length >> 1), keys.slice(keys.length >> 1)];
+    const matching = await Promise.all(halves.map((half) => this.keysMatching(leaf, half)));
+    return new Set(matching.flatMap((half) => [...half]));
+  }
+
+  judgeWords(leaf: LeafOf<"words">, documents: readonly PlainObject[]): Promise<boolean[]> {
+    return judgeWords(this.#searcher, this.#setting.space.codec.layout, leaf, documents);
+  }
+
+  wordForms(
+    field: IndexedField,
+    sought: readonly string[],
+    words: Iterable<string>,
+  ): Promise<(word: string) => boolean> {
+    const { text, language } = this.#setting.space.codec.layout;
+    return loadWordForms(this.#searcher, text.get(field.path) as Attribute, sought, words, languageArguments(language));
+  }
+
+  async scores(keys: readonly string[]): Promise<Map<string, number>> {
+    const compiled = this.#compiled(this.#program.whole);
+    const scores = new Map<string, number>();
+    for (const batch of inBatches(keys, this.#setting.limits.window))
+      for (const [key, score] of await this.#searcher.scores(compiled, batch)) scores.set(key, score);
+    return scores;
+  }
+
+  async describe(): Promise<{ searches: string[]; server: string }> {
+    const args = this.#searcher.searchArguments(this.#compiled(this.#program.whole), []);
+    const server = await this.#searcher.send((index) => ["FT.EXPLAIN", index, ...args]);
+    const searches = this.#parts().map((part) => {
+      const { compiled, steps } = this.#rowsOf(part);
+      return [compiled.query, ...steps].join(" ");
+    });
+    return { searches, server: String(server) };
+  }
+
+  /** Sends a probe along with work just started, whose outcome counts only if the probe finds nothing new. */
+  async #probing<Result>(work: Promise<Result>): Promise<Result> {
+    const { space, reselect } = this.#setting;
+    const { findings, shortcuts } = this.#program.compiler;
+    work.catch(() => {});
+    let revised: Findings | undefined;
+    try {
+      const probing = probe(space.connection, this.#searcher, this.#program);
+      revised = probing && (await probing);
+      if (!revised) return await work;
+    } catch (error) {
+      const isOutdated = error instanceof IndexReplaced || (error instanceof MissingIndexError && shortcuts.size > 0);
+      if (!isOutdated) throw error;
     }
-    const steps = sortSteps(this.serverOrder ?? [], offset, limit, { byScore: this.isRanked });
-    const [rows, { total }] = await Promise.all([
-      this.searcher.aggregate(this.compiled, steps, this.isRanked ? ["ADDSCORES", ...this.orderOptions] : []),
-      this.searcher.search(this.compiled, COUNT_ONLY),
-    ]);
-    const keys = rows.map((row) => row.get("__key")).filter((key) => typeof key === "string");
-    return { total, keys };
+    throw new Revised(space.table.name, () => reselect(revised ?? findings));
   }
 
-  #compile(expression: Expression): Compiled {
-    const compiler = new Compiler(this.#context.codec);
-    return compiler.finish(compiler.clause(expression));
+  /** Stale documents cannot be tested, so with those there is one part for all. */
+  #parts(): readonly Part[] {
+    const { parts, compiler } = this.#program;
+    return compiler.findings.hasStale ? [{ clause: this.#withStale(), filter: true, attributes: [] }] : parts;
   }
 
-  #doubtful(compiler: Compiler): Clause {
-    return anyOf([compiler.staleDocuments(this.searcher.attributes), compiler.oddDocuments(this.#expanded)]);
+  #withStale(): Clause {
+    return anyOf([this.#program.whole, staleClause(this.attributes)]);
+  }
+
+  async #count(atMost?: number): Promise<number> {
+    if (this.#plain && atMost === undefined) return this.#searcher.count(this.#plain);
+    const isCut = atMost !== undefined && atMost <= this.#setting.limits.window;
+    const further = [...(isCut ? ["LIMIT", "0", String(atMost)] : []), ...COUNT_STEP];
+    const { lists } = await this.#searcher.aggregateEach(this.#parts().map((part) => this.#rowsOf(part, further)));
+    return Math.min(
+      lists.reduce((sum, rows) => sum + countIn(rows), 0),
+      atMost ?? Number.POSITIVE_INFINITY,
+    );
+  }
+
+  async #anyKeys(count: number): Promise<Hits> {
+    const firstKeys = ["LIMIT", "0", String(count), "LOAD", "1", "@__key"];
+    const aggregations = this.#parts().map((part) => this.#rowsOf(part, firstKeys));
+    const { lists, isOneMoment } = await this.#searcher.aggregateEach(aggregations);
+    const keys = new Set(lists.flat().map((row) => row.get("__key")));
+    // Between two commands, a document could move from the later part to the earlier.
+    const isAll = isOneMoment && lists.every((rows) => rows.length < count);
+    return { keys: [...keys].filter((key) => typeof key === "string"), isAll };
+  }
+
+  async #keys(): Promise<{ keys: string[]; isSuperset: boolean }> {
+    const [part, ...others] = this.#parts() as [Part, ...Part[]];
+    if (part.filter !== true && others.length === 0) return this.#list(this.#rowsOf(part), await this.#count());
+    const { window } = this.#setting.limits;
+    if (others.length > 0 && (await this.#count(window)) < window) {
+      const found = await this.#anyKeys(window).catch(unlessDeclined);
+      if (found?.isAll) return { keys: found.keys, isSuperset: false };
+    }
+    // This also finds the documents that go stale meanwhile.
+    const { keys, isSuperset } = await this.#list({ compiled: this.#compiled(this.#withStale()), steps: [] });
+    return { keys, isSuperset: isSuperset || others.length > 0 };
+  }
+
+  #list(source: Aggregation, rows?: number): Promise<{ keys: string[]; isSuperset: boolean }> {
+    return listKeys(this.#setting.space, this.#setting, source, rows);
+  }
+
+  async #groups<Sink extends SliceSink>(start: () => Sink): Promise<Sink> {
+    const pipeline = this.#program.pipeline as GroupPipeline;
+    const { parts } = this.#program;
+    const { window } = this.#setting.limits;
+    const stepsFor = (part: Part): string[] =>
+      pipeline.steps((attribute) => this.#searcher.holds(attribute) || part.attributes.includes(attribute));
+    if (parts.length === 1) {
+      const aggregation = this.#rowsOf(parts[0] as Part, stepsFor(parts[0] as Part));
+      return this.#searcher.groups(aggregation, start, (sink, row) => sink.add(pipeline.toSlice(toMap(row))));
+    }
+    const aggregations = parts.map((part) => this.#rowsOf(part, [...stepsFor(part), "LIMIT", "0", String(window)]));
+    const { lists } = await this.#searcher.aggregateEach(aggregations);
+    if (lists.some((rows) => rows.length === window)) throw new Declined("There are too many groups to read at once");
+    const sink = start();
+    for (const row of lists.flat()) sink.add(pipeline.toSlice(row));
+    return sink;
+  }
+
+  async #neighbours(vector: readonly number[], { k, maxDistance, ef }: NearestOptions): Promise<Hits> {
+    const { space, request } = this.#setting;
+    const attribute = space.codec.layout.exact.get(request.near?.path as string) as Attribute;
+    const filter = this.#compiled(this.#program.whole);
+    if (k === undefined) {
+      const compiled = rangeQuery(filter, attribute, vector, maxDistance as number);
+      return { keys: await this.#searcher.allKeys({ compiled, steps: [] }) };
+    }
+    const options = ["SORTBY", "__distance", "LIMIT", "0", String(k)];
+    return this.#searcher.search(nearestQuery(filter, attribute, vector, k, ef), options);
+  }
+
+  #rowsOf({ clause, filter, attributes }: Part, further: readonly string[] = []): Aggregation {
+    const steps = [...this.#searcher.loadStep(attributes), ...filterStep(filter), ...further];
+    return { compiled: this.#compiled(clause), steps };
+  }
+
+  #compiled(clause: Clause): Compiled {
+    return this.#program.compiler.parameters.finish(clause);
   }
 }

@@ -8,6 +8,23 @@ import { isResp2, readRows, readTotal } from "./replies.js";
 
 const searchScript = new Script(`${RUN_SEARCH} return reply`, { readOnly: true });
 
+/** ARGV has one word of its own, and then each command after its length. */
+const searchesScript = new Script(
+  `
+redis.setresp(3)
+local replies, at = {}, 2
+while at <= #ARGV do
+  local last = at + ARGV[at]
+  local reply = redis.pcall(unpack(ARGV, at + 1, last))
+  if reply.err then return reply end
+  replies[#replies + 1] = reply
+  at = last + 1
+end
+return replies
+`,
+  { readOnly: true },
+);
+
 const CURSOR_BATCH = 5000;
 const CURSOR_IDLE_MS = 10_000;
 /** Lua can pass on about 8,000. */
@@ -69,6 +86,19 @@ export class Sender {
     return (await this.inScript(searchScript, [], command, timeoutMs)) ?? this.#profiled(command, timeoutMs);
   }
 
+  /** Several such commands. Where a script can run, they all see the documents of one moment. */
+  async wholeEach(
+    commands: readonly (readonly string[])[],
+    timeoutMs: number,
+  ): Promise<{ replies: unknown[][]; isOneMoment: boolean }> {
+    const together =
+      commands.length > 1 &&
+      (await this.inScript(searchesScript, [], withLengths(commands), timeoutMs, commands[0]?.[0]));
+    if (together) return { replies: together as unknown[][], isOneMoment: true };
+    const replies = await Promise.all(commands.map((command) => this.whole(command, timeoutMs)));
+    return { replies, isOneMoment: commands.length <= 1 };
+  }
+
   /** The rows of an aggregation that ends in GROUPBY, which makes the server gather them all before the first read. */
   async *groups(command: readonly string[], timeoutMs: number): AsyncGenerator<unknown[][], void, undefined> {
     const index = command[1] as string;
@@ -110,8 +140,9 @@ export class Sender {
     own: readonly string[],
     command: readonly string[],
     timeoutMs: number,
+    label?: string,
   ): Promise<unknown[] | undefined> {
-    return this.#timed(timeoutMs, () => this.runScript(script, own, command, timeoutMs));
+    return this.#timed(timeoutMs, () => this.runScript(script, own, command, timeoutMs, label));
   }
 
   /** The same, with no check of the time that it took. */
@@ -120,11 +151,12 @@ export class Sender {
     own: readonly string[],
     command: readonly string[],
     timeoutMs: number,
+    label: string | undefined = command[0],
   ): Promise<unknown[] | undefined> {
     if (this.#hints.lacksScripts || Math.max(command.length, own.length) > MAX_SCRIPT_ARGUMENTS) return undefined;
     const args = [String(own.length), ...own, ...command];
     try {
-      return await script.run(this.#connection, [], args, { blockMs: timeoutMs, label: command[0] });
+      return await script.run(this.#connection, [], args, { blockMs: timeoutMs, label });
     } catch (error) {
       const isUnknown = error instanceof UnsupportedServerError && /command EVAL/.test(error.message);
       if (!isUnknown && !NO_SCRIPTS.test(replyOf(error))) throw error;
@@ -192,6 +224,9 @@ export class Sender {
     return new IncompleteResultError(message, options);
   }
 }
+
+const withLengths = (commands: readonly (readonly string[])[]): string[] =>
+  commands.flatMap((command) => [String(command.length), ...command]);
 
 function uncappedRows(reply: unknown[]): unknown[][] {
   const rows = readRows(reply);

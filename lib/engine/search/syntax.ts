@@ -4,6 +4,16 @@ import type { Bound } from "../../query/expression.js";
 /** A piece of a query. `true` matches every document and `false` none; the server has no way to nest either. */
 export type Clause = string | boolean;
 
+/** A query in the server's terms. */
+export interface Compiled {
+  readonly query: string;
+  /** `PARAMS …`, or nothing. */
+  readonly params: readonly string[];
+}
+
+/** No indexed word is spelt so. */
+export const NO_WORD = "__nothing";
+
 const BARE_WORD = /^(?!inf(inity)?$|nan$|ismissing$|as$)[a-z]\w{0,63}$/i;
 
 /** Collects the values of one query. Anything but a plain word travels as a parameter, so that it cannot be syntax. */
@@ -30,6 +40,14 @@ export class Parameters {
     return BARE_WORD.test(text) ? text : this.literal(text);
   }
 
+  tags(attribute: string, texts: readonly string[]): Clause {
+    return texts.length > 0 && `@${attribute}:{${texts.map((text) => this.tag(text)).join("|")}}`;
+  }
+
+  finish(clause: Clause): Compiled {
+    return { query: toQuery(clause), params: this.toArguments() };
+  }
+
   toArguments(): string[] {
     return this.#pairs.length > 0 ? ["PARAMS", String(this.#pairs.length), ...this.#pairs] : [];
   }
@@ -37,7 +55,7 @@ export class Parameters {
 
 const isGroup = (clause: string): boolean => clause.startsWith("(");
 
-function join(clauses: readonly Clause[], separator: string, neutral: boolean): Clause {
+export function join(clauses: readonly Clause[], separator: string, neutral: boolean): Clause {
   if (clauses.includes(!neutral)) return !neutral;
   const texts = clauses.filter((clause) => typeof clause === "string");
   return texts.length > 1 ? `(${texts.join(separator)})` : (texts[0] ?? neutral);
@@ -51,11 +69,13 @@ export function noneOf(clause: Clause): Clause {
   return clause.startsWith("-") ? clause.slice(1) : `-${clause}`;
 }
 
-export function toQuery(clause: Clause): string {
-  // No indexed word starts with an underscore.
-  if (typeof clause === "boolean") return clause ? "*" : "__nothing";
+function toQuery(clause: Clause): string {
+  if (typeof clause === "boolean") return clause ? "*" : NO_WORD;
   return isGroup(clause) ? clause.slice(1, -1) : clause;
 }
+
+export const between = (attribute: string, low: number, high: number): Clause =>
+  rangeClause(attribute, { min: { value: low, inclusive: true }, max: { value: high, inclusive: true } });
 
 export function rangeClause(attribute: string, { min, max }: Interval): Clause {
   const isEmpty = min.value > max.value || (min.value === max.value && !(min.inclusive && max.inclusive));

@@ -1,6 +1,6 @@
 import type { Attribute } from "../../codec/layout.js";
 import { toFloat32Bytes, type VectorIndex } from "../../model/vector.js";
-import type { Compiled } from "./compile.js";
+import type { Compiled } from "./syntax.js";
 
 function withVector({ params }: Compiled, query: string, vector: readonly number[]): Compiled {
   // The bytes are sent like any other argument.

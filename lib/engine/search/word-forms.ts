@@ -1,7 +1,7 @@
 import type { Attribute, Layout } from "../../codec/layout.js";
 import { valuesAt } from "../../model/field.js";
 import type { PlainObject } from "../../model/node.js";
-import type { Leaf } from "../../query/expression.js";
+import type { LeafOf } from "../../query/expression.js";
 import { languageArguments } from "../../text/language.js";
 import { splitWords } from "../../text/words.js";
 import type { Searcher } from "./searcher.js";
@@ -12,7 +12,17 @@ const WORDS_AT_ONCE = 500;
 /** In bytes. The index keeps no stem for a shorter word. */
 const SHORTEST_STEMMED = 4;
 
-export type WordsLeaf = Extract<Leaf, { kind: "words" }>;
+/** For each word, the terms that a search for it finds. */
+export async function soughtTerms(searcher: Searcher, layout: Layout, leaf: LeafOf<"words">): Promise<string[][]> {
+  const attribute = layout.text.get(leaf.field.path) as Attribute;
+  const forms = await formsOf(searcher, attribute, leaf.words, languageArguments(layout.language));
+  return leaf.words.map((word) => [...new Set(soughtAs(forms, word))]);
+}
+
+/** A search also looks for its stem as a plain word. */
+function soughtAs(forms: ReadonlyMap<string, string[]>, word: string): string[] {
+  return [word, ...(forms.get(word) ?? []).flatMap((form) => (form.startsWith("+") ? [form, form.slice(1)] : form))];
+}
 
 /** Returns a test of whether one of `words` is a form of one of `sought`. */
 export async function loadWordForms(
@@ -32,7 +42,7 @@ export async function loadWordForms(
 export async function judgeWords(
   searcher: Searcher,
   layout: Layout,
-  { field, words: sought }: WordsLeaf,
+  { field, words: sought }: LeafOf<"words">,
   documents: readonly PlainObject[],
 ): Promise<boolean[]> {
   const attribute = layout.text.get(field.path) as Attribute;
@@ -49,14 +59,9 @@ export async function judgeWords(
     word,
     ...(forms.get(word) ?? []).filter((form) => !form.startsWith("+") || Buffer.byteLength(word) >= SHORTEST_STEMMED),
   ];
-  // A search also looks for its stem as a plain word.
-  const soughtAs = (word: string): string[] => [
-    word,
-    ...(forms.get(word) ?? []).flatMap((form) => (form.startsWith("+") ? [form, form.slice(1)] : form)),
-  ];
   return vocabularies.map((vocabulary) => {
     const terms = new Set(vocabulary.flatMap(indexedAs));
-    return sought.every((word) => soughtAs(word).some((term) => terms.has(term)));
+    return sought.every((word) => soughtAs(forms, word).some((term) => terms.has(term)));
   });
 }
 

@@ -1,0 +1,34 @@
+import type { Layout } from "../../codec/layout.js";
+import type { Leaf } from "../../query/expression.js";
+import { printExpression } from "../../query/print.js";
+import type { SortKey } from "../../query/state.js";
+import type { Obstacle } from "../engine.js";
+import type { Findings } from "./translation.js";
+
+const MIGRATE = "Run db.migrate(): the live index is older than this code";
+
+export const STALE_DOCUMENTS: Obstacle = {
+  reason: "Some documents lack a search copy or a default",
+  advice: "Run db.migrate({ finalize: true }), once older code has stopped writing",
+};
+
+const lacksShortcut = ({ lacking }: Findings, path: string): boolean =>
+  [...lacking].some(({ field }) => field.path === path);
+
+export function whyUnchecked(layout: Layout, findings: Findings, leaf: Leaf): Obstacle {
+  const reason = findings.overflowing.has(leaf)
+    ? `${printExpression(leaf)} fits more values than the server will expand`
+    : `The index cannot decide ${printExpression(leaf)} exactly`;
+  if (leaf.kind === "raw" || layout.compat) return { reason };
+  const { path, patterns } = leaf.field;
+  if (lacksShortcut(findings, path)) return { reason, advice: MIGRATE };
+  return leaf.kind === "pattern" && !patterns ? { reason, advice: `Index ${path} with patterns: true` } : { reason };
+}
+
+export function whyUnsorted(layout: Layout, findings: Findings, sort: readonly SortKey[]): Obstacle {
+  const reason = "The server cannot sort in this order";
+  if (sort.some(({ field, origin }) => origin && lacksShortcut(findings, field.path)))
+    return { reason, advice: MIGRATE };
+  const textOnly = sort.find(({ field }) => !layout.exact.has(field.path));
+  return textOnly ? { reason, advice: `Index ${textOnly.field.path} with sortable: true` } : { reason };
+}

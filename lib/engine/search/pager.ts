@@ -1,0 +1,110 @@
+import type { Position } from "../../query/order.js";
+import { Declined } from "../declined.js";
+import type { Hits, Window } from "../engine.js";
+import { type Cell, type Column, SCORE_COLUMN, type ServerKey } from "./columns.js";
+import { Ordering } from "./ordering.js";
+import { keysPastWindow } from "./past-window.js";
+import type { Program, Setting } from "./program.js";
+import type { Found } from "./replies.js";
+import { type Reading, sortedRows } from "./sorted-rows.js";
+import { excluding } from "./spans.js";
+import type { Compiled } from "./syntax.js";
+
+/** The options of FT.SEARCH that come closest to a program's order. */
+export function ownOrderOptions({ order, isRanked }: Program): string[] {
+  const first = order?.[0]?.columns[0];
+  if (first && !first.derived) return ["SORTBY", first.name, first.descending ? "DESC" : "ASC"];
+  // Stack's default scorer gives NaN for documents without text, and their order then changes from page to page.
+  return ["SCORER", isRanked ? "BM25STD" : "DOCSCORE"];
+}
+
+/** Reads parts of a selection's order: with FT.SEARCH where that can give it, and otherwise with aggregations. */
+export class Pager {
+  readonly #setting: Setting;
+  readonly #keys: readonly ServerKey[];
+  readonly #count: () => Promise<number>;
+  /** Set if FT.SEARCH gives the first rows, and can bring their documents along. */
+  readonly #search: Compiled | undefined;
+
+  /** `plain` is the search that finds all the candidates, if there is one. */
+  constructor(setting: Setting, plain: Compiled | undefined, count: () => Promise<number>) {
+    const { order = [], inexact } = setting.program;
+    this.#setting = setting;
+    this.#keys = order;
+    this.#count = count;
+    const isOneField = order.length <= 1 && !order[0]?.columns[0]?.derived;
+    // Shards and their coordinator break ties in different ways, and the client, where it has to check, goes by key.
+    const mayChooseTies = inexact.length === 0 && !setting.space.connection.isCluster;
+    this.#search = isOneField && mayChooseTies ? plain : undefined;
+  }
+
+  get choosesTies(): boolean {
+    return this.#search !== undefined;
+  }
+
+  window(window: Window): Promise<Hits> {
+    return this.#search ? this.#searched(this.#search, window) : this.#aggregated(window);
+  }
+
+  async positions(offset: number, count: number, after: Position | undefined): Promise<Position[]> {
+    const cells = after && [...this.#keys.flatMap((key, at) => key.cellsOf(after.values[at])), after.key];
+    const wanted = { from: cells && excluding(cells), offset, count };
+    const { rows } = await sortedRows(this.#ordering(false), this.#reading(), wanted);
+    return rows.map((row) => {
+      const rest: Cell[] = [...row];
+      const values = this.#keys.map((key) => key.valueOf(rest.splice(0, key.columns.length)));
+      return { key: rest[0] as string, values };
+    });
+  }
+
+  async #searched(compiled: Compiled, { offset, limit, read }: Window): Promise<Hits> {
+    const { searcher, limits, program, space } = this.#setting;
+    const options = ownOrderOptions(program);
+    const early = Math.min(limit, limits.window - offset);
+    const search = (size: number): Promise<Found> =>
+      searcher.search(
+        compiled,
+        [...options, "LIMIT", String(offset), String(size)],
+        early === limit ? read : undefined,
+      );
+    const found: Found =
+      early > 0
+        ? await search(early).catch((error) => search(lowerCap(error, offset)))
+        : { keys: [], total: await this.#count() };
+    const next = offset + found.keys.length;
+    const isAll = offset === 0 && next >= found.total && next < limits.window;
+    if (early === limit || next < limits.window || next >= found.total) return { ...found, isAll };
+
+    const rest = { offset: next, count: limit - found.keys.length, prefix: space.prefix };
+    const later = await keysPastWindow(this.#ordering(false), this.#reading(), { compiled, options }, rest);
+    return { keys: [...found.keys, ...later], total: found.total };
+  }
+
+  async #aggregated({ offset, limit, needsTotal }: Window): Promise<Hits> {
+    const ordering = this.#ordering(this.#setting.program.isRanked);
+    const [{ rows, isOneMoment }, total] = await Promise.all([
+      sortedRows(ordering, this.#reading(), { offset, count: limit }),
+      needsTotal ? this.#count() : undefined,
+    ]);
+    const keys = rows.map((cells) => cells.at(-1) as string);
+    return { keys, total, isAll: offset === 0 && rows.length < limit && isOneMoment };
+  }
+
+  #ordering(byScore: boolean): Ordering {
+    const { searcher, limits, program } = this.#setting;
+    const columns: Column[] = byScore ? [SCORE_COLUMN] : this.#keys.flatMap((key) => key.columns);
+    return new Ordering({ searcher, limits, parameters: program.compiler.parameters }, program.parts, columns);
+  }
+
+  #reading(): Reading {
+    const [first] = this.#setting.request.sort;
+    return { loadsKeysFirst: this.#setting.space.connection.isCluster, widens: !!first?.origin && !first.descending };
+  }
+}
+
+/** Under a lower cap, the start of the order must still come from the server, or ties would differ between pages. */
+function lowerCap(error: unknown, offset: number): number {
+  const cap = error instanceof Declined ? Number(/LIMIT exceeds maximum of (\d+)/.exec(error.message)?.[1]) : 0;
+  if (offset === 0 && cap > 0) return cap;
+  throw error;
+}

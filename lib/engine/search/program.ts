@@ -1,0 +1,101 @@
+import type { DocumentCodec } from "../../codec/document-codec.js";
+import { type Attribute, isShortcut, type Layout, MARKER_ATTRIBUTE } from "../../codec/layout.js";
+import { isRanked, type Leaf, leavesOf } from "../../query/expression.js";
+import type { Keyspace } from "../../storage/keyspace.js";
+import type { Limits, Request, Selection } from "../engine.js";
+import { type ServerKey, toServerKey } from "./columns.js";
+import { attributeOf, Compiler } from "./compile.js";
+import { type GroupPipeline, toGroupPipeline } from "./grouping.js";
+import { type Part, toParts, wholePart } from "./parts.js";
+import type { Searcher } from "./searcher.js";
+import { allOf, anyOf, type Clause, NO_WORD, noneOf } from "./syntax.js";
+import type { Findings } from "./translation.js";
+
+/** The server sorts by eight properties at most, and the last is the key. */
+const MAX_SORTED_COLUMNS = 7;
+
+/** A request in the server's terms. Making one does no I/O. */
+export interface Program {
+  readonly compiler: Compiler;
+  /** They find the candidates, apart from stale documents. */
+  readonly parts: readonly Part[];
+  /** One clause for all the parts, and perhaps more. It gives the scores. */
+  readonly whole: Clause;
+  /** The leaves for which the parts find more than the matches. */
+  readonly inexact: readonly Leaf[];
+  /** Unset if the server cannot give the order. */
+  readonly order: readonly ServerKey[] | undefined;
+  readonly isRanked: boolean;
+  readonly pipeline: GroupPipeline | undefined;
+  /** The attributes that it cannot do without, and with those its shortcuts. */
+  readonly needed: readonly Attribute[];
+  readonly attributes: readonly Attribute[];
+}
+
+/** A program, with all that it takes to run it. */
+export interface Setting {
+  readonly space: Keyspace;
+  readonly limits: Limits;
+  readonly request: Request;
+  readonly program: Program;
+  readonly searcher: Searcher;
+  reselect(findings: Findings): Promise<Selection>;
+}
+
+export function toProgram(
+  codec: DocumentCodec,
+  request: Request,
+  findings: Findings,
+  holds: (attribute: Attribute) => boolean,
+): Program {
+  const { where, sort, grouping, near } = request;
+  const { layout } = codec;
+  const compiler = new Compiler(codec, findings);
+  const leaves = leavesOf(where);
+  const ranked = isRanked(request);
+  const { parts, whole, inexact } = findCandidates(compiler, request, leaves, ranked);
+
+  const keys = sort.map((key, at) => toServerKey(compiler, key, at, holds));
+  const canSort = keys.every((key) => key !== undefined);
+  const order = canSort && keys.flatMap(({ columns }) => columns).length <= MAX_SORTED_COLUMNS ? keys : undefined;
+  const pipeline = grouping && !layout.compat ? toGroupPipeline(layout, grouping) : undefined;
+  const needed = new Set([
+    ...leaves.flatMap((leaf) => (leaf.kind === "raw" ? neededByRaw(layout) : attributeOf(layout, leaf))),
+    ...(order ? sort.map(({ field }) => layout.exact.get(field.path) as Attribute) : []),
+    ...(pipeline?.attributes ?? []),
+    ...(near ? [layout.exact.get(near.path) as Attribute] : []),
+  ]);
+  const attributes = [...needed, ...compiler.shortcuts];
+  return { compiler, parts, whole, inexact, order, isRanked: ranked, pipeline, needed: [...needed], attributes };
+}
+
+const neededByRaw = ({ attributes }: Layout): Attribute[] => attributes.filter((attribute) => !isShortcut(attribute));
+
+function findCandidates(
+  compiler: Compiler,
+  { where }: Request,
+  leaves: readonly Leaf[],
+  ranked: boolean,
+): Pick<Program, "parts" | "whole" | "inexact"> {
+  const hasTests = leaves.some((leaf) => compiler.translate(leaf).test);
+  let parts = hasTests ? toParts(compiler, where, false) : undefined;
+  if (parts?.length === 1) return { parts, whole: (parts[0] as Part).clause, inexact: [...compiler.inexact] };
+  if (parts && ranked) parts = toParts(compiler, where, true);
+  const inexactInParts = [...compiler.inexact];
+  const whole = compiler.clause(where);
+  if (!parts) return { parts: [wholePart(whole)], whole, inexact: [...compiler.inexact] };
+  // A negation adds nothing to a score, so two of them pick out a part and leave its scores those of the whole.
+  const scoredAsWhole = (part: Part): Part => ({
+    ...part,
+    clause: allOf([whole, noneOf(anyOf([noneOf(part.clause), NO_WORD]))]),
+  });
+  return { parts: ranked ? parts.map(scoredAsWhole) : parts, whole, inexact: inexactInParts };
+}
+
+/** Matches the documents that the index may have wrong for these attributes. */
+export function staleClause(attributes: readonly Attribute[]): Clause {
+  const names = attributes.flatMap(({ name, staleWithout }) =>
+    staleWithout ? (staleWithout === "marker" ? MARKER_ATTRIBUTE : name) : [],
+  );
+  return anyOf([...new Set(names)].map((name) => `ismissing(@${name})`));
+}

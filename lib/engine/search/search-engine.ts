@@ -1,0 +1,136 @@
+import { type Attribute, isShortcut } from "../../codec/layout.js";
+import type { FieldLeaf, LeafOf } from "../../query/expression.js";
+import type { QueryState } from "../../query/state.js";
+import type { Keyspace } from "../../storage/keyspace.js";
+import type { Engine, Limits, Request, Selection } from "../engine.js";
+import { attributeOf } from "./compile.js";
+import { defineIndex } from "./definition.js";
+import type { IndexInfo } from "./index-info.js";
+import { isWord, nearWords } from "./near-words.js";
+import { ownOrderOptions } from "./pager.js";
+import { type Program, toProgram } from "./program.js";
+import { readSpellings } from "./replies.js";
+import { firstMissing, SearchIndex } from "./search-index.js";
+import { SearchIndexes } from "./search-indexes.js";
+import { IndexReplaced, Searcher, searchArguments } from "./searcher.js";
+import { SearchSelection } from "./selection.js";
+import { BEST_CASE, type Findings } from "./translation.js";
+import { soughtTerms } from "./word-forms.js";
+
+/** The window is the most rows that Redis Stack returns. Every server is held to it, so that all behave alike. */
+const LIMITS: Limits = { window: 10_000, slack: 100, sample: 1000, costlyRows: 37_500 };
+/** Loading a field for one row in this many takes as long as a few plain passes over all of them. */
+const ROWS_PER_LOADED = 4;
+
+/** Answers queries on one model with RediSearch. */
+export class SearchEngine implements Engine {
+  readonly indexes: SearchIndexes;
+  readonly limits: Limits;
+  readonly #space: Keyspace;
+  readonly #index: SearchIndex;
+
+  /** With `original`, it is a view that sends through another connection and shares what that one has learnt. */
+  constructor(space: Keyspace, original?: SearchEngine) {
+    const { connection, table, prefix, codec } = space;
+    const wanted = original?.indexes.wanted ?? defineIndex(prefix, codec.layout);
+    this.#space = space;
+    this.#index = new SearchIndex(connection, table.name, prefix, wanted.name, original ? original.#index : undefined);
+    this.indexes = new SearchIndexes(space, this.#index, wanted);
+    this.limits = original?.limits ?? { ...LIMITS };
+  }
+
+  /** Compiles, and again after each thing that the result turns out to need from the server. */
+  async select(request: Request, given: Findings = BEST_CASE): Promise<Selection> {
+    const { codec } = this.#space;
+    let findings = given;
+    let holds = isDeclaredHeld;
+    for (;;) {
+      const program = toProgram(codec, request, findings, holds);
+      const shortcuts = [...program.compiler.shortcuts];
+      const live = await this.#index.live(program.needed, shortcuts);
+      const searcher = new Searcher(this.#index, live, {
+        attributes: program.attributes,
+        timeoutMs: request.timeoutMs,
+      });
+      const lacking = shortcuts.filter((shortcut) => firstMissing(live, [shortcut]));
+      if (lacking.length > 0) findings = { ...findings, lacking: new Set([...findings.lacking, ...lacking]) };
+      else if (program.needed.some((attribute) => holds(attribute) !== searcher.holds(attribute)))
+        holds = (attribute) => searcher.holds(attribute);
+      else {
+        const learnt = needsAsking(program) ? await this.#ask(program, searcher, live) : undefined;
+        if (learnt) findings = learnt;
+        else {
+          const reselect = (revised: Findings): Promise<Selection> => this.select(request, revised);
+          return new SearchSelection({ space: this.#space, limits: this.limits, request, program, searcher, reselect });
+        }
+      }
+    }
+  }
+
+  commandFor({ where, sort, limit }: QueryState, timeoutMs: number): string[] {
+    const program = toProgram(this.#space.codec, { where, sort, timeoutMs }, BEST_CASE, isDeclaredHeld);
+    const size = Math.min(limit ?? this.limits.window, this.limits.window);
+    const options = [...ownOrderOptions(program), "LIMIT", "0", String(size)];
+    const compiled = program.compiler.parameters.finish(program.whole);
+    return ["FT.SEARCH", this.#index.alias, ...searchArguments(compiled, options, timeoutMs)];
+  }
+
+  async spellings(word: string, distance: number, timeoutMs: number): Promise<string[]> {
+    const attributes = [...this.#space.codec.layout.text.values()];
+    const reply = await this.#index.using({ attributes, timeoutMs }, (index) =>
+      this.#index.sender.send(
+        ["FT.SPELLCHECK", index, `"${word}"`, "DISTANCE", String(distance), "DIALECT", "2"],
+        timeoutMs,
+      ),
+    );
+    return readSpellings(reply).filter(isWord);
+  }
+
+  doubt(): void {
+    this.#index.doubt();
+  }
+
+  async check(): Promise<void> {
+    await this.#index.refresh();
+    await this.#index.live(this.#space.codec.layout.attributes.filter((attribute) => !isShortcut(attribute)));
+  }
+
+  /** Looks up the terms of leaves, or else whether tests would load too many rows. Nothing, if the program stands. */
+  async #ask({ compiler, parts }: Program, searcher: Searcher, live: IndexInfo): Promise<Findings | undefined> {
+    const { findings, parameters, unresolved } = compiler;
+    if (unresolved.size > 0) {
+      const looking = [...unresolved].map(async (leaf) => [leaf, await this.#termsOf(searcher, leaf)] as const);
+      const found = await Promise.all(looking).catch(unlessReplaced);
+      return { ...findings, terms: new Map([...findings.terms, ...found]) };
+    }
+    const mostLoaded = Math.max(this.limits.costlyRows, live.documents / ROWS_PER_LOADED);
+    const costly = await Promise.all(
+      parts.map(async ({ clause, attributes }) => {
+        const loaded = attributes.filter((attribute) => !searcher.holds(attribute));
+        return loaded.length > 0 && (await searcher.count(parameters.finish(clause))) > mostLoaded ? loaded : [];
+      }),
+    );
+    if (costly.flat().length === 0) return undefined;
+    return { ...findings, tooCostly: new Set([...findings.tooCostly, ...costly.flat()]) };
+  }
+
+  async #termsOf(searcher: Searcher, leaf: FieldLeaf): Promise<string[][] | null> {
+    const { connection, codec } = this.#space;
+    if (leaf.kind === "words") return soughtTerms(searcher, codec.layout, leaf);
+    const words = await nearWords(connection, searcher, attributeOf(codec.layout, leaf), leaf as LeafOf<"fuzzyWord">);
+    return words ? [words] : null;
+  }
+}
+
+function isDeclaredHeld({ role, field }: Attribute): boolean {
+  return role === "value" && (field.sortable || field.autocomplete);
+}
+
+const needsAsking = ({ compiler, parts }: Program): boolean =>
+  compiler.unresolved.size > 0 || parts.some(({ filter }) => filter !== true);
+
+/** The next round asks the index that has taken its place. */
+function unlessReplaced(error: unknown): [] {
+  if (error instanceof IndexReplaced) return [];
+  throw error;
+}

@@ -1,0 +1,75 @@
+import type { PlainObject } from "../model/node.js";
+import { compareText, compareValues } from "../query/compare.js";
+import { isRanked } from "../query/expression.js";
+import { type SortValue, sortValueOf } from "../query/order.js";
+import { BATCH_SIZE, inBatches } from "../storage/batches.js";
+import { Matcher } from "./matcher.js";
+import type { Run } from "./run.js";
+
+export interface Candidates {
+  readonly keys: string[];
+  /** They all matched when they were listed. */
+  readonly isExact: boolean;
+}
+
+/** The key of every candidate but the `known` ones, in no order. */
+export async function listCandidates(run: Run, known?: ReadonlySet<string>): Promise<Candidates> {
+  const { goal } = run.plan;
+  // Where every match is wanted, reading them is no waste.
+  const isWaste = !run.isExact || goal.kind !== "each" || goal.limit !== undefined;
+  if (isWaste && Number.isFinite(run.allowance)) {
+    const expected = (await run.selection.count()) - (known?.size ?? 0);
+    if (expected > run.allowance) run.willScan(expected);
+  }
+  const { keys, isSuperset } = await run.selection.keys();
+  // In place, since there may be millions.
+  let kept = 0;
+  for (const key of keys) if (!known?.has(key)) keys[kept++] = key;
+  keys.length = kept;
+  if (isWaste) run.willScan(keys.length);
+  return { keys, isExact: run.isExact && !isSuperset };
+}
+
+/** Hands the given paths of each matching candidate to `visit`, in no order. */
+export async function visitMatches(
+  run: Run,
+  keys: readonly string[],
+  paths: readonly string[],
+  visit: (key: string, document: PlainObject) => void,
+): Promise<void> {
+  const matcher = new Matcher(run, paths, "values");
+  for (const batch of inBatches(keys, BATCH_SIZE * 2)) {
+    for (const [index, document] of (await matcher.load(batch)).entries())
+      if (document) visit(batch[index] as string, document);
+  }
+}
+
+/** The keys of the matches other than `known`, in order, with ties in the order of their ids. */
+export async function scanInOrder(run: Run, known: ReadonlySet<string>): Promise<string[]> {
+  const { keys, isExact } = await listCandidates(run, known);
+  const { sort } = run.state;
+  // Past the rows that the server has ranked in its own way, it pages by id.
+  const isByScore = isRanked(run.state) && !(run.selection.abilities.choosesTies && known.size > 0);
+  if (isExact && sort.length === 0 && !isByScore) return keys.sort(compareText);
+
+  // One array for each sort key takes far less memory than an object for each document.
+  const matches: string[] = [];
+  const columns = sort.map(({ descending }) => ({ descending, values: [] as SortValue[] }));
+  const paths = sort.map(({ field }) => field.path);
+  await visitMatches(run, keys, paths, (key, document) => {
+    matches.push(key);
+    for (const [at, sortKey] of sort.entries()) columns[at]?.values.push(sortValueOf(document, sortKey));
+  });
+  if (isByScore && matches.length > 1) {
+    const scores = await run.selection.scores(matches);
+    columns.push({ descending: true, values: matches.map((key) => scores.get(key)) });
+  }
+  const compare = (a: number, b: number): number => {
+    for (const { values, descending } of columns) {
+      const order = compareValues(values[a], values[b], descending);
+      if (order !== 0) return order;
+    }
+    return compareText(matches[a] as string, matches[b] as string);
+  };
+  return Array.from(Uint32Array.from(matches.keys()).sort(compare), (index) => matches[index] as string);
+}
