@@ -2,6 +2,7 @@ import { inspect } from "node:util";
 import { ConnectionError, UnsupportedServerError } from "redis-zod-om";
 import { startServer } from "redis-zod-om/testing";
 import { describe, expect, it } from "vitest";
+import { Sender } from "../../lib/engine/search/sender.js";
 import { internalsOf } from "../../lib/internals.js";
 import { freePort } from "../../lib/testing/launch.js";
 import { startLoad } from "./load.js";
@@ -165,8 +166,8 @@ describe("a search", () => {
   it("is called incomplete if the server has lost its cursor", async () => {
     const db = database({ models: { items: Indexed }, url: (await ownServer()).url });
     await db.migrate();
-    const { index } = internalsOf(db).stores.get("items")!;
-    const read = index.sender.send(["FT.CURSOR", "READ", index.alias, "7"], 9000);
+    const sender = new Sender(internalsOf(db).connection, "item");
+    const read = sender.send(["FT.CURSOR", "READ", "item:idx", "7"], 9000);
     expect(await failureOf(read)).toMatchObject({
       code: "INCOMPLETE_RESULT",
       message: expect.stringContaining("cursor"),

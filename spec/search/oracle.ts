@@ -6,6 +6,7 @@ import { z } from "zod";
 export const schema = z.object({
   name: z.string(),
   nick: z.string().nullish(),
+  code: z.string().nullish(),
   folded: z.string().optional(),
   count: z.int(),
   score: z.number().nullish(),
@@ -27,7 +28,8 @@ export const schema = z.object({
 export const index = {
   name: { sortable: true },
   nick: true,
-  folded: { caseSensitive: false },
+  code: { patterns: true },
+  folded: { caseSensitive: false, patterns: true },
   count: { sortable: true },
   score: true,
   big: true,
@@ -88,6 +90,10 @@ const word = fc.constantFrom(
   "x9",
   "run",
   "runs",
+  "cart",
+  "care",
+  "carp",
+  "😀",
   "running",
 );
 const prose = fc
@@ -96,11 +102,11 @@ const prose = fc
 const point = fc.record({
   longitude: fc.oneof(
     fc.integer({ min: -1800, max: 1800 }).map((tenths) => tenths / 10),
-    fc.constantFrom(-180, 180, 179.9, 0, 1e-9),
+    fc.constantFrom(-180, 180, 179.9, 0, 1e-9, 10, 20),
   ),
   latitude: fc.oneof(
     fc.integer({ min: -850, max: 850 }).map((tenths) => tenths / 10),
-    fc.constantFrom(85.05112878, -85.05112878, 0),
+    fc.constantFrom(85.05112878, -85.05112878, 0, 10, 20),
   ),
 });
 
@@ -112,6 +118,7 @@ export const document = fc
   .record({
     name: text,
     nick: nullish(text),
+    code: nullish(text),
     folded: maybe(text),
     count: integer,
     score: nullish(number),
@@ -149,6 +156,7 @@ function leaf(path: string, operator: string, args: unknown[], holds: (document:
 export function comparable(path: string, value: any) {
   if (value == null) return undefined;
   if (path === "day" || path === "at") return new Date(value).getTime();
+  if (path === "place") return kilometres(ORIGIN, value);
   return path === "folded" ? value.toLowerCase() : value;
 }
 
@@ -210,25 +218,39 @@ function membership(path: string, value: fc.Arbitrary<any>, elements: (source: a
   ];
 }
 
-const wordsOf = (source: string | null | undefined): string[] => source?.toLowerCase().match(/[\p{L}\d]+/gu) ?? [];
+const wordsOf = (source: string | null | undefined): string[] => source?.toLowerCase().match(/[\p{L}\d]+|😀/gu) ?? [];
 
-function isOneEditAway(a: string, b: string): boolean {
-  if (a[0] !== undefined && a[0] === b[0]) return isOneEditAway(a.slice(1), b.slice(1));
-  return a.slice(1) === b.slice(1) || a.slice(1) === b || a === b.slice(1);
+function isEditsAway([a, ...restOfA]: string[], [b, ...restOfB]: string[], edits: number): boolean {
+  if (a === undefined || b === undefined) return restOfA.length + restOfB.length + Number(a !== b) <= edits;
+  if (a === b) return isEditsAway(restOfA, restOfB, edits);
+  const pairs: [string[], string[]][] = [
+    [restOfA, restOfB],
+    [[a, ...restOfA], restOfB],
+    [restOfA, [b, ...restOfB]],
+  ];
+  return edits > 0 && pairs.some(([first, second]) => isEditsAway(first, second, edits - 1));
 }
 
 function textSearch(
   operator: string,
   input: fc.Arbitrary<string>,
   holds: (found: string[], wanted: string[]) => boolean,
+  ...options: unknown[]
 ) {
   return input.map((typed) =>
-    leaf("bio", operator, [typed], ({ bio }) => wordsOf(typed).length > 0 && holds(wordsOf(bio), wordsOf(typed))),
+    leaf(
+      "bio",
+      operator,
+      [typed, ...options],
+      ({ bio }) => wordsOf(typed).length > 0 && holds(wordsOf(bio), wordsOf(typed)),
+    ),
   );
 }
 
 const typed = fc.array(word, { maxLength: 3 }).map((words) => words.join(" "));
-const start = fc.tuple(word, fc.integer({ min: 1, max: 3 })).map(([whole, length]) => whole.slice(0, length));
+const start = fc
+  .tuple(word, fc.integer({ min: 1, max: 3 }))
+  .map(([whole, length]) => [...whole].slice(0, length).join(""));
 
 function kilometres(from: any, to: any) {
   const unit = ({ longitude, latitude }: any) => {
@@ -239,8 +261,29 @@ function kilometres(from: any, to: any) {
   return 2 * 6372.797560856 * Math.asin(Math.min(1, chord / 2));
 }
 
+const rectangle = fc
+  .tuple(point, point)
+  .map(([a, b]) => [a, { ...a, latitude: b.latitude }, b, { ...b, latitude: a.latitude }]);
+const polygon = fc.oneof(rectangle, fc.array(point, { minLength: 3, maxLength: 7 }));
+
+/** Counts crossings of a ray to the north, in whole numbers. A point on an edge is inside. */
+function isInside(corners: any[], place: any) {
+  const whole = ({ longitude, latitude }: any) => [longitude, latitude].map((part) => BigInt(Math.round(part * 1e12)));
+  const [x, y] = whole(place) as [bigint, bigint];
+  let crossings = 0;
+  for (const [at, corner] of corners.entries()) {
+    const ends = [whole(corner), whole(corners.at(at - 1))].sort((a, b) => Number(a[0]! - b[0]!));
+    const [x1, y1, x2, y2] = ends.flat() as [bigint, bigint, bigint, bigint];
+    const above = (y1 - y) * (x2 - x1) + (y2 - y1) * (x - x1);
+    if (above === 0n && x1 <= x && x <= x2 && (y - y1) * (y - y2) <= 0n) return true;
+    if (x1 <= x && x < x2 && above > 0n) crossings++;
+  }
+  return crossings % 2 === 1;
+}
+
 const OPTIONAL = [
   "nick",
+  "code",
   "folded",
   "score",
   "big",
@@ -257,7 +300,7 @@ const OPTIONAL = [
 ];
 
 const leaves = fc.oneof(
-  ...["name", "nick", "folded", "home.city"].flatMap((path) => [...equality(path, text), ...patterns(path)]),
+  ...["name", "nick", "code", "folded", "home.city"].flatMap((path) => [...equality(path, text), ...patterns(path)]),
   ...Object.entries({ count: integer, score: number, "home.floor": number, at: date, day }).flatMap(([path, value]) => [
     ...equality(path, value),
     ordering(path, value),
@@ -283,8 +326,16 @@ const leaves = fc.oneof(
     found.some((_, from) => wanted.every((one, step) => found[from + step] === one)),
   ),
   textSearch("matchesPrefix", start, (found, [wanted]) => found.some((one) => one.startsWith(wanted!))),
-  textSearch("matchesFuzzy", fc.oneof(word, start), (found, [wanted]) =>
-    found.some((one) => isOneEditAway(one, wanted!)),
+  ...[1, 2].map((edits) =>
+    textSearch(
+      "matchesFuzzy",
+      fc.oneof(word, start),
+      (found, [wanted]) => found.some((one) => isEditsAway([...one], [...wanted!], edits)),
+      edits,
+    ),
+  ),
+  polygon.map((corners) =>
+    leaf("place", "withinPolygon", [corners], ({ place }) => !!place && isInside(corners, place)),
   ),
   fc
     .tuple(point, fc.constantFrom(0.5, 30, 777, 3333, 9999, 25_000))
@@ -301,14 +352,16 @@ function group(name: "and" | "or", cases: Case[]): Case {
   };
 }
 
+const negation = (operand: Case): Case => ({
+  label: `not(${operand.label})`,
+  build: (fields: any) => not(operand.build(fields)),
+  holds: (source: any) => !operand.holds(source),
+});
+
 const tree = (depth: number): fc.Arbitrary<Case> => {
   if (depth === 0) return leaves;
   const inner = tree(depth - 1);
-  const negated = inner.map((operand) => ({
-    label: `not(${operand.label})`,
-    build: (fields: any) => not(operand.build(fields)),
-    holds: (source: any) => !operand.holds(source),
-  }));
+  const negated = inner.map(negation);
   return fc.oneof(
     leaves,
     negated,
@@ -317,7 +370,26 @@ const tree = (depth: number): fc.Arbitrary<Case> => {
   );
 };
 
-export const condition = tree(3).map((tested) => ({ ...tested, [fc.toStringMethod]: () => tested.label }));
+// Stack 7.4 goes wrong on negations in these two shapes, if they are sent as they are.
+const nested = fc
+  .tuple(leaves, leaves, leaves, tree(1))
+  .map(([a, b, c, d]) => group("and", [group("or", [a, group("and", [negation(b), negation(c)])]), d]));
+const wide = fc
+  .array(fc.tuple(fc.oneof(...equality("count", integer).slice(0, 1)), leaves), { minLength: 21, maxLength: 24 })
+  .map((pairs) =>
+    group(
+      "or",
+      pairs.map(([a, b]) => group("and", [a, negation(b)])),
+    ),
+  );
+
+const shapes = fc.oneof(
+  { weight: 40, arbitrary: tree(3) },
+  { weight: 8, arbitrary: nested },
+  { weight: 1, arbitrary: wide },
+);
+
+export const condition = shapes.map((tested) => ({ ...tested, [fc.toStringMethod]: () => tested.label }));
 
 export const SORTABLE = [
   "name",
@@ -334,10 +406,16 @@ export const SORTABLE = [
   "home.floor",
   "bio",
 ];
-export const sortKeys = fc.uniqueArray(fc.tuple(fc.constantFrom(...SORTABLE), fc.constantFrom("asc", "desc")), {
-  maxLength: 2,
-  selector: ([path]) => path,
-});
+export const sortKeys = fc.uniqueArray(
+  fc.tuple(fc.constantFrom(...SORTABLE, "place"), fc.constantFrom("asc", "desc")),
+  {
+    maxLength: 2,
+    selector: ([path]) => path,
+  },
+);
+
+/** Sorting by `place` goes by the distance from here. */
+export const ORIGIN = { longitude: 12.3, latitude: 14.7 };
 
 export function compareBy(keys: readonly (readonly [string, string])[]) {
   return (first: any, second: any) => {

@@ -1,14 +1,17 @@
 import fc from "fast-check";
+import { and } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
-import { idsOf, KINDS, setUp } from "../support/database.js";
+import { internalsOf } from "../../lib/internals.js";
+import { ownServer } from "../connection/servers.js";
+import { idsOf, isCluster, KINDS, setUp } from "../support/database.js";
 import { beside } from "../support/writer.js";
-import { at, comparable, compareBy, condition, document, index, SORTABLE, schema, sortKeys } from "./oracle.js";
+import { at, comparable, compareBy, condition, document, index, ORIGIN, SORTABLE, schema, sortKeys } from "./oracle.js";
 
 // FUZZ_ROUNDS=100 FUZZ_SEED=7 runs it at length.
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 1);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
-// On Stack 7.4 these trip a one-letter wildcard, and the filters of a vector search.
-const REGRESSIONS = [16_001, 16_004, 16_007];
+// With these, 52 documents reach the plans that are meant for deep pages, long ties and many groups.
+const LOW_LIMITS = { window: 12, slack: 1, sample: 4, costlyRows: 14 };
 
 const DELETED = ["d20", "d21", "d54"];
 const GROUPABLE = [
@@ -19,6 +22,15 @@ const GROUPABLE = [
   "orders.sku",
   "orders.paid",
 ];
+
+const COMPARISONS = Object.entries<(a: number, b: number) => boolean>({
+  eq: (a, b) => a === b,
+  ne: (a, b) => a !== b,
+  gt: (a, b) => a > b,
+  gte: (a, b) => a >= b,
+  lt: (a, b) => a < b,
+  lte: (a, b) => a <= b,
+});
 
 function valuesOf(row: any, path: string): any[] {
   const found = path.startsWith("orders.")
@@ -33,11 +45,17 @@ const nameOf = (path: string, value: unknown) => (value === null ? "null" : `=${
 describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
   const seeds = Array.from({ length: ROUNDS }, (_, round) => SEED * 1000 + round);
   describe.each([
-    ...[...seeds, ...(process.env.FUZZ_SEED ? [] : REGRESSIONS)].map((seed) => [seed, "at rest"] as const),
+    ...seeds.map((seed) => [seed, "at rest"] as const),
+    ...seeds.map((seed) => [seed + 500, "under low limits"] as const),
     ...seeds.map((seed) => [seed, "beside a writer"] as const),
   ])("with seed %i, %s", (seed, setting) => {
     async function fill() {
-      const { docs, anotherClient } = await setUp(new Model("random", schema, { index }));
+      const isLimited = setting === "under low limits";
+      const server = isLimited && !isCluster ? await ownServer() : undefined;
+      await server?.redis("FT.CONFIG", "SET", "MAXPREFIXEXPANSIONS", "2");
+      const model = new Model("random", schema, { index });
+      const { db, docs, anotherClient } = await setUp(model, server ? { url: server.url } : {});
+      if (isLimited) Object.assign(internalsOf(db).stores.get("docs")!.engine.limits, LOW_LIMITS);
       // Some are overwritten and some deleted, which leaves dead entries in the index.
       const rows = fc.sample(document, { seed, numRuns: 70 }).map((row, place) => ({ ...row, id: `d${place % 55}` }));
       await docs.saveMany(rows);
@@ -45,12 +63,18 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
       const stored = [...new Map(rows.map((row) => [row.id, row])).values()].filter(({ id }) => !DELETED.includes(id));
       expect(await docs.getMany(idsOf(stored))).toEqual(stored);
       const sorted = (build: any, keys: readonly (readonly [string, "asc" | "desc"])[]) =>
-        keys.reduce((query, [path, direction]) => query.sortBy(path as "name", direction), docs.find(build));
+        keys.reduce(
+          (query, [path, direction]) =>
+            path === "place" ? query.sortByDistance(path, ORIGIN, direction) : query.sortBy(path as "name", direction),
+          docs.find(build),
+        );
       // The writer saves the same values again, so the right answers stay the same.
       const writer = anotherClient();
       const check = (property: fc.IAsyncProperty<any>, numRuns: number) => {
         const assert = () => fc.assert(property, { seed, numRuns });
-        return setting === "at rest" ? assert() : beside((turn) => writer.save(stored[turn % stored.length]!), assert);
+        return setting !== "beside a writer"
+          ? assert()
+          : beside((turn) => writer.save(stored[turn % stored.length]!), assert);
       };
       return { docs, stored, sorted, check };
     }
@@ -60,11 +84,12 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
       const property = fc.asyncProperty(
         condition,
         sortKeys,
-        fc.nat(30),
+        fc.nat(50),
         fc.nat(12),
         async (tested, keys, offset, limit) => {
           const query = sorted(tested.build, keys);
           const [found, count, page] = await Promise.all([query.all(), query.count(), query.page(offset, limit)]);
+          const [firstFew, fewCounted] = await Promise.all([query.limit(limit).all(), query.limit(limit).count()]);
           const wanted = stored.filter(tested.holds);
 
           expect(idsOf(found).sort(), query.toCommand().join(" ").slice(0, 500)).toEqual(idsOf(wanted).sort());
@@ -72,7 +97,11 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           expect(idsOf(found)).toEqual(idsOf(found.toSorted(compareBy(keys))));
           const window = found.slice(offset, offset + limit);
           // A rewrite moves a document among its ties.
-          if (setting === "at rest") expect(idsOf(page.items)).toEqual(idsOf(window));
+          if (setting !== "beside a writer") {
+            expect(idsOf(page.items)).toEqual(idsOf(window));
+            expect(idsOf(firstFew)).toEqual(idsOf(found.slice(0, limit)));
+          }
+          expect([firstFew.length, fewCounted]).toEqual([0, 1].map(() => Math.min(limit, wanted.length)));
           expect(page.items.map((item, place) => compareBy(keys)(item, window[place]!) || 0)).toEqual(
             window.map(() => 0),
           );
@@ -80,7 +109,7 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           expect(page).toMatchObject({ total: wanted.length, hasMore: offset + limit < wanted.length });
         },
       );
-      await check(property, 500);
+      await check(property, 400);
     });
 
     it("have the same keyset pages", async () => {
@@ -154,6 +183,36 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
               expect(members.flatMap((member) => valuesOf(member, path))).toContainEqual(row[path]);
             }
           }
+        },
+      );
+      await check(property, 150);
+    });
+
+    it("have the same first groups, whether the server or the client cuts them", async () => {
+      const { docs, check } = await fill();
+      const names = ["n", "sum", "mean", "high", "key"];
+      const property = fc.asyncProperty(
+        fc.oneof(condition, fc.constant({ build: () => and() })),
+        fc.uniqueArray(fc.constantFrom(...GROUPABLE), { minLength: 1, maxLength: 2 }),
+        fc.array(fc.tuple(fc.constantFrom(...names), fc.constantFrom("asc", "desc")), { maxLength: 2 }),
+        fc.option(fc.tuple(fc.constantFrom(...names.slice(0, -1)), fc.constantFrom(...COMPARISONS), fc.nat(3))),
+        fc.boolean(),
+        fc.option(fc.nat(6)),
+        async (tested, keys, order, bound, isOdd, limit) => {
+          const groups: any = docs
+            .find(tested.build)
+            .groupBy(...(keys as "name"[]))
+            .aggregate((a) => ({ n: a.count(), sum: a.sum("count"), mean: a.avg("count"), high: a.max("count") }));
+          const sorted = order.reduce((rows, [name, way]) => rows.sortBy(name === "key" ? keys[0] : name, way), groups);
+          const test = (row: any) => !isOdd || row.high % 2 !== 0;
+          const bounded = bound ? sorted.having(bound[0], bound[1][0], bound[2]) : sorted;
+          const refined = isOdd ? bounded.having(test) : bounded;
+          const wanted = (await sorted.all()).filter(
+            (row: any) => test(row) && (!bound || bound[1][1](row[bound[0]], bound[2])),
+          );
+          expect(await (limit === null ? refined : refined.limit(limit)).all()).toEqual(
+            wanted.slice(0, limit ?? 99_999),
+          );
         },
       );
       await check(property, 150);

@@ -3,9 +3,10 @@ import type { GeoPoint } from "../../model/geo-point.js";
 import { compareValues } from "../../query/compare.js";
 import type { SortValue } from "../../query/order.js";
 import type { SortKey } from "../../query/state.js";
+import { anyOf, type Clause } from "./clauses.js";
 import { isSortableInPlace } from "./compat-clauses.js";
 import { axesOf, boxClause, distanceFrom } from "./geo-clauses.js";
-import { anyOf, type Clause, rangeClause } from "./syntax.js";
+import { rangeClause } from "./syntax.js";
 import type { Context } from "./translation.js";
 import { oneOfClause } from "./value-clauses.js";
 

@@ -4,7 +4,8 @@ import type { Attribute, Layout } from "../../codec/layout.js";
 import type { Term } from "../../model/field.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import type { Bound, FieldLeaf } from "../../query/expression.js";
-import { anyOf, rangeClause } from "./syntax.js";
+import { anyOf } from "./clauses.js";
+import { rangeClause } from "./syntax.js";
 import { type Context, exactly, type Translation, UNDECIDED } from "./translation.js";
 import { canBeIndexed } from "./value-clauses.js";
 

@@ -3,10 +3,11 @@ import type { DocumentCodec } from "../../codec/document-codec.js";
 import type { Attribute, Layout } from "../../codec/layout.js";
 import { cellsAround } from "../../model/polygon.js";
 import { type Expression, type FieldLeaf, isAboutWords, type Leaf, type LeafOf } from "../../query/expression.js";
+import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
 import { translateInPlace } from "./compat-clauses.js";
 import { translateCircle, translatePolygon } from "./geo-clauses.js";
 import { translatePattern } from "./pattern-clauses.js";
-import { allOf, anyOf, type Clause, noneOf, Parameters, rangeClause } from "./syntax.js";
+import { Parameters, rangeClause } from "./syntax.js";
 import {
   isVerbatim,
   translateFuzzy,

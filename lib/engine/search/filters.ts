@@ -1,10 +1,16 @@
-import { join, numberLiteral } from "./syntax.js";
+import { numberLiteral } from "./syntax.js";
 
 /**
  * An expression for the FILTER step of an aggregation, which the server works out row by row. It must test that a
  * property exists before it uses one that may not. Every operation is in brackets: servers differ in precedence.
  */
 export type Filter = string | boolean;
+
+function join(filters: readonly Filter[], separator: string, neutral: boolean): Filter {
+  if (filters.includes(!neutral)) return !neutral;
+  const texts = filters.filter((filter) => typeof filter === "string");
+  return texts.length > 1 ? `(${texts.join(separator)})` : (texts[0] ?? neutral);
+}
 
 export const allHold = (filters: readonly Filter[]): Filter => join(filters, " && ", true);
 export const anyHolds = (filters: readonly Filter[]): Filter => join(filters, " || ", false);

@@ -6,8 +6,9 @@ import type { IndexedField } from "../../model/indexed-field.js";
 import { boundsOf } from "../../model/polygon.js";
 import type { LeafOf } from "../../query/expression.js";
 import { boxAround, type Circle, circleAround, safeRadius } from "./circles.js";
+import { allOf, anyOf, type Clause } from "./clauses.js";
 import { polygonFilter } from "./polygon-filter.js";
-import { allOf, anyOf, between, type Clause, numberLiteral } from "./syntax.js";
+import { between, numberLiteral } from "./syntax.js";
 import { type Context, exactly, type Translation } from "./translation.js";
 
 /** A filter for more would be too long to send. */

@@ -1,12 +1,13 @@
 import { type Attribute, isShortcut } from "../../codec/layout.js";
 import { Declined } from "../declined.js";
 import type { Limits } from "../engine.js";
+import { allOf, noneOf } from "./clauses.js";
 import { type Cell, type Column, compareCells, KEY_COLUMN, SCORE_COLUMN } from "./columns.js";
 import { allHold, exists, filterStep, toLiteral } from "./filters.js";
 import type { Part } from "./parts.js";
 import type { Aggregation, Row, Searcher } from "./searcher.js";
 import { depthOf, firstLimits, type Span, spanFilter, widenedTo } from "./spans.js";
-import { allOf, noneOf, type Parameters } from "./syntax.js";
+import type { Compiled, Parameters } from "./syntax.js";
 
 /** A part in which each attribute that a column is worked out from is there for all documents, or for none. */
 interface EvenPart extends Part {
@@ -70,8 +71,15 @@ export class Ordering {
 
   /** The aggregation that reads a span by key, within one tie of a selection that has one part and one sort key. */
   withinTie(span: Span, count: number): Aggregation {
-    const isMissing = this.columns.length > 1 && span.to?.cells[0] === undefined;
-    return this.#sorted(this.#parts.at(isMissing ? -1 : 0) as EvenPart, span, 0, count, true);
+    return this.#sorted(this.#partWith(span.to?.cells ?? []), span, 0, count, true);
+  }
+
+  /** The search that finds such a tie and nothing else, if the index can tell it. */
+  searchForTie(cells: readonly Cell[]): Compiled | undefined {
+    const limit = { cell: cells[0], inclusive: true };
+    const narrowed = this.columns[0]?.narrow?.(limit, limit);
+    if (!narrowed || narrowed.clause === true) return undefined;
+    return this.#parameters.finish(allOf([this.#partWith(cells).clause, narrowed.clause]));
   }
 
   async count(span: Span): Promise<number> {
@@ -95,6 +103,11 @@ export class Ordering {
       return values.map((value) => ({ cell: toCell(column, value), rows: countIn(rows) / values.length }));
     });
     return drawn.sort((a, b) => compareCells([column], [a.cell], [b.cell]));
+  }
+
+  /** One part is split at most by whether its one sort key is missing. */
+  #partWith([first]: readonly Cell[]): EvenPart {
+    return this.#parts.at(first === undefined ? -1 : 0) as EvenPart;
   }
 
   #sorted(part: EvenPart, span: Span, offset: number, count: number, byKey: boolean): Aggregation {

@@ -75,8 +75,8 @@ export class Pager {
     const isAll = offset === 0 && next >= found.total && next < limits.window;
     if (early === limit || next < limits.window || next >= found.total) return { ...found, isAll };
 
-    const rest = { offset: next, count: limit - found.keys.length, prefix: space.prefix };
-    const later = await keysPastWindow(this.#ordering(false), this.#reading(), { compiled, options }, rest);
+    const own = { compiled, options, prefix: space.prefix };
+    const later = await keysPastWindow(this.#ordering(false), this.#reading(), own, next, limit - found.keys.length);
     return { keys: [...found.keys, ...later], total: found.total };
   }
 

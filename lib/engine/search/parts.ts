@@ -1,8 +1,8 @@
 import type { Attribute } from "../../codec/layout.js";
 import { type Expression, type Leaf, leavesOf } from "../../query/expression.js";
+import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
 import type { Compiler } from "./compile.js";
 import { allHold, anyHolds, type Filter, fails } from "./filters.js";
-import { allOf, anyOf, type Clause, noneOf } from "./syntax.js";
 import type { RowTest } from "./translation.js";
 
 /**
@@ -31,8 +31,8 @@ type Formula =
 
 export const wholePart = (clause: Clause): Part => ({ clause, filter: true, attributes: [] });
 
-/** Nothing, if there would be too many. With `isNegated`, the clauses may be put inside a negation. */
-export function toParts(compiler: Compiler, where: Expression, isNegated: boolean): Part[] | undefined {
+/** Nothing, if there would be too many. */
+export function toParts(compiler: Compiler, where: Expression): Part[] | undefined {
   const byFilter = new Map<Filter, Part>();
   let branches = 0;
 
@@ -60,25 +60,25 @@ export function toParts(compiler: Compiler, where: Expression, isNegated: boolea
     }
   }
 
-  branch(toFormula(compiler, where, isNegated), true);
+  branch(toFormula(compiler, where), true);
   if (branches > MAX_BRANCHES || byFilter.size > MAX_PARTS) return undefined;
   return byFilter.size > 0 ? [...byFilter.values()] : [wholePart(false)];
 }
 
-function toFormula(compiler: Compiler, expression: Expression, isNegated: boolean): Formula {
+function toFormula(compiler: Compiler, expression: Expression): Formula {
   const needsTest = (operand: Expression): boolean => leavesOf(operand).some((leaf) => compiler.translate(leaf).test);
   const asked = (operand: Expression): Question => ({
     kind: "question",
-    clauseFor: (answer) => compiler.clause(answer ? operand : { kind: "not", operand }, true, isNegated),
+    clauseFor: (answer) => compiler.clause(answer ? operand : { kind: "not", operand }),
   });
   if (!needsTest(expression)) return asked(expression);
-  if (expression.kind === "not") return negated(toFormula(compiler, expression.operand, isNegated));
+  if (expression.kind === "not") return negated(toFormula(compiler, expression.operand));
   if (!("operands" in expression)) return leafFormula(compiler, expression);
   const { kind, operands } = expression;
   const indexed = operands.filter((operand) => !needsTest(operand));
   return joined(kind, [
     ...(indexed.length > 0 ? [asked({ kind, operands: indexed })] : []),
-    ...operands.filter(needsTest).map((operand) => toFormula(compiler, operand, isNegated)),
+    ...operands.filter(needsTest).map((operand) => toFormula(compiler, operand)),
   ]);
 }
 

@@ -2,7 +2,7 @@ import { Script } from "../../connection/script.js";
 import { Declined } from "../declined.js";
 import type { Cell } from "./columns.js";
 import type { Ordering } from "./ordering.js";
-import { type Reading, seek, sortedRows } from "./sorted-rows.js";
+import { type Reading, seek, sortedRows, type Tie } from "./sorted-rows.js";
 import { excluding, including } from "./spans.js";
 import type { Compiled } from "./syntax.js";
 
@@ -10,6 +10,8 @@ import type { Compiled } from "./syntax.js";
 export interface OwnOrder {
   readonly compiled: Compiled;
   readonly options: readonly string[];
+  /** What every key starts with. */
+  readonly prefix: string;
 }
 
 /**
@@ -51,6 +53,8 @@ return { #early - 1, #rows - 1, rows[2] and key_of(rows[#rows]) or '', kept }
   { readOnly: true },
 );
 
+const keyOf = (cells: readonly Cell[]): string => cells.at(-1) as string;
+
 /**
  * Keys from past the rows that a search can return. Ties go by key there. One tie may lie across the boundary, and
  * what is left of that one, once the search has had its pick, goes by key too.
@@ -59,49 +63,51 @@ export async function keysPastWindow(
   ordering: Ordering,
   reading: Reading,
   own: OwnOrder,
-  { offset, count, prefix }: { offset: number; count: number; prefix: string },
+  offset: number,
+  count: number,
 ): Promise<string[]> {
-  const { window } = ordering.limits;
-  const keysOf = async (wanted: Parameters<typeof sortedRows>[2]): Promise<string[]> =>
-    (await sortedRows(ordering, reading, wanted)).rows.map((cells) => cells.at(-1) as string);
+  if (ordering.columns.length === 1) return restOfTie(ordering, own, { cells: [], before: 0 }, offset, count);
+  const { rows } = await sortedRows(ordering, reading, { offset, count });
+  const cells = rows[0]?.slice(0, -1);
+  const before = cells && (await ordering.count({ to: excluding(cells) }));
+  if (!cells || before === undefined || before >= ordering.limits.window) return rows.map(keyOf);
 
-  const cells = await tieAt(ordering, window - 1);
-  const tie = { from: including(cells), to: including(cells) };
-  const [before, size] = await Promise.all([
-    cells.length > 0 ? ordering.count({ to: excluding(cells) }) : 0,
-    ordering.count(tie),
-  ]);
-  if (offset >= before + size) return keysOf({ offset, count });
-  if (before >= window) throw new Declined("The documents changed while a page was sought");
-
-  const rank = offset - window;
-  const start = await seek(ordering, before + rank, window >> 1, { cells, before });
-  if (!start) throw new Declined("The documents changed while a page was sought");
-  const keys: string[] = [];
-  for (let [from, passed] = [start.from, start.before - before]; keys.length < count; ) {
-    const rest = await ordering.searcher.onSameIndex((index, sender) => {
-      const options = ["NOCONTENT", ...own.options, "LIMIT", String(before), String(window - before)];
-      const search = ["FT.SEARCH", index, ...ordering.searcher.searchArguments(own.compiled, options)];
-      const aggregation = ordering.searcher.aggregateCommand(index, ordering.withinTie({ from, to: tie.to }, window));
-      const args = [rank + keys.length - passed, count - keys.length, Buffer.byteLength(prefix) + 1, search.length];
-      return sender.inScript(script, args.map(String), [...search, ...aggregation], ordering.searcher.timeoutMs);
-    });
-    const [early, read, lastKey, kept] = (rest ?? []) as [number, number, string, string[]];
-    if (early !== window - before) throw new Declined("The server cannot page through this tie");
-    keys.push(...kept);
-    if (read < window) break;
-    [from, passed] = [excluding([...cells, lastKey]), passed + read];
-  }
-  if (keys.length === count || cells.length === 0) return keys;
-  return [...keys, ...(await keysOf({ from: excluding(cells), offset: 0, count: count - keys.length }))];
+  const keys = await restOfTie(ordering, own, { cells, before }, offset, count);
+  const afterTie = rows.filter((row) => ordering.compare(row, cells) > 0);
+  return [...keys, ...afterTie.map(keyOf)];
 }
 
-/** The cells, without the key, of the row at `rank`. */
-async function tieAt(ordering: Ordering, rank: number): Promise<Cell[]> {
-  const beforeKey = ordering.columns.length - 1;
-  if (beforeKey === 0) return [];
-  // A search sorts by one field, so where that splits the rows, the first part has its values and the second none.
-  const { lists } = await ordering.read({}, rank, 1, false);
-  const [cells] = lists[0] ?? [];
-  return cells ? cells.slice(0, beforeKey) : [undefined];
+async function restOfTie(
+  ordering: Ordering,
+  own: OwnOrder,
+  tie: Tie,
+  offset: number,
+  count: number,
+): Promise<string[]> {
+  const { searcher, limits } = ordering;
+  const { cells, before } = tie;
+  const [rank, picked] = [offset - limits.window, limits.window - before];
+  // Among ties the search keeps its order, whatever else it finds.
+  const alone = ordering.searchForTie(cells);
+  const options = ["NOCONTENT", ...own.options, "LIMIT", String(alone ? 0 : before), String(picked)];
+  const start = await seek(ordering, before + rank, limits.window >> 1, tie);
+  if (!start) return [];
+
+  const keys: string[] = [];
+  for (let [from, passed] = [start.from, start.before - before]; keys.length < count; ) {
+    const reply = await searcher.onSameIndex((index, sender) => {
+      const search = ["FT.SEARCH", index, ...searcher.searchArguments(alone ?? own.compiled, options)];
+      const rows = ordering.withinTie({ from, to: including(cells) }, limits.window);
+      const args = [rank + keys.length - passed, count - keys.length, Buffer.byteLength(own.prefix) + 1, search.length];
+      const commands = [...search, ...searcher.aggregateCommand(index, rows)];
+      return sender.inScript(script, args.map(String), commands, searcher.timeoutMs);
+    });
+    if (!reply) throw new Declined("Paging through this tie takes a script");
+    const [early, read, lastKey, kept] = reply as [number, number, string, string[]];
+    if (early !== picked) throw new Declined("The documents changed while a page was sought");
+    keys.push(...kept);
+    if (read < limits.window) break;
+    [from, passed] = [excluding([...cells, lastKey]), passed + read];
+  }
+  return keys;
 }

@@ -2,8 +2,8 @@ import { oddFlag } from "../../codec/hash-tags.js";
 import { type Attribute, FLAGS_ATTRIBUTE } from "../../codec/layout.js";
 import { ANY_CHARACTER, type LeafOf, type PatternPart } from "../../query/expression.js";
 import { type Piece, phrasesFor } from "../../text/grams.js";
+import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
 import { allHold, exists, toLiteral } from "./filters.js";
-import { allOf, anyOf, type Clause, noneOf } from "./syntax.js";
 import { type Context, exactly, type RowTest, type Translation } from "./translation.js";
 
 export const MAX_EXPANDED_LENGTH = 50;

@@ -1,10 +1,11 @@
 import { oddFlag } from "../../codec/hash-tags.js";
 import { FLAGS_ATTRIBUTE } from "../../codec/layout.js";
 import type { Connection } from "../../connection/connection.js";
+import type { Clause } from "./clauses.js";
 import { expansionOf } from "./expansions.js";
 import { type Program, staleClause } from "./program.js";
 import type { Searcher } from "./searcher.js";
-import { type Clause, Parameters } from "./syntax.js";
+import { Parameters } from "./syntax.js";
 import type { Findings } from "./translation.js";
 
 /**

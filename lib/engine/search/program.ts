@@ -3,12 +3,12 @@ import { type Attribute, isShortcut, type Layout, MARKER_ATTRIBUTE } from "../..
 import { isRanked, type Leaf, leavesOf } from "../../query/expression.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import type { Limits, Request, Selection } from "../engine.js";
+import { anyOf, type Clause } from "./clauses.js";
 import { type ServerKey, toServerKey } from "./columns.js";
 import { attributeOf, Compiler } from "./compile.js";
 import { type GroupPipeline, toGroupPipeline } from "./grouping.js";
 import { type Part, toParts, wholePart } from "./parts.js";
 import type { Searcher } from "./searcher.js";
-import { allOf, anyOf, type Clause, NO_WORD, noneOf } from "./syntax.js";
 import type { Findings } from "./translation.js";
 
 /** The server sorts by eight properties at most, and the last is the key. */
@@ -19,7 +19,7 @@ export interface Program {
   readonly compiler: Compiler;
   /** They find the candidates, apart from stale documents. */
   readonly parts: readonly Part[];
-  /** One clause for all the parts, and perhaps more. It gives the scores. */
+  /** One clause for all the parts, and perhaps more. */
   readonly whole: Clause;
   /** The leaves for which the parts find more than the matches. */
   readonly inexact: readonly Leaf[];
@@ -52,8 +52,7 @@ export function toProgram(
   const { layout } = codec;
   const compiler = new Compiler(codec, findings);
   const leaves = leavesOf(where);
-  const ranked = isRanked(request);
-  const { parts, whole, inexact } = findCandidates(compiler, request, leaves, ranked);
+  const { parts, whole, inexact } = findCandidates(compiler, request, leaves);
 
   const keys = sort.map((key, at) => toServerKey(compiler, key, at, holds));
   const canSort = keys.every((key) => key !== undefined);
@@ -66,7 +65,17 @@ export function toProgram(
     ...(near ? [layout.exact.get(near.path) as Attribute] : []),
   ]);
   const attributes = [...needed, ...compiler.shortcuts];
-  return { compiler, parts, whole, inexact, order, isRanked: ranked, pipeline, needed: [...needed], attributes };
+  return {
+    compiler,
+    parts,
+    whole,
+    inexact,
+    order,
+    isRanked: isRanked(request),
+    pipeline,
+    needed: [...needed],
+    attributes,
+  };
 }
 
 const neededByRaw = ({ attributes }: Layout): Attribute[] => attributes.filter((attribute) => !isShortcut(attribute));
@@ -75,21 +84,15 @@ function findCandidates(
   compiler: Compiler,
   { where }: Request,
   leaves: readonly Leaf[],
-  ranked: boolean,
 ): Pick<Program, "parts" | "whole" | "inexact"> {
   const hasTests = leaves.some((leaf) => compiler.translate(leaf).test);
-  let parts = hasTests ? toParts(compiler, where, false) : undefined;
-  if (parts?.length === 1) return { parts, whole: (parts[0] as Part).clause, inexact: [...compiler.inexact] };
-  if (parts && ranked) parts = toParts(compiler, where, true);
-  const inexactInParts = [...compiler.inexact];
+  const parts = hasTests ? toParts(compiler, where) : undefined;
+  if (parts) {
+    const inexact = [...compiler.inexact];
+    return { parts, whole: parts.length === 1 ? (parts[0] as Part).clause : compiler.clause(where), inexact };
+  }
   const whole = compiler.clause(where);
-  if (!parts) return { parts: [wholePart(whole)], whole, inexact: [...compiler.inexact] };
-  // A negation adds nothing to a score, so two of them pick out a part and leave its scores those of the whole.
-  const scoredAsWhole = (part: Part): Part => ({
-    ...part,
-    clause: allOf([whole, noneOf(anyOf([noneOf(part.clause), NO_WORD]))]),
-  });
-  return { parts: ranked ? parts.map(scoredAsWhole) : parts, whole, inexact: inexactInParts };
+  return { parts: [wholePart(whole)], whole, inexact: [...compiler.inexact] };
 }
 
 /** Matches the documents that the index may have wrong for these attributes. */

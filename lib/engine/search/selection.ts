@@ -18,6 +18,7 @@ import {
   type SliceSink,
   type Window,
 } from "../engine.js";
+import { anyOf, type Clause } from "./clauses.js";
 import { Compiler } from "./compile.js";
 import { filterStep } from "./filters.js";
 import { firstGroups } from "./first-groups.js";
@@ -30,7 +31,7 @@ import type { Part } from "./parts.js";
 import { probe } from "./probe.js";
 import { type Program, type Setting, staleClause } from "./program.js";
 import { type Aggregation, IndexReplaced, type Searcher } from "./searcher.js";
-import { anyOf, type Clause, type Compiled } from "./syntax.js";
+import type { Compiled } from "./syntax.js";
 import type { Findings } from "./translation.js";
 import { nearestQuery, rangeQuery } from "./vector-queries.js";
 import { judgeWords, loadWordForms } from "./word-forms.js";
@@ -144,10 +145,13 @@ export class SearchSelection implements Selection {
   }
 
   async scores(keys: readonly string[]): Promise<Map<string, number>> {
-    const compiled = this.#compiled(this.#program.whole);
     const scores = new Map<string, number>();
-    for (const batch of inBatches(keys, this.#setting.limits.window))
-      for (const [key, score] of await this.#searcher.scores(compiled, batch)) scores.set(key, score);
+    for (const { clause } of this.#parts()) {
+      for (const batch of inBatches(keys, this.#setting.limits.window)) {
+        for (const [key, score] of await this.#searcher.scores(this.#compiled(clause), batch))
+          scores.set(key, Math.max(score, scores.get(key) ?? score));
+      }
+    }
     return scores;
   }
 

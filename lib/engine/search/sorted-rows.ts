@@ -10,6 +10,12 @@ export interface Rows {
   readonly isOneMoment: boolean;
 }
 
+/** The rows that share their first cells, and how many lie before them. */
+export interface Tie {
+  readonly cells: readonly Cell[];
+  readonly before: number;
+}
+
 export interface Reading {
   /** Keys are loaded before the sort. A cluster cannot load them after it. */
   readonly loadsKeysFirst: boolean;
@@ -117,7 +123,7 @@ export async function seek(
   ordering: Ordering,
   rank: number,
   reach: number,
-  tie: { cells: readonly Cell[]; before: number } = { cells: [], before: 0 },
+  tie: Tie = { cells: [], before: 0 },
 ): Promise<{ from: Cut; before: number } | undefined> {
   let { cells, before } = tie;
   let [from, to] = [including(cells), including(cells)];

@@ -1,8 +1,6 @@
 import type { Interval } from "../../codec/bounds.js";
 import type { Bound } from "../../query/expression.js";
-
-/** A piece of a query. `true` matches every document and `false` none; the server has no way to nest either. */
-export type Clause = string | boolean;
+import { type Clause, toQuery } from "./clauses.js";
 
 /** A query in the server's terms. */
 export interface Compiled {
@@ -10,9 +8,6 @@ export interface Compiled {
   /** `PARAMS …`, or nothing. */
   readonly params: readonly string[];
 }
-
-/** No indexed word is spelt so. */
-export const NO_WORD = "__nothing";
 
 const BARE_WORD = /^(?!inf(inity)?$|nan$|ismissing$|as$)[a-z]\w{0,63}$/i;
 
@@ -51,27 +46,6 @@ export class Parameters {
   toArguments(): string[] {
     return this.#pairs.length > 0 ? ["PARAMS", String(this.#pairs.length), ...this.#pairs] : [];
   }
-}
-
-const isGroup = (clause: string): boolean => clause.startsWith("(");
-
-export function join(clauses: readonly Clause[], separator: string, neutral: boolean): Clause {
-  if (clauses.includes(!neutral)) return !neutral;
-  const texts = clauses.filter((clause) => typeof clause === "string");
-  return texts.length > 1 ? `(${texts.join(separator)})` : (texts[0] ?? neutral);
-}
-
-export const allOf = (clauses: readonly Clause[]): Clause => join(clauses, " ", true);
-export const anyOf = (clauses: readonly Clause[]): Clause => join(clauses, " | ", false);
-
-export function noneOf(clause: Clause): Clause {
-  if (typeof clause === "boolean") return !clause;
-  return clause.startsWith("-") ? clause.slice(1) : `-${clause}`;
-}
-
-function toQuery(clause: Clause): string {
-  if (typeof clause === "boolean") return clause ? "*" : NO_WORD;
-  return isGroup(clause) ? clause.slice(1, -1) : clause;
 }
 
 export const between = (attribute: string, low: number, high: number): Clause =>

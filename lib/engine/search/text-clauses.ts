@@ -3,9 +3,9 @@ import type { IndexedField } from "../../model/indexed-field.js";
 import type { LeafOf } from "../../query/expression.js";
 import { HEAD_LENGTH, toHeadTag } from "../../text/heads.js";
 import { MAX_START_LENGTH, toStartTerm } from "../../text/words.js";
+import { allOf, type Clause } from "./clauses.js";
 import { allHold, anyHolds, exists, toLiteral } from "./filters.js";
 import { MAX_EXPANDED_LENGTH } from "./pattern-clauses.js";
-import { allOf, type Clause } from "./syntax.js";
 import { type Context, exactly, type Translation, UNDECIDED } from "./translation.js";
 
 export const isVerbatim = ({ text }: IndexedField): boolean => !text?.stem && !text?.phonetic;

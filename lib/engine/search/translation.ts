@@ -1,8 +1,9 @@
 import type { DocumentCodec } from "../../codec/document-codec.js";
 import type { Attribute } from "../../codec/layout.js";
 import type { FieldLeaf, Leaf } from "../../query/expression.js";
+import type { Clause } from "./clauses.js";
 import type { Filter } from "./filters.js";
-import type { Clause, Parameters } from "./syntax.js";
+import type { Parameters } from "./syntax.js";
 
 /** What is known of the server, or hoped until it has been asked. */
 export interface Findings {

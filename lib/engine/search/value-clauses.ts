@@ -3,7 +3,8 @@ import { elementTag, isOdd, oddFlag, valueFlag } from "../../codec/hash-tags.js"
 import { type Attribute, FLAGS_ATTRIBUTE } from "../../codec/layout.js";
 import { MAX_INDEXED_BYTES } from "../../codec/search-copies.js";
 import type { Term } from "../../model/field.js";
-import { allOf, anyOf, type Clause, noneOf, rangeClause } from "./syntax.js";
+import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
+import { rangeClause } from "./syntax.js";
 import type { Context } from "./translation.js";
 
 /** Folding can make a string half as long again. */

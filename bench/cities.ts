@@ -1,0 +1,65 @@
+// What queries cost on 135,233 cities, or COPIES times as many. Run: npm run bench:cities [-- part of a row's name]
+import { isDeepStrictEqual } from "node:util";
+import { createClient } from "redis";
+import { createDatabase } from "redis-zod-om";
+import { startServer } from "redis-zod-om/testing";
+import { CITY_MODELS, MEASURED, readCities } from "./city-queries.js";
+
+const ROUNDS = Number(process.env.ROUNDS ?? 5);
+const KINDS = (["json", "hash"] as const).filter((kind) => (process.env.KIND ?? kind) === kind);
+
+const all = readCities(Number(process.env.COPIES ?? 1));
+const chosen = MEASURED.filter(({ name }) => name.includes(process.argv[2] ?? ""));
+const answers = chosen.map(({ expected }) => expected(all));
+
+const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1] as number;
+
+async function timed<Result>(work: () => Promise<Result>): Promise<[milliseconds: number, result: Result]> {
+  const start = performance.now();
+  const result = await work();
+  return [performance.now() - start, result];
+}
+
+async function measure(kind: (typeof KINDS)[number]): Promise<void> {
+  await using server = await startServer({ args: ["--slowlog-log-slower-than", "100"] });
+  await using db = createDatabase({ models: { cities: CITY_MODELS[kind] }, url: server.url, queryTimeoutMs: 60_000 });
+  const admin = await createClient({ url: server.url, RESP: 2, commandOptions: { timeout: undefined } }).connect();
+  await db.migrate();
+  await db.cities.saveMany(all);
+
+  const onePass = ["FT.SEARCH", "city:idx", "*", "SORTBY", "population", "DESC", "LIMIT", "0", "20", "TIMEOUT", "0"];
+  async function bytesMoved(): Promise<number> {
+    const stats = await admin.info("stats");
+    const counts = [...stats.matchAll(/^total_net_(?:in|out)put_bytes:(\d+)/gm)].map(([, count]) => Number(count));
+    return counts.reduce((sum, count) => sum + count);
+  }
+
+  for (const [at, { name, passes, prepare }] of chosen.entries()) {
+    const run = await prepare(db.cities);
+    if (!isDeepStrictEqual(await run(), answers[at])) throw new Error(`The answer to "${name}" is wrong`);
+    const rounds: { elapsed: number; ratio: number; bytes: number; hold: number }[] = [];
+    for (let round = 0; round < ROUNDS; round++) {
+      const [pass] = await timed(() => admin.sendCommand(onePass));
+      await admin.sendCommand(["SLOWLOG", "RESET"]);
+      const [idle, before] = [await bytesMoved(), await bytesMoved()];
+      const [elapsed] = await timed(run);
+      const bytes = (await bytesMoved()) - before - (before - idle);
+      const slow = await admin.sendCommand<number[][]>(["SLOWLOG", "GET", "128"]);
+      const hold = Math.max(0, ...slow.map((entry) => entry[2] as number)) / 1000;
+      rounds.push({ elapsed, ratio: elapsed / pass, bytes, hold });
+    }
+    const middle = (figure: keyof (typeof rounds)[number]): number => median(rounds.map((each) => each[figure]));
+    const figures = [
+      middle("elapsed").toFixed(0),
+      middle("ratio").toFixed(1),
+      passes,
+      (middle("bytes") / 1000).toFixed(0),
+    ];
+    console.log(`| ${[name, kind, ...figures, middle("hold").toFixed(0)].join(" | ")} |`);
+  }
+  await admin.close();
+}
+
+console.log("| Query | Kind | ms | Passes | Allowed | KB | Longest command, ms |");
+console.log("| --- | --- | --- | --- | --- | --- | --- |");
+for (const kind of KINDS) await measure(kind);
