@@ -342,9 +342,7 @@ describe("the stored format", () => {
   };
 
   it("is plain JSON, with exact numbers beside it only where the server would alter them", async () => {
-    const { docs, keyOf } = await setUp(
-      new JsonModel("m", schema, { index: { name: true, price: true, tags: true, place: true } }),
-    );
+    const { docs, keyOf } = await setUp(new JsonModel("m", schema, { index: { name: true, price: true, tags: true } }));
     await docs.save(row);
     expect(JSON.parse(await redis("JSON.GET", keyOf("a")))).toEqual(stored);
     await docs.save({ ...row, price: 936.5240449223439 });
@@ -354,9 +352,7 @@ describe("the stored format", () => {
   });
 
   it("is one readable hash field for each property", async () => {
-    const { docs, keyOf } = await setUp(
-      new HashModel("m", schema, { index: { name: true, price: true, place: true } }),
-    );
+    const { docs, keyOf } = await setUp(new HashModel("m", schema, { index: { name: true, price: true } }));
     await docs.save(row);
     expect(await hashAt(keyOf("a"))).toEqual({
       name: "Ann",
@@ -369,21 +365,31 @@ describe("the stored format", () => {
   });
 
   it("puts search copies and their marker under __om", async () => {
-    const options = { index: { name: { caseSensitive: false }, note: { text: true } } } as const;
+    const options = {
+      index: { name: { caseSensitive: false, patterns: true }, note: { text: true }, place: true },
+    } as const;
     const json = await setUp(new JsonModel("m", schema, options));
     const hash = await setUp(new HashModel("m", schema, options));
     for (const { docs } of [json, hash]) await docs.save({ ...row, name: "ÉVA", note: "C++, 北京" });
     expect(JSON.parse(await redis("JSON.GET", json.keyOf("a"))).__om).toMatchInlineSnapshot(`
       {
+        "east_place": -1500000000000,
+        "gramslower_name": "__2_6h_ __0_6h_v __1va __0a __3_6h_ __3v __3a",
+        "heads_note": "hc_,h北,h京",
         "layout_edbd8d56": "1",
         "lower_name": "éva",
+        "north_place": 53800000000000,
         "words_note": "c_plus 北 京",
       }
     `);
     expect(await hashAt(hash.keyOf("a"))).toMatchInlineSnapshot(`
       {
+        "__om:east_place": "-1500000000000",
+        "__om:gramslower_name": "__2_6h_ __0_6h_v __1va __0a __3_6h_ __3v __3a",
+        "__om:heads_note": "hc_,h北,h京",
         "__om:layout_765a0a1c": "1",
         "__om:lower_name": "éva",
+        "__om:north_place": "53800000000000",
         "__om:words_note": "c_plus 北 京",
         "at": "5",
         "name": "ÉVA",

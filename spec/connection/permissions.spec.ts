@@ -71,7 +71,7 @@ async function read(db: Db) {
     expect(await query.page(0, 2)).toMatchObject({ items: [row(5), row(4)], total: 6 });
     expect((await query.pageAfter(undefined, 1)).items).toEqual([row(5)]);
     expect((await query.facets("n")).n).toHaveLength(6);
-    expect((await query.explain()).server).toContain("TAG");
+    expect((await docs.find({ email: "a" }).explain()).server).toContain("TAG");
     expect(await docs.find((c) => not(c.bio.matches("drum"))).count()).toBe(0);
     expect(await docs.spellcheck("drumz")).toEqual([{ word: "drumz", suggestions: ["drums"] }]);
   }
@@ -156,11 +156,9 @@ it.each([
     expect(await count((c) => c.bio.matchesPrefix("ab"))).toBe(120);
     expect(await count((c) => c.bio.matchesFuzzy("ab1x", 2))).toBe(120);
     expect(await count((c) => c.email.startsWith("zz"))).toBe(0);
-    const planOf = async (start: string) => (await docs.find((c) => c.email.startsWith(start)).explain()).plan;
-    expect([await planOf("ab11"), await planOf("zzz")]).toEqual([
-      "index",
-      setting === "MINPREFIX" ? "checked" : "index",
-    ]);
+    const isFiltered = async (start: string) =>
+      (await docs.find((c) => c.email.startsWith(start)).explain()).steps[0]?.includes("FILTER");
+    expect([await isFiltered("ab11"), await isFiltered("zzz")]).toEqual([false, setting === "MINPREFIX"]);
   }
 });
 

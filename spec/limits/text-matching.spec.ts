@@ -127,10 +127,10 @@ describe("long searches", async () => {
   it("stops the client's matching at the time-out", async () => {
     const { docs } = await setUp(Doc);
     // Each of 200,000 starts is followed by all 1,000 words: the server answers at once, and marking them takes seconds.
-    await docs.save({ text: "a ".repeat(200_000), name: "a".repeat(32_000) });
+    await docs.save({ text: "a ".repeat(200_000), name: `b${"a".repeat(32_000)}` });
     const failure = (work: Promise<any>) => work.catch((error) => error);
     const marking = docs.find((c) => c.text.matchesPhrase("a ".repeat(1000), { slop: 1 })).withHighlight("text");
-    const fitting = docs.find((c) => c.name.like(`*${"?".repeat(16_000)}b`));
+    const fitting = docs.find((c) => c.name.like(`*${"?".repeat(16_000)}b*`));
     for (const error of [await failure(marking.timeout(500).all()), await failure(fitting.timeout(500).all())]) {
       expect(error).toBeInstanceOf(IncompleteResultError);
       expect(error.message).toContain("500 ms of matching text");

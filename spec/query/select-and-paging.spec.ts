@@ -132,7 +132,7 @@ describe.each(KINDS)("on $kind documents", ({ Model }) => {
       'item where rank between 1 and 5 and (name in ["a\\"", "b"] or not (price > 2)) sorted by rank desc limit 3';
     expect(String(query)).toBe(printed);
     expect(String(or())).toBe("nothing");
-    expect(await query.explain()).toEqual({
+    expect(await query.explain()).toMatchObject({
       query: printed,
       plan: "index",
       reasons: [],
@@ -148,7 +148,6 @@ describe.each(KINDS)("on $kind documents", ({ Model }) => {
       plan: "checked",
       reasons: expect.arrayContaining([
         'The index cannot decide name like "?a*e" exactly',
-        'name like "na*" fits more values than the server will expand',
         "The server cannot sort in this order",
       ]),
     });

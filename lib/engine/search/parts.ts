@@ -60,38 +60,36 @@ export function toParts(compiler: Compiler, where: Expression): Part[] | undefin
     }
   }
 
-  branch(toFormula(compiler, where), true);
+  branch(toFormula(compiler, where, true), true);
   if (branches > MAX_BRANCHES || byFilter.size > MAX_PARTS) return undefined;
   return byFilter.size > 0 ? [...byFilter.values()] : [wholePart(false)];
 }
 
-function toFormula(compiler: Compiler, expression: Expression): Formula {
+/** Where a test cannot be exact, the formula holds too often if `generous`, and too seldom if not. */
+function toFormula(compiler: Compiler, expression: Expression, generous: boolean): Formula {
   const needsTest = (operand: Expression): boolean => leavesOf(operand).some((leaf) => compiler.translate(leaf).test);
   const asked = (operand: Expression): Question => ({
     kind: "question",
     clauseFor: (answer) => compiler.clause(answer ? operand : { kind: "not", operand }),
   });
   if (!needsTest(expression)) return asked(expression);
-  if (expression.kind === "not") return negated(toFormula(compiler, expression.operand));
-  if (!("operands" in expression)) return leafFormula(compiler, expression);
+  if (expression.kind === "not") return negated(toFormula(compiler, expression.operand, !generous));
+  if (!("operands" in expression)) return leafFormula(compiler, expression, generous);
   const { kind, operands } = expression;
   const indexed = operands.filter((operand) => !needsTest(operand));
   return joined(kind, [
     ...(indexed.length > 0 ? [asked({ kind, operands: indexed })] : []),
-    ...operands.filter(needsTest).map((operand) => toFormula(compiler, operand)),
+    ...operands.filter(needsTest).map((operand) => toFormula(compiler, operand, generous)),
   ]);
 }
 
-function leafFormula(compiler: Compiler, leaf: Leaf): Formula {
+function leafFormula(compiler: Compiler, leaf: Leaf, generous: boolean): Formula {
   const { clause, exact, test, sure = false } = compiler.translate(leaf);
   const asked = (found: Clause): Formula =>
     typeof found === "boolean" ? found : { kind: "question", clauseFor: (answer) => (answer ? found : noneOf(found)) };
   if (!exact) compiler.inexact.add(leaf);
-  const leftToClient: Formula = exact || { kind: "question", clauseFor: () => true };
-  return joined("or", [
-    asked(sure),
-    joined("and", [asked(clause), { kind: "test", ...(test as RowTest) }, leftToClient]),
-  ]);
+  if (!exact && !generous) return asked(sure);
+  return joined("or", [asked(sure), joined("and", [asked(clause), { kind: "test", ...(test as RowTest) }])]);
 }
 
 function joined(kind: "and" | "or", formulas: readonly Formula[]): Formula {

@@ -1,0 +1,82 @@
+import { not } from "redis-zod-om";
+import { beforeAll, describe, expect, it } from "vitest";
+import { CITY_MODELS, MEASURED, readCities } from "../../bench/city-queries.js";
+import { database, ownServer } from "../connection/servers.js";
+import { bytesOf, watch } from "../support/traffic.js";
+
+const all = readCities();
+const answers = new Map<string, unknown>();
+// Finding a deep page takes a few guesses, which come from a random sample.
+const mostTrips = (name: string) => (name.startsWith("page(") ? 30 : 10);
+
+async function serve(kind: "hash" | "json") {
+  const server = await ownServer();
+  // Any plan that falls back on reading the candidates fails.
+  return { kind, server, db: database({ models: { cities: CITY_MODELS[kind] }, url: server.url, maxScanned: 0 }) };
+}
+
+describe.each([await serve("hash"), await serve("json")])("on 135,233 cities as $kind", ({ server, db }) => {
+  const { cities } = db;
+  beforeAll(async () => {
+    await db.migrate();
+    await cities.saveMany(all);
+  }, 300_000);
+
+  it.each(MEASURED)("$name is exact, and moves at most 200 KB", async ({ name, prepare, expected }) => {
+    const run = await prepare(cities);
+    if (!answers.has(name)) answers.set(name, expected(all));
+    const bytes = await bytesOf(server.redis, async () => {
+      const { result, trips } = await watch(run);
+      expect(result).toEqual(answers.get(name));
+      expect(trips).toBeLessThanOrEqual(mostTrips(name));
+    });
+    expect(bytes).toBeLessThan(200_000);
+  });
+
+  it("pages through a tie across the 10,000th row in the order of a loop", async () => {
+    const query = cities.find().sortBy("population").select();
+    const inOrder = (await query.limit(14_000).all()).map(({ id }) => id);
+    expect(new Set(inOrder).size).toBe(14_000);
+    const unpeopled = all.filter(({ population }) => population === 0).length;
+    for (const offset of [9990, 10_000, 11_111, unpeopled - 7, unpeopled + 50]) {
+      const { items } = await query.page(offset, 20);
+      expect(items.map(({ id }) => id)).toEqual(inOrder.slice(offset, offset + 20));
+    }
+  });
+
+  it("stops first, exists, limit and a loop as soon as they have their answer", async () => {
+    const indexed = cities.find((c) => c.population.gt(0));
+    // The client has to check each of these candidates, and they are all the cities.
+    const checked = cities.find((c) => not(c.name.like("?a*a?"))).maxScanned(100);
+    for (const query of [indexed, checked].map((each) => each.sortBy("population", "desc"))) {
+      const calls = [
+        async () => expect(await query.first()).toMatchObject({ name: "Shanghai" }),
+        async () => expect(await query.exists()).toBe(true),
+        async () => expect(await query.limit(5).all()).toHaveLength(5),
+        async () => expect(await query.limit(5).count()).toBe(5),
+        async () => {
+          for await (const city of query) if (city.name === "Istanbul") return;
+          expect.unreachable();
+        },
+      ];
+      for (const call of calls) expect(await bytesOf(server.redis, call)).toBeLessThan(80_000);
+    }
+    await expect(checked.count()).rejects.toThrow("135233 candidates");
+  });
+
+  it("filters groups on the server", async () => {
+    const names = cities
+      .find()
+      .groupBy("name")
+      .aggregate((a) => ({ n: a.count() }));
+    const calls = [
+      async () => expect(await names.having("n", "gte", 42).all()).toHaveLength(3),
+      async () => expect(await names.sortBy("n", "desc").first()).toEqual({ name: "Santa Cruz", n: 43 }),
+      async () => {
+        const odd = names.having(({ n }) => n % 2 === 1).sortBy("n", "desc");
+        expect(await odd.limit(1).all()).toEqual([{ name: "Santa Cruz", n: 43 }]);
+      },
+    ];
+    for (const call of calls) expect(await bytesOf(server.redis, call)).toBeLessThan(200_000);
+  });
+});
