@@ -20,7 +20,7 @@ const FIELDS = {
 
 const pool = new Uint8Array(4096);
 let used = 0;
-const newId = monotonicFactory(() => {
+export const newId = monotonicFactory(() => {
   if (used % pool.length === 0) randomFillSync(pool);
   return (pool[used++ % pool.length] as number) / 256;
 });

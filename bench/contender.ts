@@ -16,6 +16,9 @@ export interface Contender<Result = unknown> {
 
 export const IN_FLIGHT = 500;
 
+export const range = (length: number): number[] => Array.from({ length }, (_, n) => n);
+export const idOf = (n: number): string => `0123456789ABCDEFGHJK${String(n).padStart(6, "0")}`;
+
 /** Runs a task for each item, with `width` under way at any time. */
 export async function inFlight<Item, Result>(
   width: number,

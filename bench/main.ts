@@ -1,17 +1,17 @@
 // Compares this library, redis-om and hand-written commands. Run: npm run bench [-- part of a row's name]
 import assert from "node:assert/strict";
-import { startServer } from "redis-zod-om/testing";
+import { ACCOUNT_WORK, fillAccounts } from "./account-work.js";
+import { accountsByHand } from "./accounts-by-hand.js";
+import { accountsWithThisLibrary } from "./accounts-with-this-library.js";
 import { byHand } from "./by-hand.js";
-import { type Contender, IN_FLIGHT, inFlight } from "./contender.js";
-import { type Kind, person } from "./person.js";
+import { compare, HEADER, type Work } from "./compare.js";
+import { type Contender, IN_FLIGHT, idOf, inFlight, range } from "./contender.js";
+import { person } from "./person.js";
 import { withRedisOm } from "./with-redis-om.js";
 import { withThisLibrary } from "./with-this-library.js";
 
-const ROUNDS = Number(process.env.ROUNDS ?? 9);
 const STORED = 10_000;
 
-const range = (length: number): number[] => Array.from({ length }, (_, n) => n);
-const idOf = (n: number): string => `0123456789ABCDEFGHJK${String(n).padStart(6, "0")}`;
 const stored = range(STORED).map((n) => ({ id: idOf(n), ...person(n) }));
 const people = range(STORED).map((n) => person(n));
 const ids = stored.map(({ id }) => id);
@@ -21,14 +21,7 @@ const oldestIn = (city: string) =>
     .sort((a, b) => b.age - a.age)
     .slice(0, 100);
 
-/** `run` is timed, and returns the check of its results, which is not. */
-interface Work {
-  readonly name: string;
-  readonly operations: number;
-  run(contender: Contender): Promise<() => unknown>;
-}
-
-const gets = (name: string, width: number, operations: number): Work => ({
+const gets = (name: string, width: number, operations: number): Work<Contender> => ({
   name,
   operations,
   async run(contender) {
@@ -37,7 +30,7 @@ const gets = (name: string, width: number, operations: number): Work => ({
   },
 });
 
-const saves = (name: string, width: number, operations: number): Work => ({
+const saves = (name: string, width: number, operations: number): Work<Contender> => ({
   name,
   operations,
   async run(contender) {
@@ -50,7 +43,7 @@ const saves = (name: string, width: number, operations: number): Work => ({
 });
 
 // Reads come first, while every contender has the same 10,000 documents.
-const WORK: Work[] = [
+const WORK: Work<Contender>[] = [
   gets("get, 500 in flight", IN_FLIGHT, STORED),
   gets("get, one at a time", 1, 2000),
   {
@@ -98,45 +91,11 @@ const WORK: Work[] = [
   },
 ];
 
-const quantile = (values: number[], fraction: number): number =>
-  values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * fraction)] as number;
+const fill = (contender: Contender) => inFlight(IN_FLIGHT, range(STORED), (n) => contender.replace(idOf(n), person(n)));
+const isChosen = ({ name }: { name: string }): boolean => name.includes(process.argv[2] ?? "");
 
-/** The median of the ratios of each round, and their middle half. */
-function ratio(over: number[], under: number[]): string {
-  const ratios = over.map((rate, round) => rate / (under[round] as number));
-  return `${quantile(ratios, 0.5).toFixed(2)}× (${quantile(ratios, 0.25).toFixed(2)}–${quantile(ratios, 0.75).toFixed(2)})`;
+console.log(HEADER);
+for (const kind of ["json", "hash"] as const) {
+  await compare<Contender>(kind, WORK.filter(isChosen), { ours: withThisLibrary, byHand, redisOm: withRedisOm }, fill);
+  await compare(kind, ACCOUNT_WORK.filter(isChosen), { ours: accountsWithThisLibrary, byHand: accountsByHand }, fillAccounts);
 }
-
-async function compare(kind: Kind, chosen: readonly Work[]): Promise<void> {
-  const server = await startServer({ args: [] });
-  const contenders: Contender[] = await Promise.all(
-    [withThisLibrary, withRedisOm, byHand].map((make) => make(server.url, kind)),
-  );
-  for (const contender of contenders)
-    await inFlight(IN_FLIGHT, range(STORED), (n) => contender.replace(idOf(n), person(n)));
-  for (const work of chosen) {
-    const rates = contenders.map((): number[] => []);
-    // Round 0 warms up, and each round starts with another contender.
-    for (const round of range(ROUNDS + 1)) {
-      for (const turn of range(contenders.length)) {
-        const at = (round + turn) % contenders.length;
-        const start = performance.now();
-        const check = await work.run(contenders[at] as Contender);
-        if (round > 0) rates[at]?.push((work.operations * 1000) / (performance.now() - start));
-        await check();
-      }
-    }
-    const [ours = [], om = [], hand = []] = rates;
-    const perSecond = Math.round(quantile(ours, 0.5)).toLocaleString("en");
-    console.log(
-      `| ${work.name} | ${kind} | ${perSecond} | ${ratio(ours, om)} | ${ratio(ours, hand)} | ${ratio(hand, om)} |`,
-    );
-  }
-  await Promise.all(contenders.map((contender) => contender.close()));
-  await server.stop();
-}
-
-console.log("| Work | Kind | Per second | Against redis-om | Against hand-written | Hand-written against redis-om |");
-console.log("| --- | --- | --- | --- | --- | --- |");
-const chosen = WORK.filter(({ name }) => name.includes(process.argv[2] ?? ""));
-for (const kind of ["json", "hash"] as const) await compare(kind, chosen);
