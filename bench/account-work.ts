@@ -30,7 +30,11 @@ const increments = (width: number, operations: number, pace: string): Work<Accou
   async run(keeper) {
     const ids = range(operations).map(idOf);
     const credits = await inFlight(width, ids, (id) => keeper.addCredit(id, 1));
-    return async () => assert.deepEqual((await readAll(keeper, ids)).map((saved) => saved?.credit), credits);
+    return async () =>
+      assert.deepEqual(
+        (await readAll(keeper, ids)).map((saved) => saved?.credit),
+        credits,
+      );
   },
 });
 

@@ -83,11 +83,17 @@ export async function accountsByHand(url: string, kind: Kind): Promise<AccountKe
   const send = <Reply>(args: string[]): Promise<Reply> => client.sendCommand<Reply>(args);
   const isJson = kind === "json";
   const types = { name: "TAG CASESENSITIVE", plan: "TAG CASESENSITIVE", credit: "NUMERIC SORTABLE" };
-  const attributes = Object.entries(types).flatMap(([name, type]) => [isJson ? `$.${name}` : name, "AS", name, ...type.split(" ")]);
+  const attributes = Object.entries(types).flatMap(([name, type]) => [
+    isJson ? `$.${name}` : name,
+    "AS",
+    name,
+    ...type.split(" "),
+  ]);
   await send(["FT.CREATE", "accounts", "ON", kind, "PREFIX", "1", PREFIX, "SCHEMA", ...attributes]);
   const load = (name: keyof typeof SCRIPTS.json) => send<string>(["SCRIPT", "LOAD", SCRIPTS[kind][name]]);
   const [save, update, increment] = await Promise.all([load("save"), load("update"), load("increment")]);
-  const decode = (id: string, reply: unknown) => (isJson ? fromJson(id, reply as string) : fromHash(id, reply as string[]));
+  const decode = (id: string, reply: unknown) =>
+    isJson ? fromJson(id, reply as string) : fromHash(id, reply as string[]);
 
   return {
     async save(account, id = newId()) {

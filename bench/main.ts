@@ -97,5 +97,10 @@ const isChosen = ({ name }: { name: string }): boolean => name.includes(process.
 console.log(HEADER);
 for (const kind of ["json", "hash"] as const) {
   await compare<Contender>(kind, WORK.filter(isChosen), { ours: withThisLibrary, byHand, redisOm: withRedisOm }, fill);
-  await compare(kind, ACCOUNT_WORK.filter(isChosen), { ours: accountsWithThisLibrary, byHand: accountsByHand }, fillAccounts);
+  await compare(
+    kind,
+    ACCOUNT_WORK.filter(isChosen),
+    { ours: accountsWithThisLibrary, byHand: accountsByHand },
+    fillAccounts,
+  );
 }

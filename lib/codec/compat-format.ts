@@ -8,7 +8,7 @@ import type { ModelTable } from "../model/table.js";
 import { mapMembers } from "./dynamic.js";
 import type { Body, Entry, Format } from "./format.js";
 import { isOdd } from "./hash-tags.js";
-import { isPlainName } from "./json-format.js";
+import { isPlainName, jsonFormat } from "./json-format.js";
 import { expected, Misfit, toJsonText, type Wire, type WireObject, within } from "./wire.js";
 
 /** Converts every date inside a value, between milliseconds and seconds. */
@@ -122,5 +122,14 @@ export function compatFormat({ kind, root, managed, indexed }: ModelTable, { nam
     return `$${path.map((step) => (step === EACH ? "[*]" : `.${step as string}`)).join("")}`;
   }
 
-  return { read, write, directSource, extraSource: (name) => name, joinTerms: (terms) => [...terms] };
+  const whyFieldsLast = kind === "hash" ? "the model is shared with Redis OM" : jsonFormat.whyFieldsLast;
+  return {
+    hasExtras: false,
+    whyFieldsLast,
+    read,
+    write,
+    directSource,
+    extraSource: (name) => name,
+    joinTerms: (terms) => [...terms],
+  };
 }

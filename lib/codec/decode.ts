@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { entriesOf, recordValueNode, withEntries } from "../model/members.js";
 import {
+  type FieldList,
   fieldListOf,
   getOwn,
   holds,
@@ -15,7 +16,8 @@ import {
 import { decodeDynamic, mapMembers } from "./dynamic.js";
 import { convertOrMisfit, encodeValue } from "./encode.js";
 import { fromGeoText } from "./geo-text.js";
-import { expected, Misfit, mapItems, type Wire, type WireObject, within } from "./wire.js";
+import { type QuickDecoder, quickDecoderFor } from "./quick-decode.js";
+import { expected, MAX_TIME, Misfit, mapItems, type Wire, type WireObject, within } from "./wire.js";
 
 const INTEGER = /^-?\d+$/;
 const BASE64 = /^[\w+/]*={0,2}$/;
@@ -57,7 +59,7 @@ function decodeShape(node: SchemaNode, wire: unknown): unknown {
       if (Number.isSafeInteger(wire) || (typeof wire === "string" && INTEGER.test(wire))) return BigInt(wire as string);
       break;
     case "date":
-      if (Number.isInteger(wire) && Math.abs(wire as number) <= 8.64e15) return new Date(wire as number);
+      if (Number.isInteger(wire) && Math.abs(wire as number) <= MAX_TIME) return new Date(wire as number);
       break;
     case "bytes":
       if (typeof wire !== "string" || !BASE64.test(wire)) break;
@@ -173,14 +175,29 @@ function fits(node: SchemaNode, value: unknown): boolean {
   }
 }
 
+type FieldDecoders = FieldList & { readonly quick: readonly QuickDecoder[] };
+
+const fieldDecoders = new WeakMap<ObjectNode["fields"], FieldDecoders>();
+
+function fieldDecodersOf(node: ObjectNode): FieldDecoders {
+  let decoders = fieldDecoders.get(node.fields);
+  if (!decoders) {
+    const { names, nodes, isPlain } = fieldListOf(node);
+    decoders = { names, nodes, isPlain, quick: nodes.map(quickDecoderFor) };
+    fieldDecoders.set(node.fields, decoders);
+  }
+  return decoders;
+}
+
 /** Decodes an object's fields into `target`, without running the object's own refinements. */
 export function decodeFields(node: ObjectNode, wire: WireObject, target: PlainObject): PlainObject {
   let name = "";
   try {
-    const { names, nodes, isPlain } = fieldListOf(node);
+    const { names, nodes, isPlain, quick } = fieldDecodersOf(node);
     for (let index = 0; index < names.length; index++) {
       name = names[index] as string;
-      const item = decodeValue(nodes[index] as SchemaNode, isPlain ? wire[name] : getOwn(wire, name));
+      const stored = isPlain ? wire[name] : getOwn(wire, name);
+      const item = (quick[index] as QuickDecoder)(stored) ?? decodeValue(nodes[index] as SchemaNode, stored);
       if (item !== undefined) target[name] = item;
     }
     if (node.rest) {

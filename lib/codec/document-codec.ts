@@ -5,8 +5,8 @@ import { pruned, storedSteps } from "../model/parts.js";
 import { type ModelTable, RESERVED } from "../model/table.js";
 import { compatFormat } from "./compat-format.js";
 import { addComputed } from "./computed.js";
-import { decodeFields } from "./decode.js";
-import { encodeObject } from "./encode.js";
+import { decodeFields, decodeValue } from "./decode.js";
+import { encodeObject, encodeValue } from "./encode.js";
 import { type Body, type Entry, type Format, MAX_DOCUMENT_BYTES } from "./format.js";
 import { hashFormat } from "./hash-format.js";
 import { jsonFormat } from "./json-format.js";
@@ -18,6 +18,7 @@ import { mergeChange } from "./merge.js";
 import { checkIndexable, searchCopies } from "./search-copies.js";
 import { Secrets } from "./secrets.js";
 import { checkBodySize, checkFieldsSize, Room, withSizeLimit } from "./size.js";
+import { digestNameOf } from "./text-digests.js";
 import { Misfit, type WireObject, within } from "./wire.js";
 
 /** A stored document that gains an index gets its copies even if they take it past the limit, or no query could find it. */
@@ -81,6 +82,27 @@ export class DocumentCodec {
       if (this.table.compat?.storesPk) wire.pk = String(document.id);
       if (this.table.computed.size > 0) addComputed(this.table, document);
       return this.#toBody(key, document, wire, previous, room);
+    });
+  }
+
+  /**
+   * The stored form of some whole top-level fields, checked as a read would, with their search copies. `lacking` names
+   * the extras that other values of these fields would have. It is not for a model with encrypted fields.
+   */
+  encodePart(fields: PlainObject): { wire: WireObject; body: Body; lacking: string[] } {
+    return this.#writing(() => {
+      const room = new Room();
+      const wire: WireObject = {};
+      for (const name of Object.keys(fields)) {
+        const node = this.#stored.fields.get(name) as SchemaNode;
+        wire[name] = encodeValue(node, fields[name], 1, room);
+        decodeValue(node, wire[name]);
+      }
+      checkIndexable(this.layout, fields);
+      const copied = this.layout.copied.filter(({ field }) => Object.hasOwn(fields, field.property));
+      const extras = searchCopies({ ...this.layout, marker: undefined, copied }, this.format, fields, this.blind, room);
+      const lacking = copied.flatMap((attribute) => digestNameOf(attribute) ?? []).filter((name) => !(name in extras));
+      return { wire, body: this.format.write({ wire, extras }), lacking };
     });
   }
 

@@ -14,6 +14,12 @@ export interface Entry {
 
 /** The part of storing a document that differs between hashes and JSON. It does no I/O. */
 export interface Format {
+  /** Whether a body has room for extras, notes and flags. One that Redis OM shares has not. */
+  readonly hasExtras: boolean;
+  /** Why no single field of a body can expire, if none can. */
+  readonly whyFieldsLast: string | undefined;
+  /** The same format, but it reads each field by its own type even if the model now encrypts it. */
+  unencrypted?(): Format;
   /** `previous` is what the entry is a change of. */
   write(entry: Entry, previous?: Entry): Body;
   /** With `fieldsOnly`, it may leave out the extras. */

@@ -15,7 +15,7 @@ const STRING_FLAG = "string_";
 export const stringFlag = (name: string): string => STRING_FLAG + encodeURIComponent(name);
 
 /** Whether every stored form of the node is a string, so that its hash field never needs parsing. */
-function isAlwaysString(node: SchemaNode): boolean {
+export function isAlwaysString(node: SchemaNode): boolean {
   if (node.type === "encoded") return isAlwaysString(node.stored);
   if (node.type === "enum") return node.values.every((value) => typeof value === "string" || typeof value === "bigint");
   return ["string", "bigint", "bytes", "geo"].includes(node.type);
@@ -28,7 +28,7 @@ const DECIMAL = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
 
 function parseOrKeep(text: string): Wire {
   if (text === "true" || text === "false") return text === "true";
-  if (DECIMAL.test(text)) return Number(text);
+  if (DECIMAL.test(text)) return +text;
   try {
     return JSON.parse(text);
   } catch {
@@ -111,6 +111,9 @@ export function hashFormat(table: ModelTable): Format {
   }
 
   return withSizeLimit(table, {
+    hasExtras: true,
+    whyFieldsLast: undefined,
+    unencrypted: () => hashFormat({ ...table, encrypted: new Set() }),
     write,
     read,
     directSource: ({ steps, property }) => (steps.length === 1 && isIndexableName(property) ? property : undefined),

@@ -65,6 +65,8 @@ function directSource(field: IndexedField): string | undefined {
 }
 
 export const jsonFormat: Format = {
+  hasExtras: true,
+  whyFieldsLast: "only the fields of a HashModel can",
   write,
   read,
   directSource,

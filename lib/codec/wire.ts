@@ -8,6 +8,9 @@ export type WireObject = { [name: string]: Wire };
 /** RedisJSON refuses about 128 levels; this leaves room for the levels that maps and tagged values add. */
 export const MAX_DEPTH = 100;
 
+/** As far as a `Date` goes, in milliseconds either way. */
+export const MAX_TIME = 8.64e15;
+
 /** A value that does not fit its schema. Each enclosing level adds its own step to the path as this passes through. */
 export class Misfit {
   readonly path: PropertyKey[] = [];
@@ -112,10 +115,12 @@ export function stringifyWith(
   return `{${members}}`;
 }
 
+const isMinusZero = (value: Wire): boolean => Object.is(value, -0);
+
 /** JSON text that `JSON.parse` reads back exactly. */
 export function toJsonText(wire: Wire): string {
   if (typeof wire === "number") return numberText(wire);
-  const isMinusZero = (value: Wire): boolean => Object.is(value, -0);
+  if (typeof wire === "boolean") return wire ? "true" : "false";
   if (!someNumber(wire, isMinusZero)) return JSON.stringify(wire);
   return stringifyWith(wire, (value) => (isMinusZero(value) ? "-0" : undefined));
 }

@@ -3,7 +3,6 @@ import { checkIndexable } from "../codec/search-copies.js";
 import { Misfit, within } from "../codec/wire.js";
 import type { IndexState } from "../engine/indexes.js";
 import { allFinished, inBatches } from "../storage/batches.js";
-import { STORAGE } from "../storage/storage.js";
 import { misindexed, needsRepair, repair } from "../write/repair.js";
 import type { Store } from "../write/store.js";
 import { blame, sortedByKey } from "./bad-documents.js";
@@ -33,10 +32,9 @@ async function* inspectAll(store: Store, inspect: Inspector): AsyncGenerator<{ c
 }
 
 /** Yields the keys under a model's prefix that are stored the other way, which a scan for its documents passes over. */
-export async function* findOtherKind({ table: { kind }, connection, prefix }: Store): AsyncGenerator<BadDocument[]> {
-  const reason = kind === "hash" ? "is JSON, but the model is a HashModel" : "is a hash, but the model is a JsonModel";
-  for await (const keys of connection.scan(prefix, STORAGE[kind === "hash" ? "json" : "hash"].redisType))
-    yield keys.map((key) => ({ key, reason }));
+export async function* findOtherKind({ storage, connection, prefix }: Store): AsyncGenerator<BadDocument[]> {
+  const { redisType, reason } = storage.other;
+  for await (const keys of connection.scan(prefix, redisType)) yield keys.map((key) => ({ key, reason }));
 }
 
 function indexedValuesCheck({ table, codec }: Store): (key: string, entry: Entry) => void {

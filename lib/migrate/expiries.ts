@@ -19,6 +19,6 @@ end
 const fieldTtlsScript = new Script(`${FIELD_EXPIRIES} return field_expiries(KEYS[1], 'HPTTL')`);
 
 /** The milliseconds left to each field that expires by itself. */
-export async function readFieldTtls({ table, connection }: Store, key: string): Promise<Map<string, number>> {
-  return new Map(table.kind === "hash" ? await fieldTtlsScript.run<[string, number][]>(connection, [key]) : []);
+export async function readFieldTtls({ storage, connection }: Store, key: string): Promise<Map<string, number>> {
+  return new Map(storage.hasFields ? await fieldTtlsScript.run<[string, number][]>(connection, [key]) : []);
 }

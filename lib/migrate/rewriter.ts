@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Body, Entry, Format } from "../codec/format.js";
-import { hashFormat } from "../codec/hash-format.js";
 import type { Keyring } from "../codec/keyring.js";
 import { isNotedPlain, plainNote } from "../codec/lookalikes.js";
 import { Misfit, toJsonText, type Wire, type WireObject } from "../codec/wire.js";
@@ -27,15 +26,6 @@ function ifItFits<Result>(key: string, work: () => Result): Result | undefined {
   } catch (error) {
     blame(key, error);
     return undefined;
-  }
-}
-
-/** A hash field is read as text or as JSON, depending on whether the schema knows it. */
-function parsedIfJson(value: Wire): Wire {
-  try {
-    return typeof value === "string" && /^[-\d[{tf]/.test(value) ? JSON.parse(value) : value;
-  } catch {
-    return value;
   }
 }
 
@@ -74,8 +64,7 @@ export class Rewriter {
     this.#keyring = keyring;
     this.#constraints = constraints;
     this.#root = { ...table.root, fields: new Map([...table.root.fields, ...table.managed]) };
-    const hasSecretText = table.kind === "hash" && table.encrypted.size > 0;
-    this.#format = hasSecretText ? hashFormat({ ...table, encrypted: new Set() }) : codec.format;
+    this.#format = codec.format.unencrypted?.() ?? codec.format;
   }
 
   /** A rename tells the two shapes apart by itself. */
@@ -86,11 +75,12 @@ export class Rewriter {
   /** Nothing, if the step leaves the document as it is. */
   async rewrite(slot: Slot): Promise<Rewrite | undefined> {
     const { key } = slot;
-    const { table, codec } = this.#store;
+    const { table, codec, storage } = this.#store;
     const entry = this.#format.read(slot.original as Body);
     const passage = await this.#change(key, entry);
-    this.#typeMovedText(passage, slot.original as Body);
     const { before, after, opened } = passage;
+    const move = { stored: slot.original as Body, before, after };
+    storage.moved.retype(this.#format, move, (name) => this.#root.fields.has(name) || opened.has(name));
     if (this.#action.change) await refreshEmbeddings(table, before, after);
     // A client that holds the earlier document must not save it over this one.
     if (table.versioned && !isDeepStrictEqual(before, after)) after.version = Number(before.version ?? 0) + 1;
@@ -107,7 +97,7 @@ export class Rewriter {
       wire[name] === after[name] && !unopened.some((old) => before[old] === wire[name]);
     const next = { wire, extras: { ...extras, ...plainNote(wire, isPlain) } };
     const written = this.#withSearchCopies(key, next) ?? this.#format.write(next);
-    const body = table.kind === "hash" ? this.#withMovedTexts(passage, slot.original as Body, written) : written;
+    const body = storage.moved.respell(written, move, this.#action.origins);
     return { body, stage: () => this.#stage(slot, passage, entry, next, body) };
   }
 
@@ -125,29 +115,12 @@ export class Rewriter {
     }
   }
 
-  /** JSON text that has only moved keeps its spelling, which may hold integers that a double cannot. */
-  #withMovedTexts(passage: Passage, stored: Body, body: Body): Body {
-    const { before, after } = passage;
-    const gone = stored.flatMap((name, at) =>
-      at % 2 === 0 && !Object.hasOwn(after, name) ? [{ name, text: stored[at + 1] as string }] : [],
-    );
-    return body.map((text, at) => {
-      const name = body[at - 1] as string;
-      if (at % 2 === 0 || Object.hasOwn(before, name) || !/^[[{]/.test(text)) return text;
-      const origin = this.#action.origins?.get(name);
-      const sources = gone.filter((old) => origin === undefined || old.name === origin);
-      const isJson = typeof valueIn(after, name) === "object";
-      return (isJson && sources.find((old) => toJsonText(parsedIfJson(old.text)) === text)?.text) || text;
-    });
-  }
-
   /** The user's own values in a document, in a form that depends on neither the schema nor the encryption. */
   valuesOf(key: string, body: Body): WireObject {
-    const { kind, managed, embeddings } = this.#store.table;
+    const { managed, embeddings } = this.#store.table;
     const { before: values } = this.#open(key, this.#format.read(body), true);
     for (const name of [...managed.keys(), ...embeddings.map((embedding) => embedding.name)]) delete values[name];
-    if (kind === "hash") for (const [name, value] of Object.entries(values)) setOwn(values, name, parsedIfJson(value));
-    return values;
+    return this.#store.storage.moved.schemaFree(values);
   }
 
   /** Nothing if the document has gone, or is no object. */
@@ -204,20 +177,6 @@ export class Rewriter {
       this.#action.origins?.get(name) ??
       Object.keys(before).find((old) => isGone(old) && isDeepStrictEqual(before[old], after[name]))
     );
-  }
-
-  /** A hash field that the schema does not know is read as text. Under its new name, it has a type again. */
-  #typeMovedText(passage: Passage, body: Body): void {
-    if (this.#store.table.kind !== "hash") return;
-    const { before, after, opened } = passage;
-    const flags = body.find((_, place) => place % 2 === 1 && body[place - 1] === RESERVED)?.split(",") ?? [];
-    const isUntyped = (old: string): boolean =>
-      !this.#root.fields.has(old) && !opened.has(old) && !flags.includes(`string_${encodeURIComponent(old)}`);
-    for (const [name, value] of Object.entries(after)) {
-      if (typeof value !== "string" || value === valueIn(before, name)) continue;
-      if (Object.keys(before).some((old) => before[old] === value && isUntyped(old)))
-        setOwn(after, name, valueIn(this.#format.read([name, value]).wire, name));
-    }
   }
 
   #seal(passage: Passage): WireObject {

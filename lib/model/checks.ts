@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { limitsOf } from "./limits.js";
 import type { OutputCheck } from "./node.js";
 
 type Check = z.core.$ZodCheck<unknown>;
@@ -28,6 +29,7 @@ export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefine
   const full = z.unknown().check(...checks);
   let quick = z.unknown().check(...checks.filter((check) => !isAsyncRefinement(check)));
   return {
+    limits: limitsOf(checks),
     now(value) {
       try {
         return quick.safeParse(value).error?.issues;

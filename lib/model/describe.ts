@@ -236,7 +236,8 @@ function unionShape(def: z.core.$ZodUnionDef, wrappers: Wrappers, describe: (opt
     wrappers.optionOverwrites = nodes.some((node) => node.overwrite);
     return { type };
   }
-  return { type: "dynamic", anyOf: nodes };
+  const isExclusive = discriminator === undefined && (def as { inclusive?: boolean }).inclusive === false;
+  return { type: "dynamic", anyOf: nodes, isExclusive };
 }
 
 /** Maps each discriminator value to its option, or gives up when an option is not a simple tagged object. */

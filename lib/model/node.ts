@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import type { Limits } from "./limits.js";
 
 export type Primitive = string | number | boolean | bigint;
 export type PlainObject = Record<string, unknown>;
@@ -38,7 +39,13 @@ export type Shape =
     }
   | { readonly type: "variants"; readonly discriminator: string; readonly options: ReadonlyMap<unknown, SchemaNode> }
   /** The schema does not say what it puts out, or allows several kinds, so the stored value names its own type. */
-  | { readonly type: "dynamic"; readonly anyOf?: readonly SchemaNode[]; readonly allOf?: readonly SchemaNode[] }
+  | {
+      readonly type: "dynamic";
+      readonly anyOf?: readonly SchemaNode[];
+      /** Input must fit exactly one of `anyOf`. */
+      readonly isExclusive?: boolean;
+      readonly allOf?: readonly SchemaNode[];
+    }
   /** A codec whose output cannot be stored, such as a `URL`. Its input side is stored instead. */
   | {
       readonly type: "encoded";
@@ -50,6 +57,8 @@ export type Shape =
 
 /** Runs a schema's checks and refinements on its output, without its defaults and transforms. */
 export interface OutputCheck {
+  /** Set if every check is a plain one. */
+  readonly limits: Readonly<Limits> | undefined;
   /** Leaves out asynchronous refinements, which a read cannot afford. */
   now(value: unknown): readonly z.core.$ZodIssue[] | undefined;
   fully(value: unknown): Promise<readonly z.core.$ZodIssue[] | undefined>;

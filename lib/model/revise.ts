@@ -71,7 +71,8 @@ async function revise(node: SchemaNode, value: unknown, place: Place): Promise<u
   const members = membersOf(node, value);
   let after: unknown;
   if (target !== node) after = await revise(target, value, place);
-  else if (node.type === "dynamic" && node.anyOf) after = await reviseUnion(node.anyOf, value, place);
+  else if (node.type === "dynamic" && node.anyOf)
+    after = await reviseUnion(node.anyOf, !!node.isExclusive, value, place);
   else if (members) after = await reviseMembers(node, value, members, place);
   else return parseWhole(node, value, place);
   const before = node.overwrite && outputs.closest(node, name, after);
@@ -91,7 +92,12 @@ async function parseWhole(node: SchemaNode, value: unknown, { subject, outputs, 
 }
 
 /** Tries first the options that the stored value belongs to, unless the change brings a field that they would drop. */
-async function reviseUnion(options: readonly SchemaNode[], value: unknown, place: Place): Promise<unknown> {
+async function reviseUnion(
+  options: readonly SchemaNode[],
+  isExclusive: boolean,
+  value: unknown,
+  place: Place,
+): Promise<unknown> {
   const { outputs, name } = place;
   function keepsAll(option: SchemaNode): boolean {
     const node = resolve(option, value);
@@ -101,16 +107,20 @@ async function reviseUnion(options: readonly SchemaNode[], value: unknown, place
     );
   }
   const likely = options.filter((option) => outputs.hasAny(option, name) && keepsAll(option));
+  const results: unknown[] = [];
   let failure: unknown;
   for (const option of new Set([...likely, ...options])) {
     try {
-      return await revise(option, value, { ...place, isInUnion: true });
+      results.push(await revise(option, value, { ...place, isInUnion: true }));
+      if (!isExclusive) break;
     } catch (error) {
       if (!(error instanceof ValidationError)) throw error;
       failure ??= error;
     }
   }
-  throw failure;
+  if (results.length === 0) throw failure;
+  if (results.length > 1) throw refusal(place.subject, place.path, "fits more than one option of an exclusive union");
+  return results[0];
 }
 
 async function reviseMembers(node: SchemaNode, value: unknown, members: Entries, place: Place): Promise<unknown> {

@@ -36,7 +36,13 @@ export function directAccess(store: Store, writer: Writer): DirectAccess {
         return Promise.reject(error);
       }
     },
-    change: async (key, work, runsUserCode) => writer.change(key(), work, runsUserCode),
+    change(makeTask) {
+      try {
+        return writer.change(makeTask());
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    },
     async deleteMany(keys) {
       for (const key of keys) forgetLoads(store, key);
       const places = keys.map((key) => turns.enter(key));

@@ -5,10 +5,13 @@ import type { DocumentOf, InputOf, Model } from "../model/model.js";
 import type { PlainObject } from "../model/node.js";
 import type { Change } from "../model/patch-types.js";
 import { stageChange } from "../write/changes.js";
+import type { DirectWrite } from "../write/direct-script.js";
 import { type Draft, readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
 import { type Expiry, expiryAt, NEVER, toMilliseconds } from "../write/expiry.js";
 import type { Slot } from "../write/slot.js";
+import { snapshot } from "../write/snapshot.js";
 import type { Store } from "../write/store.js";
+import type { Task } from "../write/writer.js";
 import type { CollectionPath, Id, ItemAt, NumberAt, NumberPath, SaveOptions } from "./types.js";
 
 /** How operations reach the documents: at once, or as part of a transaction. */
@@ -16,12 +19,8 @@ export interface Access {
   read(key: string): Promise<PlainObject | null>;
   /** `input` is what the draft is made from. It tells the key while an asynchronous schema is still at work. */
   save(draft: () => Draft | Promise<Draft>, input?: unknown): Promise<PlainObject>;
-  /** `runsUserCode` says that `work` may itself call the database, and those calls must not wait for it. */
-  change<Result>(
-    key: () => string,
-    work: (slot: Slot) => Result | Promise<Result>,
-    runsUserCode?: boolean,
-  ): Promise<Result>;
+  /** `task` is called at once. */
+  change<Result>(task: () => Task<Result>): Promise<Result>;
   delete(key: () => string): Promise<boolean>;
   expire(key: () => string, expiry: () => Expiry): Promise<boolean>;
 }
@@ -75,13 +74,7 @@ export class Documents<M extends Model> {
    * @example await db.customers.update(id, (customer) => ({ ...customer, name: customer.name.trim() }))
    */
   update(id: Id<M>, change: Change<M>, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
-    const work = async (slot: Slot): Promise<DocumentOf<M>> => {
-      const { expiry, fieldTtls } = readWriteOptions(this.#store.table, options as WriteOptions);
-      const document = await stageChange(slot, change);
-      slot.expire(expiry, fieldTtls);
-      return document as DocumentOf<M>;
-    };
-    return this.#access.change(() => this.#store.keyOf(id), work, typeof change === "function");
+    return this.#update(id, () => snapshot(change), options as WriteOptions);
   }
 
   /** Adds to a number atomically, within the schema's bounds, and returns the new value. An absent one counts from 0. */
@@ -92,24 +85,28 @@ export class Documents<M extends Model> {
   ): Promise<NumberAt<M, Path>> {
     // The key of a record may have dots of its own, or go through a transform.
     let names: readonly string[] = [];
-    const edit = incrementEdit(this.#store.table.name, by === undefined ? 1 : by, (found) => {
+    const amount = by === undefined ? 1 : by;
+    const edit = incrementEdit(this.#store.table.name, amount, (found) => {
       names = found;
     });
     const work = async (slot: Slot) => {
       const document = await stageChange(slot, { [path]: edit });
       return valuesAt(document, names)[0] as NumberAt<M, Path>;
     };
-    return this.#access.change(() => this.#store.keyOf(id), work);
+    return this.#access.change(() => {
+      const key = this.#store.keyOf(id);
+      return { key, work, direct: (changes) => changes.increment(key, path, amount) as DirectWrite<NumberAt<M, Path>> };
+    });
   }
 
   /** Appends to an array, or adds to a set, atomically. */
   push<Path extends CollectionPath<M>>(id: Id<M>, path: Path, ...items: ItemAt<M, Path>[]): Promise<DocumentOf<M>> {
-    return this.update(id, { [path]: pushEdit(this.#store.table.name, items) } as Change<M>);
+    return this.#update(id, () => ({ [path]: pushEdit(this.#store.table.name, snapshot(items)) }));
   }
 
   /** Removes every element that equals one of the items from an array or set, atomically. */
   pull<Path extends CollectionPath<M>>(id: Id<M>, path: Path, ...items: ItemAt<M, Path>[]): Promise<DocumentOf<M>> {
-    return this.update(id, { [path]: pullEdit(this.#store.table.name, items) } as Change<M>);
+    return this.#update(id, () => ({ [path]: pullEdit(this.#store.table.name, snapshot(items)) }));
   }
 
   /** Returns whether there was a document. */
@@ -124,7 +121,7 @@ export class Documents<M extends Model> {
       if (document) slot.delete();
       return document as DocumentOf<M> | null;
     };
-    return this.#access.change(() => this.#store.keyOf(id), work);
+    return this.#access.change(() => ({ key: this.#store.keyOf(id), work }));
   }
 
   /** Makes the document expire in `seconds`. Returns whether it exists. */
@@ -140,6 +137,21 @@ export class Documents<M extends Model> {
   /** Removes the document's expiry. Returns whether it exists. */
   persist(id: Id<M>): Promise<boolean> {
     return this.#expire(id, () => NEVER);
+  }
+
+  /** `takeChange` copies what the caller gave, which the caller may alter before the document has been read. */
+  #update(id: Id<M>, takeChange: () => unknown, givenOptions?: WriteOptions): Promise<DocumentOf<M>> {
+    return this.#access.change((): Task<PlainObject> => {
+      const [key, change, options] = [this.#store.keyOf(id), takeChange(), snapshot(givenOptions)];
+      const work = async (slot: Slot): Promise<PlainObject> => {
+        const { expiry, fieldTtls } = readWriteOptions(this.#store, options);
+        const document = await stageChange(slot, change);
+        slot.expire(expiry, fieldTtls);
+        return document;
+      };
+      const hasUpdateFunction = typeof change === "function";
+      return { key, work, hasUpdateFunction, direct: (changes) => changes.update(key, change, options) };
+    }) as Promise<DocumentOf<M>>;
   }
 
   #expire(id: Id<M>, expiry: () => Expiry): Promise<boolean> {

@@ -4,8 +4,9 @@ import { refusal } from "../model/parse.js";
 import { stageSave } from "../write/changes.js";
 import { readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
 import { amongCallers, type Callers } from "../write/loads.js";
+import { snapshot } from "../write/snapshot.js";
 import type { Store } from "../write/store.js";
-import { UnitOfWork } from "../write/unit-of-work.js";
+import { ABSENT, UnitOfWork } from "../write/unit-of-work.js";
 import type { Access } from "./documents.js";
 
 /** Each call reads for itself, since a load that is under way may be older than a write. Only misses share one. */
@@ -14,10 +15,11 @@ export async function readThrough(
   access: Access,
   id: unknown,
   loader: (id: string) => unknown,
-  options: WriteOptions | undefined,
+  givenOptions: WriteOptions | undefined,
 ): Promise<PlainObject | null> {
+  const options = snapshot(givenOptions);
   const key = store.keyOf(id);
-  readWriteOptions(store.table, options);
+  readWriteOptions(store, options);
 
   async function load(isDeleted: () => boolean): Promise<PlainObject | null> {
     const loaded = (await loader(String(id))) as PlainObject | null | undefined;
@@ -25,7 +27,7 @@ export async function readThrough(
     const draft = await toDraft(store, { id, ...loaded }, options, true);
     if (draft.key !== key) throw refusal(store.table.name, ["id"], "the loader returned a document with another id");
     // Staging fills in the managed and computed fields. It is never committed.
-    if (isDeleted()) return stageSave(await new UnitOfWork(store.connection).slot(store, key, true), draft);
+    if (isDeleted()) return stageSave(await new UnitOfWork(store.connection).slot(store, key, ABSENT), draft);
     try {
       return await access.save(() => draft);
     } catch (error) {

@@ -16,6 +16,8 @@ import { readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js"
 import { checkExpirable, fieldTtlsFrom } from "../write/expiry.js";
 import { saveInPlaces } from "../write/row-places.js";
 import { type RowSaver, saveRows } from "../write/save-many.js";
+import type { Slot } from "../write/slot.js";
+import { snapshot } from "../write/snapshot.js";
 import type { Store } from "../write/store.js";
 import { findByUnique } from "../write/unique-lookup.js";
 import { Writer } from "../write/writer.js";
@@ -161,9 +163,9 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
     const { name } = this.#store.table;
     if (typeof options !== "object" || options === null)
       throw refusal(name, [], "the options of saveMany are an object, such as { ttl: 60 }");
-    const { onSaved, ...writeOptions } = options;
+    const { onSaved, ...writeOptions } = snapshot(options);
     if (onSaved != null && typeof onSaved !== "function") throw refusal(name, ["onSaved"], "must be a function");
-    readWriteOptions(this.#store.table, writeOptions as WriteOptions);
+    readWriteOptions(this.#store, writeOptions as WriteOptions);
     const saver: RowSaver = {
       toDraft: (row) => toDraft(this.#store, row, writeOptions as WriteOptions, false),
       save: (draft) => this.#writer.save(draft),
@@ -188,17 +190,18 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
 
   /** Makes one optional hash field expire in `seconds`, or never for `null`. Returns whether the field has a value. */
   async expireField(id: Id<M>, field: ExpirableField<M>, seconds: number | null): Promise<boolean> {
-    const fieldTtls = fieldTtlsFrom(this.#store.table, { [field]: seconds });
-    return this.#writer.change(this.#store.keyOf(id), (slot) => {
+    const fieldTtls = fieldTtlsFrom(this.#store.codec, { [field]: seconds });
+    const work = (slot: Slot): boolean => {
       const hasValue = slot.exists && getOwn(slot.entry.wire, field) != null;
       if (hasValue) slot.expire(undefined, fieldTtls);
       return hasValue;
-    });
+    };
+    return this.#writer.change({ key: this.#store.keyOf(id), work });
   }
 
   /** Seconds until a hash field expires, or null if it has no value or never does. */
   async fieldTtl(id: Id<M>, field: ExpirableField<M>): Promise<number | null> {
-    checkExpirable(this.#store.table, field);
+    checkExpirable(this.#store.codec, field);
     const key = this.#store.keyOf(id);
     const reply = await this.#store.connection.sendInTurn<number[] | null>(key, ["HPTTL", key, "FIELDS", "1", field]);
     return toSeconds(reply?.[0] ?? -1);

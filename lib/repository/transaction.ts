@@ -2,10 +2,10 @@ import type { Connection } from "../connection/connection.js";
 import { ConflictError, RedisOmError } from "../errors.js";
 import type { Model } from "../model/model.js";
 import { stageSave } from "../write/changes.js";
-import type { Draft } from "../write/draft.js";
+import { type Draft, detached } from "../write/draft.js";
 import type { Slot } from "../write/slot.js";
 import type { Store } from "../write/store.js";
-import { atomically, type UnitOfWork } from "../write/unit-of-work.js";
+import { ABSENT, atomically, type UnitOfWork } from "../write/unit-of-work.js";
 import { stageDelete, stageExpiry } from "../write/writer.js";
 import { type Access, Documents } from "./documents.js";
 
@@ -128,15 +128,18 @@ function stagedAccess(store: Store, unit: UnitOfWork, steps: Steps): Access {
   const slotOf = (key: string, isNew = false): Promise<Slot> => {
     const isKnown = isNew || read.has(key);
     read.add(key);
-    return isKnown ? unit.slot(store, key, isNew) : store.connection.inTurn(key, "read", () => unit.slot(store, key));
+    return isKnown
+      ? unit.slot(store, key, isNew ? ABSENT : undefined)
+      : store.connection.inTurn(key, "read", () => unit.slot(store, key));
   };
   const withSlot = <Result>(key: string, work: (slot: Slot) => Result | Promise<Result>): Promise<Result> =>
     steps.onKey(key, async () => work(await slotOf(key)));
   const save = async (draft: Draft) => stageSave(await slotOf(draft.key, draft.isNew), draft);
-  const change: Access["change"] = (key, work, runsUserCode) =>
-    steps.write(async () =>
-      withSlot(key(), runsUserCode ? (slot) => steps.inUserCode(slot.key, () => work(slot)) : work),
-    );
+  const change: Access["change"] = (makeTask) =>
+    steps.write(async () => {
+      const { key, work, hasUpdateFunction } = makeTask();
+      return withSlot(key, hasUpdateFunction ? (slot) => steps.inUserCode(key, () => work(slot)) : work);
+    });
   return {
     // An update function may read its own document, and must not wait for itself.
     read: async (key) =>
@@ -144,10 +147,16 @@ function stagedAccess(store: Store, unit: UnitOfWork, steps: Steps): Access {
     save: (makeDraft) =>
       steps.write(async () => {
         const draft = makeDraft();
-        return draft instanceof Promise ? steps.onDraft(draft, save) : steps.onKey(draft.key, () => save(draft));
+        if (draft instanceof Promise) return steps.onDraft(draft, save);
+        const own = detached(draft);
+        return steps.onKey(own.key, () => save(own));
       }),
     change,
-    delete: (key) => change(key, stageDelete),
-    expire: (key, expiry) => change(key, (slot) => stageExpiry(slot, expiry())),
+    delete: (key) => change(() => ({ key: key(), work: stageDelete })),
+    expire: (key, makeExpiry) =>
+      change(() => {
+        const expiry = makeExpiry();
+        return { key: key(), work: (slot) => stageExpiry(slot, expiry) };
+      }),
   };
 }

@@ -4,6 +4,7 @@ import { IncompleteResultError } from "../errors.js";
 import { FIRST_PACKING_VERSION } from "./packed-floats.js";
 
 const FLOAT_ARRAY = /\[-?\d+[.e][-+\d.e,]*\]/g;
+const STARTS_FLOAT_ARRAY = /\[-?\d+[.e]/;
 const STRING_OR_ARRAY = /"|\[(?:-?\d+[.e][-+\d.e,]*\])?/g;
 /** The most that the server prints of a 16-bit float, and of a 32-bit one. */
 const HALF_DIGITS = 5;
@@ -15,7 +16,7 @@ const MAX_ATTEMPTS = 20;
  * With `hasNotes` the document has a note for each long number, so one without a note was never long.
  */
 export function mayBeRounded(connection: Connection, text: string, hasNotes: boolean): boolean {
-  if (connection.newestVersion < FIRST_PACKING_VERSION) return false;
+  if (connection.newestVersion < FIRST_PACKING_VERSION || !STARTS_FLOAT_ARRAY.test(text)) return false;
   const mayBeHalf = (printed: number): boolean => fitsDigits(printed, HALF_DIGITS) || Math.fround(printed) === printed;
   const mayBeSingle = (printed: number): boolean => {
     const single = Math.fround(printed);

@@ -11,30 +11,53 @@ export const MERGED_READS = 100;
 /** Packing takes several times its size on the server, and a string has a limit in the client. */
 const MAX_PACKED_BYTES = 4 * 2 ** 20;
 
+/** The most JSON documents that a script holds before it has seen their size. */
+const MAX_UNSEEN = 50;
+
 /**
  * Lua: `read_each(keys, command…)` packs a command's replies for many keys into one text, which is far quicker for the
- * client to take apart than thousands of separate replies. It stops early once the text is large.
+ * client to take apart than thousands of separate replies. JSON documents are one text each already, and come as a
+ * list. It stops early once they are large.
  */
 export const READ_EACH = `
+local function read_whole_json(keys)
+  local texts, bytes, largest, wanted = {}, 0, 1, 1
+  while #texts < #keys and wanted > 0 do
+    local done = #texts
+    local args = { unpack(keys, done + 1, math.min(done + wanted, #keys)) }
+    args[#args + 1] = '.'
+    for i, text in ipairs(redis.call('JSON.MGET', unpack(args))) do
+      text = text or ''
+      texts[done + i], bytes = text, bytes + #text
+      if #text > largest then largest = #text end
+    end
+    wanted = math.min(${MAX_UNSEEN}, math.ceil((${MAX_PACKED_BYTES} - bytes) / largest))
+  end
+  return texts
+end
+
 local function read_each(keys, name, ...)
-  local replies, bytes, is_json = {}, 0, name == 'JSON.GET'
-  for i, key in ipairs(keys) do
-    local reply = redis.call(name, key, ...)
+  local call, replies, bytes, is_json = redis.call, {}, 0, name == 'JSON.GET'
+  if is_json and not ... then return read_whole_json(keys) end
+  for i = 1, #keys do
+    local reply = call(name, keys[i], ...)
     if is_json then
       reply = reply or ''
       bytes = bytes + #reply
     else
       for at = 1, #reply do bytes = bytes + #(reply[at] or '') end
       -- HMGET does not say that a key is missing.
-      if name == 'HMGET' and not reply[1] and redis.call('EXISTS', key) == 0 then reply = false end
+      if not reply[1] and name == 'HMGET' and call('EXISTS', keys[i]) == 0 then reply = false end
     end
     replies[i] = reply
     if bytes > ${MAX_PACKED_BYTES} then break end
   end
-  -- JSON text has no line breaks of its own.
-  return is_json and table.concat(replies, '\\n') or cjson.encode(replies)
+  return is_json and replies or cjson.encode(replies)
 end
 `;
+
+/** The result of `read_each` as one text. JSON text has no line breaks of its own. */
+export const toPacked = (result: unknown): string => (Array.isArray(result) ? result.join("\n") : (result as string));
 
 const readScript = new Script(`${READ_EACH} return read_each(KEYS, unpack(ARGV))`, { readOnly: true });
 
@@ -47,19 +70,31 @@ export function unpackReplies([name]: ReadCommand, packed: string): unknown[] {
   return (JSON.parse(packed) as unknown[]).map(fromLua);
 }
 
+/** Those whose last JSON.MGET found a key missing. The next probably will, so its count goes along with it. */
+const lastMissed = new WeakSet<Connection>();
+
 async function readMerged(
   connection: Connection,
   keys: readonly string[],
   command: ReadCommand,
 ): Promise<unknown[] | undefined> {
   if (command[0] !== "JSON.GET" || command.length > 1)
-    return unpackReplies(command, await readScript.run<string>(connection, keys, command));
+    return unpackReplies(command, toPacked(await readScript.run(connection, keys, command)));
+  const options = { key: keys[0] };
+  const countOf = (some: readonly string[]): Promise<number> => connection.send(["EXISTS", ...some], options);
   // JSON.MGET takes a key of another type for none at all, which the count gives away.
   const [texts, existing] = await Promise.all([
-    connection.send<(string | null)[]>(["JSON.MGET", ...keys, "."], { key: keys[0] }),
-    connection.send<number>(["EXISTS", ...keys], { key: keys[0] }),
+    connection.send<(string | null)[]>(["JSON.MGET", ...keys, "."], options),
+    lastMissed.has(connection) ? countOf(keys) : undefined,
   ]);
-  return texts.filter((text) => text !== null).length === existing ? texts : undefined;
+  if (!texts.includes(null)) {
+    lastMissed.delete(connection);
+    return texts;
+  }
+  lastMissed.add(connection);
+  const missing = keys.filter((_, at) => texts[at] === null);
+  const others = existing === undefined ? await countOf(missing) : existing - (keys.length - missing.length);
+  return others === 0 ? texts : undefined;
 }
 
 /**

@@ -28,18 +28,10 @@ export class Reader {
   #batch: ReadBatch | undefined;
 
   constructor(connection: Connection, codec: DocumentCodec, storage: Storage) {
-    const { kind, root, managed, compat } = codec.table;
-    const names = [...root.fields.keys(), ...managed.keys()];
     this.#connection = connection;
     this.#codec = codec;
     this.#storage = storage;
-    this.#fields =
-      kind === "hash" && !root.rest && !compat
-        ? storage.parts(
-            codec,
-            names.map((name) => [name]),
-          )
-        : storage.whole;
+    this.#fields = storage.fields(codec);
   }
 
   /** How to read the documents that come with a search. `entries` is empty without `withCopies`. */
@@ -134,7 +126,7 @@ export class Reader {
   #toBody(reading: Reading, reply: unknown): Body | null | undefined {
     const body = reading.toBody(reply);
     if (!body || !reading.holdsArrays) return body;
-    const isDoubtful = mayBeRounded(this.#connection, reply as string, !this.#codec.table.compat);
+    const isDoubtful = mayBeRounded(this.#connection, reply as string, this.#codec.format.hasExtras);
     return isDoubtful && reading.holdsArrays(body) ? undefined : body;
   }
 

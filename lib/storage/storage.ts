@@ -1,11 +1,16 @@
 import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body } from "../codec/format.js";
 import { isPlainName } from "../codec/json-format.js";
+import { looksSealed } from "../codec/keyring.js";
 import { PLAIN_NOTE } from "../codec/lookalikes.js";
 import type { Connection } from "../connection/connection.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import { RESERVED, type StorageKind } from "../model/table.js";
+import { type EditPlanner, hashEdits, jsonEdits } from "./commit-edits.js";
+import { hashInScript, type InScript, jsonInScript } from "./in-script.js";
+import { type MovedValues, movedInHash, movedInJson } from "./moved-values.js";
 import type { ReadCommand } from "./read-each.js";
+import { hashVerbatim, jsonVerbatim, type VerbatimParts } from "./verbatim.js";
 
 /** How to read a document, or parts of one. */
 export interface Reading {
@@ -16,22 +21,63 @@ export interface Reading {
   readonly holdsArrays?: (body: Body) => boolean;
 }
 
-/** The commands that differ between hashes and JSON. */
+/** What differs between hashes and JSON. */
 export interface Storage {
   /** What the `TYPE` command calls it. */
   readonly redisType: string;
+  /** The type of the other kind, and what is wrong with a document that has it. */
+  readonly other: { readonly redisType: string; readonly reason: string };
+  /** Whether a key has fields that the server knows singly, and that can have expiries of their own. */
+  readonly hasFields: boolean;
   readonly whole: Reading;
+  /** All that a document is made from, which may leave out the search copies. */
+  fields(codec: DocumentCodec): Reading;
   /** Each part is given by the names that lead to it. The body may hold more than was asked for. */
   parts(codec: DocumentCodec, parts: readonly (readonly string[])[], copies?: readonly string[]): Reading;
   /** Fails if the server lacks these commands. It is given a key that no document has. */
   checkServer?(connection: Connection, key: string): Promise<unknown>;
   /** The one command that stores a body, if there is one. It must drop old fields and keep the expiry. */
   writeCommand(key: string, body: Body, isNew: boolean): string[] | undefined;
+  readonly edits: EditPlanner;
+  readonly inScript: InScript;
+  readonly moved: MovedValues;
+  readonly verbatim: VerbatimParts;
+}
+
+const HASH_TYPE = "hash";
+const JSON_TYPE = "ReJSON-RL";
+
+/** `needsWhole` says that a value cannot be understood without the other fields. */
+function hashFields(names: readonly string[], needsWhole?: (name: string, value: string) => boolean): Reading {
+  return {
+    command: ["HMGET", ...names],
+    toBody(reply) {
+      if (reply === null) return null;
+      const body: string[] = [];
+      for (let index = 0; index < names.length; index++) {
+        const value = (reply as unknown[])[index];
+        if (typeof value !== "string") continue;
+        if (needsWhole?.(names[index] as string, value)) return undefined;
+        body.push(names[index] as string, value);
+      }
+      return body.length > 0 ? body : undefined;
+    },
+  };
 }
 
 const hashStorage: Storage = {
-  redisType: "hash",
+  redisType: HASH_TYPE,
+  other: { redisType: JSON_TYPE, reason: "is JSON, but the model is a HashModel" },
+  hasFields: true,
   whole: { command: ["HGETALL"], toBody: (reply) => ((reply as Body).length > 0 ? (reply as Body) : null) },
+  fields({ format, table: { root, managed, encrypted, hashedIds } }) {
+    if (root.rest || !format.hasExtras) return hashStorage.whole;
+    const id = format.extraSource("id");
+    // Each name costs the server time, so the note on a string that only looks encrypted is not asked for at first.
+    const needsNote = (name: string, value: string): boolean =>
+      looksSealed(value) && !encrypted.has(name) && name !== id;
+    return hashFields([...root.fields.keys(), ...managed.keys(), RESERVED, ...(hashedIds ? [id] : [])], needsNote);
+  },
   parts({ layout, format, table }, parts, copies = []) {
     const own = [
       RESERVED,
@@ -40,21 +86,13 @@ const hashStorage: Storage = {
       ...(table.hashedIds ? [format.extraSource("id")] : []),
       ...(layout.marker ? [layout.marker.source] : []),
     ];
-    const names = [...new Set(parts.map(([property]) => property as string)), ...own];
-    return {
-      command: ["HMGET", ...names],
-      toBody(reply) {
-        if (reply === null) return null;
-        const body: string[] = [];
-        for (let index = 0; index < names.length; index++) {
-          const value = (reply as unknown[])[index];
-          if (typeof value === "string") body.push(names[index] as string, value);
-        }
-        return body.length > 0 ? body : undefined;
-      },
-    };
+    return hashFields([...new Set(parts.map(([property]) => property as string)), ...own]);
   },
   writeCommand: (key, body, isNew) => (isNew ? ["HSET", key, ...body] : undefined),
+  edits: hashEdits,
+  inScript: hashInScript,
+  moved: movedInHash,
+  verbatim: hashVerbatim,
 };
 
 /** Puts the values of a reply to JSON.GET with several paths back in their places. */
@@ -77,8 +115,11 @@ function assemble(reply: string): string {
 const holdsArrays = ([text]: Body): boolean => /\[-?\d/.test(text as string);
 
 const jsonStorage: Storage = {
-  redisType: "ReJSON-RL",
+  redisType: JSON_TYPE,
+  other: { redisType: HASH_TYPE, reason: "is a hash, but the model is a JsonModel" },
+  hasFields: false,
   whole: { command: ["JSON.GET"], toBody: (reply) => (reply === null ? null : [reply as string]), holdsArrays },
+  fields: () => jsonStorage.whole,
   parts({ layout }, parts, copies = []) {
     if (!parts.flat().every(isPlainName)) return jsonStorage.whole;
     // With two paths or more, the reply names each one.
@@ -95,6 +136,10 @@ const jsonStorage: Storage = {
   },
   checkServer: (connection, key) => connection.send(["JSON.TYPE", key], { key }),
   writeCommand: (key, [text]) => ["JSON.SET", key, "$", text as string],
+  edits: jsonEdits,
+  inScript: jsonInScript,
+  moved: movedInJson,
+  verbatim: jsonVerbatim,
 };
 
 export const STORAGE: Readonly<Record<StorageKind, Storage>> = { hash: hashStorage, json: jsonStorage };

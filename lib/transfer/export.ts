@@ -14,7 +14,6 @@ import { toId } from "../storage/ids.js";
 import { EXACT_JSON } from "../storage/packed-floats.js";
 import type { Store } from "../write/store.js";
 import { type ExportedRow, FORMAT_VERSION, lastStep } from "./format.js";
-import { verbatimOfHash, verbatimOfJson } from "./verbatim.js";
 
 /** ARGV: kind, or "hex" for a hash in hexadecimal. A document and its expiry times at one moment, or nothing if it has gone. */
 const readScript = new Script(
@@ -66,10 +65,10 @@ async function readRow(
   key: string,
   decrypt: boolean,
 ): Promise<Partial<ExportedRow> | undefined> {
-  const { table, codec } = store;
+  const { table, codec, storage } = store;
   const read = (...args: string[]) => readScript.run<Reply>(database.connection, [key], args);
   let reply = await read(table.kind);
-  const mayBeBinary = table.kind === "hash" && reply[0]?.some(isUserTextWithLoss);
+  const mayBeBinary = reply[0] && storage.verbatim.mayHaveLostBytes(reply[0]);
   if (mayBeBinary) reply = await read("hex");
   const [texts, expiresAt = -1, fields = []] = reply;
   if (!texts) return undefined;
@@ -90,16 +89,12 @@ async function readRow(
     ...(staysSealed && { sealedFor: key }),
     ...(expiresAt >= 0 && { expiresAt }),
     ...(fields.length > 0 && { fieldsExpireAt: Object.fromEntries(fields) }),
-    ...(table.kind === "hash" ? verbatimOfHash(store, key, raw) : verbatimOfJson(body)),
+    ...storage.verbatim.takeFrom(codec, key, raw),
     ...(plain.length > 0 && { plain }),
     ...(unopened.length > 0 && { unopened }),
     document: codec.secrets && decrypt ? codec.secrets.open(key, entry.wire) : entry.wire,
   };
 }
-
-/** The client turns bytes that are not UTF-8 into this character. The library's own vectors are not exported. */
-const isUserTextWithLoss = (text: string, place: number, body: readonly string[]): boolean =>
-  text.includes("\ufffd") && !body[place - (place % 2)]?.startsWith(RESERVED);
 
 /** Without its id, a row could not be imported. */
 function sealedIdOf(keyring: Keyring, key: string, { extras: { id } }: Entry): string {

@@ -6,7 +6,7 @@ import { invalid } from "../model/parse.js";
 import { RESERVED } from "../model/table.js";
 import { BATCH_SIZE } from "../storage/batches.js";
 import type { Store } from "../write/store.js";
-import { atomically } from "../write/unit-of-work.js";
+import { ABSENT, atomically } from "../write/unit-of-work.js";
 import { ExportedRow, lastStep } from "./format.js";
 import { fromExported, fromPlain, type Incoming } from "./rows.js";
 
@@ -144,7 +144,11 @@ export class Importer {
     return atomically(store.connection, async (unit) => {
       await store.claims.ensureBuilt();
       // Embedding may be paid for, so it is not spent on a row that is then passed over.
-      const slot = await unit.slot(store, key, attempts++ === 0 && store.table.embeddings.length === 0);
+      const slot = await unit.slot(
+        store,
+        key,
+        attempts++ === 0 && store.table.embeddings.length === 0 ? ABSENT : undefined,
+      );
       if (slot.exists) {
         if (this.#options.existing === "skip") return "existing";
         if (this.#options.existing === "fail")

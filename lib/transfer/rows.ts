@@ -7,6 +7,7 @@ import { getOwn, type PlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
 import type { UniqueConstraint } from "../model/table.js";
 import { toId } from "../storage/ids.js";
+import { longIntegers } from "../storage/verbatim.js";
 import { schemaFields, toDraft } from "../write/draft.js";
 import { fillEmbeddings } from "../write/embedder.js";
 import { type Expiry, modelExpiry, NEVER } from "../write/expiry.js";
@@ -14,7 +15,6 @@ import type { Store } from "../write/store.js";
 import type { Claims } from "../write/unique-claims.js";
 import type { ExportedRow } from "./format.js";
 import { revive } from "./revive.js";
-import { longIntegers, withVerbatim } from "./verbatim.js";
 
 /** What is written for a row. */
 export interface Content {
@@ -46,13 +46,13 @@ export function fromExported(store: Store, row: ExportedRow): Incoming {
   if (row.sealedFor !== undefined && !codec.secrets)
     throw refusal(table.name, [], "the row is encrypted and this model is not. Export it again with --decrypt");
   const fieldsExpireAt = Object.entries(row.fieldsExpireAt ?? {});
-  if (fieldsExpireAt.length > 0 && table.kind !== "hash")
+  if (fieldsExpireAt.length > 0 && !store.storage.hasFields)
     throw refusal(table.name, ["fieldsExpireAt"], "only the fields of a HashModel can expire");
 
   const { key, entry } = toEntry(store, row);
   const fitting = asFitting(store, key, entry);
   const { claims, body: written } = fitting ?? asItIs(store, key, entry);
-  const body = withVerbatim(store, written, row);
+  const body = store.storage.verbatim.putInto(codec, written, row);
   const expiry: Expiry = row.expiresAt === undefined ? NEVER : { mode: "at", ms: row.expiresAt };
   const content = (): Content => ({ body, claims });
   return { store, key, length: lengthOf(body), expiry, fieldsExpireAt, fitsSchema: !!fitting, content };

@@ -1,26 +1,15 @@
-import { hashDifference, jsonDifference } from "../codec/difference.js";
-import type { Body } from "../codec/format.js";
-import type { JsonEdit } from "../codec/json-edits.js";
-import { whyRefused } from "../codec/json-text.js";
-import { refusal } from "../model/parse.js";
 import type { StorageKind } from "../model/table.js";
+import type { CommitEdits, Range } from "../storage/commit-edits.js";
 import { checkFieldTtl, type Expiry } from "./expiry.js";
 import type { Slot } from "./slot.js";
 import { tombstoneOf } from "./tombstones.js";
 
-/** The first and last of some places in ARGV. */
-type Range = readonly [first: number, last: number];
-
 /** One key's part in a commit. Keys are given by their places in KEYS. Places count from 1. */
-interface Step {
+interface Step extends CommitEdits {
   key: number;
   kind: StorageKind;
   digest: string;
   delete: boolean;
-  /** Without `drop`, the fields that are not set are dropped. */
-  hash?: { set: Range; drop?: readonly string[]; copy?: readonly (readonly string[])[]; resealed?: readonly string[] };
-  /** Lists of commands, of which the first that the ACL allows is run. */
-  json?: Range[][];
   expiry?: Expiry["mode"];
   ms?: string;
   fieldTtls: { name: string; ms: string | undefined }[];
@@ -46,7 +35,7 @@ export class CommitSteps {
 
   #stepOf(slot: Slot): Step {
     const { store, key, expiry, written } = slot;
-    const { table, claims } = store;
+    const { table, claims, codec, storage } = store;
     for (const [name, ms] of slot.fieldTtls) checkFieldTtl(table, name, ms);
     const step: Step = {
       key: this.#placeOf(key),
@@ -59,29 +48,17 @@ export class CommitSteps {
       release: slot.claimsToRelease().map((claim) => this.#placeOf(claim)),
     };
     if (expiry) Object.assign(step, { expiry: expiry.mode, ms: expiry.ms.toFixed() });
-    if (written && table.kind === "hash")
-      step.hash = { ...this.#hashWrite(slot, written), resealed: slot.resealedFields() };
-    if (written && table.kind === "json") step.json = this.#jsonWrite(slot, written);
+    if (written)
+      Object.assign(
+        step,
+        storage.edits(codec, written, slot, (parts) => this.#rangeOf(parts)),
+      );
     if (step.claim.length > 0) step.ring = this.#placeOf(claims.ringKey);
     if (table.versioned && slot.movesVersionOrExpiry) {
       const seen = slot.original ? undefined : slot.buriedVersion;
       step.tombstone = { key: this.#placeOf(tombstoneOf(store, key)), seen, version: String(slot.lastVersion) };
     }
     return step;
-  }
-
-  #hashWrite({ store, base }: Slot, body: Body): NonNullable<Step["hash"]> {
-    if (!base) return { set: this.#rangeOf(body) };
-    const { set, drop, copy } = hashDifference(store.codec, base, body);
-    return { set: this.#rangeOf(set), drop, copy };
-  }
-
-  #jsonWrite({ store, base }: Slot, body: Body): Range[][] {
-    const [text = ""] = body;
-    const problem = whyRefused(text);
-    if (problem) throw refusal(store.table.name, [], problem);
-    const ways: JsonEdit[][] = base ? jsonDifference(store.codec, base, body) : [[["JSON.SET", "$", text]]];
-    return ways.map((edits) => edits.map((edit) => this.#rangeOf(edit)));
   }
 
   #placeOf(key: string): number {

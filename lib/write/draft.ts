@@ -1,9 +1,11 @@
 import { withoutSecrets } from "../codec/computed.js";
+import { isAsyncSchema } from "../model/checks.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import { parserFor, refusal } from "../model/parse.js";
 import type { ModelTable } from "../model/table.js";
 import { newUlid, toId } from "../storage/ids.js";
 import { type Expiry, type ExpiryOptions, expiryFrom, type FieldTtls, fieldTtlsFrom } from "./expiry.js";
+import { snapshot } from "./snapshot.js";
 import type { Store } from "./store.js";
 
 export interface WriteOptions extends ExpiryOptions {
@@ -26,7 +28,7 @@ export interface Draft {
 const WRITE_OPTIONS = ["ttl", "expireAt", "fieldTtl"];
 
 export function readWriteOptions(
-  table: ModelTable,
+  { table, codec }: Store,
   options: WriteOptions | undefined,
 ): Pick<Draft, "expiry" | "fieldTtls"> {
   if (options === undefined) return { expiry: undefined, fieldTtls: undefined };
@@ -36,8 +38,11 @@ export function readWriteOptions(
     if (!WRITE_OPTIONS.includes(name))
       throw refusal(table.name, [], `a write has no option "${name}". It has ttl, expireAt and fieldTtl`);
   }
-  return { expiry: expiryFrom(table.name, options), fieldTtls: fieldTtlsFrom(table, options.fieldTtl) };
+  return { expiry: expiryFrom(table.name, options), fieldTtls: fieldTtlsFrom(codec, options.fieldTtl) };
 }
+
+/** For a draft that is encoded later. Zod's output shares dates, bytes and free-form values with its input. */
+export const detached = (draft: Draft): Draft => ({ ...draft, document: snapshot(draft.document) });
 
 /** The schema's own fields: without the id, the managed fields and the computed ones, unless the schema names them. */
 export function schemaFields({ root, managed, computed }: ModelTable, document: PlainObject): PlainObject {
@@ -68,18 +73,20 @@ export function toDraft(
   if (typeof input !== "object" || input === null || Array.isArray(input))
     throw refusal(table.name, [], "expected an object");
   const given = input as PlainObject;
-  const { expiry, fieldTtls } = readWriteOptions(table, options);
+  const { expiry, fieldTtls } = readWriteOptions(store, options);
+  // An asynchronous schema finishes after the caller has had its input back.
+  const { id: givenId, version } = given;
 
   function finish(parsed: unknown): Draft {
     const fields = parsed as PlainObject;
-    const chosen = table.primaryKey === undefined ? given.id : fields[table.primaryKey];
+    const chosen = table.primaryKey === undefined ? givenId : fields[table.primaryKey];
     const isGenerated = chosen === undefined;
     const id = isGenerated ? generateId(table, fields) : toId(table.name, chosen);
     if (
       table.primaryKey !== undefined &&
       table.primaryKey !== "id" &&
-      given.id !== undefined &&
-      String(given.id) !== id
+      givenId !== undefined &&
+      String(givenId) !== id
     ) {
       throw refusal(
         table.name,
@@ -97,7 +104,7 @@ export function toDraft(
       document,
       isNew,
       mustCreate: create || isGenerated,
-      version: given.version,
+      version,
       expiry,
       fieldTtls,
     };
@@ -105,6 +112,7 @@ export function toDraft(
 
   // A plain object schema strips what it does not know, and reads getters too, which a copy would lose.
   const needsTrimming = !table.root.strips && ("id" in given || table.managed.size + table.computed.size > 0);
-  const parsed = parserFor(table.root)(needsTrimming ? schemaFields(table, given) : given, table.name);
+  const fields = needsTrimming ? schemaFields(table, given) : given;
+  const parsed = parserFor(table.root)(isAsyncSchema(table.root.schema) ? snapshot(fields) : fields, table.name);
   return parsed instanceof Promise ? parsed.then(finish) : finish(parsed);
 }

@@ -1,3 +1,4 @@
+import type { DocumentCodec } from "../codec/document-codec.js";
 import { isPlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
 import type { ModelTable } from "../model/table.js";
@@ -60,15 +61,16 @@ export function checkFieldTtl(table: ModelTable, name: string, ms: number | null
 }
 
 export function fieldTtlsFrom(
-  table: ModelTable,
+  codec: DocumentCodec,
   given: Readonly<Record<string, unknown>> | undefined,
 ): FieldTtls | undefined {
   if (given === undefined) return undefined;
+  const { table } = codec;
   if (!isPlainObject(given))
     throw refusal(table.name, ["fieldTtl"], "must give seconds by field, such as { code: 300 }");
   return new Map(
     Object.entries(given).map(([name, seconds]) => {
-      checkExpirable(table, name);
+      checkExpirable(codec, name);
       const ms = seconds === null ? null : toMilliseconds(table.name, seconds);
       checkFieldTtl(table, name, ms);
       return [name, ms];
@@ -76,17 +78,16 @@ export function fieldTtlsFrom(
   );
 }
 
-export function whyNotExpirable(table: ModelTable, name: string): string | undefined {
+export function whyNotExpirable({ table, format }: DocumentCodec, name: string): string | undefined {
   const watched = [...table.indexed.values(), ...table.unique.flatMap(({ fields }) => fields)];
-  if (table.kind !== "hash") return "only the fields of a HashModel can";
+  if (format.whyFieldsLast) return format.whyFieldsLast;
   if (!table.root.fields.get(name)?.optional) return "it is not an optional top-level field";
-  if (table.compat) return "the model is shared with Redis OM";
   // Nothing tells an index, a claim or a search copy that a field has gone.
   if (watched.some(({ property }) => property === name)) return "it is indexed or unique";
   return table.computed.size > 0 ? "a computed field may depend on it" : undefined;
 }
 
-export function checkExpirable(table: ModelTable, name: string): void {
-  const reason = whyNotExpirable(table, name);
-  if (reason) throw refusal(table.name, [name], `cannot expire by itself: ${reason}`);
+export function checkExpirable(codec: DocumentCodec, name: string): void {
+  const reason = whyNotExpirable(codec, name);
+  if (reason) throw refusal(codec.table.name, [name], `cannot expire by itself: ${reason}`);
 }

@@ -5,7 +5,8 @@ import { EXACT_JSON } from "../storage/packed-floats.js";
 import { CLAIM_RING } from "./claim-sweep.js";
 import { TOMBSTONE_MS } from "./tombstones.js";
 
-const SNAPSHOT = `${EXACT_JSON}
+/** Lua: `read_slot` gives a digest and a body, or "" and what the tombstone holds. It needs `NEED`. */
+export const SNAPSHOT: string = `${EXACT_JSON}
 local function snapshot(key, kind)
   if redis.call('EXISTS', key) == 0 then return '', {} end
   if kind == 'json' then
@@ -16,6 +17,13 @@ local function snapshot(key, kind)
   for i = 1, #body, 2 do parts[#parts + 1] = redis.sha1hex(#body[i] .. ':' .. body[i] .. body[i + 1]) end
   table.sort(parts)
   return redis.sha1hex(table.concat(parts)), body
+end
+
+local function read_slot(key, kind, tombstone)
+  local digest, body = snapshot(key, kind)
+  if digest == '' and kind == 'json' then need('JSON.GET') end
+  if digest == '' and tombstone then body = { redis.call('GET', tombstone) or '0' } end
+  return { digest, body }
 end
 `;
 
@@ -38,7 +46,7 @@ end
 `;
 
 // A hash is changed in place, not deleted and made again, so that it and its unchanged fields keep their expiry.
-const PUT = `${PLAN}
+export const PUT: string = `${PLAN}
 local function deadline_of(key, name)
   local reply = redis.pcall('HPEXPIRETIME', key, 'FIELDS', 1, name)
   if reply.err and not string.find(reply.err, 'Unknown Redis command') then error(reply) end
@@ -71,24 +79,25 @@ local function plan_hash(key, body, change)
   for name, at in pairs(deadlines) do plan('HPEXPIREAT', key, at, 'FIELDS', '1', name) end
 end
 
-local function plan_expiry(key, mode, ms, is_new)
-  if mode == 'in' or (mode == 'ifNew' and is_new) then plan('PEXPIRE', key, ms)
-  elseif mode == 'atLeast' then plan('PEXPIRE', key, ms, 'GT')
-  elseif mode == 'at' then plan('PEXPIREAT', key, ms)
-  elseif mode == 'never' then plan('PERSIST', key) end
+local function expiry_command(key, mode, ms, is_new)
+  local command
+  if mode == 'in' or (mode == 'ifNew' and is_new) then command = { 'PEXPIRE', key, ms }
+  elseif mode == 'atLeast' then command = { 'PEXPIRE', key, ms, 'GT' }
+  elseif mode == 'at' then command = { 'PEXPIREAT', key, ms }
+  elseif mode == 'never' then command = { 'PERSIST', key } end
+  if command then allowed(unpack(command)) end
+  return command
+end
+
+local function plan_expiry(...)
+  planned[#planned + 1] = expiry_command(...)
 end
 `;
 
-/** KEYS: the document, and perhaps its tombstone. ARGV: kind. Returns its digest and body, or "" and what the tombstone holds. */
-export const snapshotScript: Script = new Script(
-  `${NEED}${SNAPSHOT}
-local digest, body = snapshot(KEYS[1], ARGV[1])
-if digest == '' and ARGV[1] == 'json' then need('JSON.GET') end
-if digest == '' and KEYS[2] then body = { redis.call('GET', KEYS[2]) or '0' } end
-return { digest, body }
-`,
-  { readOnly: true },
-);
+/** KEYS: the document, and perhaps its tombstone. ARGV: kind. */
+export const snapshotScript: Script = new Script(`${NEED}${SNAPSHOT} return read_slot(KEYS[1], ARGV[1], KEYS[2])`, {
+  readOnly: true,
+});
 
 /** ARGV: kind, "create" or "save", expiry mode, milliseconds, body…. Returns 0 if "create" found a document. */
 export const saveScript: Script = new WriteScript(`${NEED}${PUT}
@@ -109,17 +118,21 @@ return 1
 `);
 
 /** Replaces a hash whose fields cannot expire singly, so that setting them all does no harm. ARGV: body…. */
-export const replaceHashScript: Script = new WriteScript(`${PLAN}
-if redis.call('HLEN', KEYS[1]) > 0 then
-  local kept, dropped = {}, {}
+export const replaceHashScript: Script = new WriteScript(`
+local key = KEYS[1]
+local count = redis.call('HLEN', key)
+local function leftovers()
+  local kept, names = {}, {}
   for i = 1, #ARGV, 2 do kept[ARGV[i]] = true end
-  for _, name in ipairs(redis.call('HKEYS', KEYS[1])) do
-    if not kept[name] then dropped[#dropped + 1] = name end
+  for _, name in ipairs(redis.call('HKEYS', key)) do
+    if not kept[name] then names[#names + 1] = name end
   end
-  plan_in_chunks('HDEL', KEYS[1], dropped)
+  return names
 end
-redis.call('HSET', KEYS[1], unpack(ARGV))
-carry_out()
+if count > 0 and not (may('HKEYS', key) and may('HDEL', key, 'f')) and #leftovers() > 0 then allowed('HDEL', key, 'f') end
+if count + redis.call('HSET', key, unpack(ARGV)) == #ARGV / 2 then return end
+local dropped = leftovers()
+for i = 1, #dropped, 2000 do redis.call('HDEL', key, unpack(dropped, i, math.min(i + 1999, #dropped))) end
 `);
 
 const DOCUMENT_STEP = `

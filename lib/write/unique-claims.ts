@@ -1,3 +1,4 @@
+import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Entry } from "../codec/format.js";
 import { digest } from "../codec/hash-tags.js";
 import { toMap } from "../connection/replies.js";
@@ -14,6 +15,12 @@ export type Claims = ReadonlyMap<string, UniqueConstraint>;
 export type ConstraintState = "built" | "duplicates";
 
 const NO_CLAIMS: Claims = new Map();
+
+/**
+ * When all of a model's constraints were last found built. After that, another server may be answering. It is by
+ * codec, which all views of a model share.
+ */
+const allBuiltInEpoch = new WeakMap<DocumentCodec, number>();
 
 function ifReadable<Result>(read: () => Result): Result | undefined {
   try {
@@ -37,8 +44,6 @@ function storedTerm(wire: unknown, field: Field): Term | undefined {
 export class UniqueClaims {
   readonly #store: Store;
   readonly #properties: readonly string[];
-  /** When all constraints were last found built. After that, another server may be answering. */
-  #allBuiltInEpoch: number | undefined;
 
   constructor(store: Store) {
     this.#store = store;
@@ -53,6 +58,12 @@ export class UniqueClaims {
   /** The ring of the claims whose documents expire. See `CLAIM_RING`. */
   get ringKey(): string {
     return this.#store.ownKey("expiring");
+  }
+
+  /** Whether it is known, without asking, that every document has been given its claims and none clashed. */
+  get areBuilt(): boolean {
+    const { codec, connection } = this.#store;
+    return this.#properties.length === 0 || allBuiltInEpoch.get(codec) === connection.epoch;
   }
 
   nameOf(constraint: UniqueConstraint): string {
@@ -120,7 +131,7 @@ export class UniqueClaims {
   /** Fails if documents exist that a constraint has not been applied to, since then claims prove nothing. */
   async ensureBuilt(forLookup?: UniqueConstraint): Promise<void> {
     const { epoch } = this.#store.connection;
-    if (this.#allBuiltInEpoch === epoch || this.#properties.length === 0) return;
+    if (this.areBuilt) return;
     const { name: model, unique } = this.#store.table;
     const names = unique.map((constraint) => this.nameOf(constraint));
     let states = await this.states();
@@ -143,7 +154,7 @@ export class UniqueClaims {
     if (forLookup && states.get(this.nameOf(forLookup)) === "duplicates") {
       throw new MigrationError(`${model}.${forLookup.name} still has duplicates. Mend them and run db.migrate()`);
     }
-    if (names.every((name) => states.get(name) === "built")) this.#allBuiltInEpoch = epoch;
+    if (names.every((name) => states.get(name) === "built")) allBuiltInEpoch.set(this.#store.codec, epoch);
   }
 
   #claimFor(document: PlainObject, constraint: UniqueConstraint): string | undefined {

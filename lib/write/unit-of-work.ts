@@ -14,6 +14,11 @@ const MAX_PAUSE_MS = 1000;
 /** How many rivals a pause leaves room for. */
 const ATTEMPTS_PER_PAUSE = 50;
 
+/** A digest and a body, or "" and what the tombstone holds. */
+export type Snapshot = readonly [digest: string, body: string[]];
+
+export const ABSENT: Snapshot = ["", []];
+
 /** Runs `work` and commits what it did, starting again whenever something that it read has changed meanwhile. */
 export async function atomically<Result>(
   connection: Connection,
@@ -55,11 +60,11 @@ export class UnitOfWork {
     this.#connection = connection;
   }
 
-  /** With `assumeAbsent` nothing is read. The commit still checks. */
-  slot(store: Store, key: string, assumeAbsent = false): Promise<Slot> {
+  /** With `known`, nothing is read. The commit still checks. */
+  slot(store: Store, key: string, known?: Snapshot): Promise<Slot> {
     let slot = this.#slots.get(key);
     if (!slot) {
-      slot = assumeAbsent ? Promise.resolve(new Slot(store, key, "", null)) : readSlot(store, key);
+      slot = known ? Promise.resolve(toSlot(store, key, known)) : readSlot(store, key);
       this.#slots.set(key, slot);
     }
     return slot;
@@ -97,7 +102,10 @@ export class UnitOfWork {
 async function readSlot(store: Store, key: string): Promise<Slot> {
   const { connection, table } = store;
   const keys = table.versioned ? [key, tombstoneOf(store, key)] : [key];
-  const [digest, body] = await snapshotScript.run<[string, string[]]>(connection, keys, [table.kind]);
+  return toSlot(store, key, await snapshotScript.run<Snapshot>(connection, keys, [table.kind]));
+}
+
+function toSlot(store: Store, key: string, [digest, body]: Snapshot): Slot {
   if (digest !== "") return new Slot(store, key, digest, body);
   const [buried = ""] = body;
   return new Slot(store, key, digest, null, /^\d+$/.test(buried) ? Number(buried) : 0);

@@ -1,9 +1,13 @@
 import type { Connection } from "../connection/connection.js";
+import type { Turn } from "../connection/turn.js";
 import { ASYNC_HOOK, PLAIN_SCHEMA, runUserCode, UPDATE_FUNCTION, type UserCode } from "../connection/user-code.js";
 import { isAsyncSchema } from "../model/checks.js";
 import type { PlainObject } from "../model/node.js";
 import { idTaken, stageSave } from "./changes.js";
-import type { Draft } from "./draft.js";
+import { DirectChanges } from "./direct-changes.js";
+import { DirectSaves } from "./direct-saves.js";
+import { type DirectWrite, oncePerModel, sendDirect, unlessInvalid } from "./direct-script.js";
+import { type Draft, detached } from "./draft.js";
 import { expectedKey } from "./expected-key.js";
 import { type Expiry, hasPassed, modelExpiry, whyNotExpirable } from "./expiry.js";
 import { forgetLoads, forgetStartedLoads } from "./loads.js";
@@ -11,9 +15,23 @@ import { replaceHashScript, saveScript } from "./scripts.js";
 import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
 import { renewTombstone } from "./tombstones.js";
-import { atomically } from "./unit-of-work.js";
+import { ABSENT, atomically, type Snapshot } from "./unit-of-work.js";
 
 type Work<Result> = (slot: Slot) => Result | Promise<Result>;
+
+const directSavesOf = oncePerModel(DirectSaves.of);
+const directChangesOf = oncePerModel(DirectChanges.of);
+
+/** A change to one document. */
+export interface Task<Result> {
+  readonly key: string;
+  /** Makes the change to a document that has been read. It runs again if another client's write gets in first. */
+  readonly work: Work<Result>;
+  /** `work` may itself call the database, and those calls must not wait for it. */
+  readonly hasUpdateFunction?: boolean;
+  /** The same change without the read, if it can be made so. */
+  readonly direct?: (changes: DirectChanges) => DirectWrite<Result> | undefined;
+}
 
 /**
  * Writes single documents, each in its turn on the key: with one command where the model allows, and by read, check and
@@ -32,7 +50,7 @@ export class Writer {
     this.#connection = connection;
     this.#defaultExpiry = modelExpiry(store.table, "ifNew");
     this.#hasClaims = store.table.unique.length > 0;
-    this.#fieldsCanExpire = [...store.table.root.fields.keys()].some((name) => !whyNotExpirable(store.table, name));
+    this.#fieldsCanExpire = [...store.table.root.fields.keys()].some((name) => !whyNotExpirable(store.codec, name));
     this.#hasAsyncSchema = isAsyncSchema(store.table.root.schema);
   }
 
@@ -55,14 +73,12 @@ export class Writer {
     const { table, codec, storage } = this.#store;
     const connection = this.#connection;
     const { key, document, isNew, mustCreate } = draft;
-    if (
-      this.#hasClaims ||
-      table.managed.size + table.embeddings.length > 0 ||
-      draft.fieldTtls ||
-      (codec.secrets && !isNew)
-    ) {
-      const embedding = table.embeddings.length > 0 ? ASYNC_HOOK : undefined;
-      return this.#inTurn(key, (slot) => stageSave(slot, draft), embedding, mustCreate);
+    if (this.#hasClaims || table.versioned || table.embeddings.length > 0 || draft.fieldTtls)
+      return this.#saveInTurn(detached(draft));
+    if ((table.timestamps || codec.secrets) && !isNew) return this.#saveInTurn(detached(draft));
+    if (table.timestamps) {
+      const now = new Date();
+      Object.assign(document, { createdAt: now, updatedAt: now });
     }
     const body = codec.encode(key, document);
     const expiry = draft.expiry ?? this.#defaultExpiry;
@@ -78,9 +94,12 @@ export class Writer {
       .then((saved) => (saved === 1 ? document : Promise.reject(idTaken(key))));
   }
 
-  /** Reads one document and changes it atomically. `work` runs again if another client's write gets in first. */
-  change<Result>(key: string, work: Work<Result>, hasUpdateFunction = false): Promise<Result> {
-    return this.#inTurn(key, work, hasUpdateFunction ? UPDATE_FUNCTION : this.hasHooks ? ASYNC_HOOK : PLAIN_SCHEMA);
+  /** Changes one document atomically. */
+  change<Result>({ key, work, hasUpdateFunction, direct }: Task<Result>): Promise<Result> {
+    if (hasUpdateFunction) return this.#inTurn(key, work, UPDATE_FUNCTION);
+    if (this.hasHooks) return this.#inTurn(key, work, ASYNC_HOOK);
+    const changes = directChangesOf(this.#store);
+    return this.#inTurn(key, work, PLAIN_SCHEMA, changes && direct && (() => direct(changes)));
   }
 
   async delete(key: string): Promise<boolean> {
@@ -112,18 +131,37 @@ export class Writer {
     return this.#connection.turns.afterValidation(key, schema, makeDraft, (draft) => this.save(draft));
   }
 
-  /** `userCode` is what `work` may run of the application's. */
-  #inTurn<Result>(key: string, work: Work<Result>, userCode?: UserCode, isLikelyNew = false): Promise<Result> {
+  #saveInTurn(draft: Draft): Promise<PlainObject> {
+    const embedding = this.#store.table.embeddings.length > 0 ? ASYNC_HOOK : undefined;
+    const direct = () => directSavesOf(this.#store)?.prepare(draft, draft.expiry ?? this.#defaultExpiry);
+    const guess = draft.mustCreate ? ABSENT : undefined;
+    return this.#inTurn(draft.key, (slot) => stageSave(slot, draft), embedding, direct, guess);
+  }
+
+  /** `userCode` is what `work` may run of the application's. `guess` stands in for the first read. */
+  #inTurn<Result>(
+    key: string,
+    work: Work<Result>,
+    userCode?: UserCode,
+    direct?: () => DirectWrite<Result> | undefined,
+    guess?: Snapshot,
+  ): Promise<Result> {
+    return this.#connection.inTurn(key, "write", (turn) => {
+      const write = direct && unlessInvalid(direct);
+      const commit = (known: Snapshot | undefined) => this.#commit(turn, work, userCode, known);
+      return write ? sendDirect(this.#connection, write, commit) : commit(guess);
+    });
+  }
+
+  #commit<Result>(turn: Turn, work: Work<Result>, userCode?: UserCode, known?: Snapshot): Promise<Result> {
     let attempts = 0;
-    return this.#connection.inTurn(key, "write", (turn) =>
-      atomically(this.#connection, async (unit) => {
-        const slot = await unit.slot(this.#store, key, isLikelyNew && attempts++ === 0);
-        if (!userCode) return work(slot);
-        // A slow server must not pass for slow user code. If `work` needs this check, it reports the failure.
-        if (this.#hasClaims && userCode.givesWay) await this.#store.claims.ensureBuilt().catch(() => {});
-        return runUserCode(turn, userCode, () => work(slot));
-      }),
-    );
+    return atomically(this.#connection, async (unit) => {
+      const slot = await unit.slot(this.#store, turn.key, attempts++ === 0 ? known : undefined);
+      if (!userCode) return work(slot);
+      // A slow server must not pass for slow user code. If `work` needs this check, it reports the failure.
+      if (this.#hasClaims && userCode.givesWay) await this.#store.claims.ensureBuilt().catch(() => {});
+      return runUserCode(turn, userCode, () => work(slot));
+    });
   }
 }
 

@@ -1,5 +1,5 @@
 import { Script } from "../../connection/script.js";
-import { READ_EACH } from "../../storage/read-each.js";
+import { READ_EACH, toPacked } from "../../storage/read-each.js";
 import { type Found, readHits } from "./replies.js";
 
 /**
@@ -12,13 +12,32 @@ local reply = redis.pcall(unpack(ARGV, ARGV[1] + 2))
 if reply.err then return reply end
 `;
 
-/** Searches and reads the documents at one moment. Its own arguments are the command that reads each. */
+/** Earlier servers have no warning that a client could not do without, as `Sender.search` assumes too. */
+const FIRST_WARNING_VERSION = 0x080000;
+
+/**
+ * Searches and reads the documents at one moment. Its own arguments are the command that reads each. It does without
+ * RESP3 where it can, since Lua takes longer to receive such a reply than the server takes to search.
+ */
 export const pageScript: Script = new Script(
-  `${READ_EACH}${RUN_SEARCH}
+  `${READ_EACH}
+local function with_documents(reply, keys)
+  return { reply, cjson.encode(keys), read_each(keys, unpack(ARGV, 2, ARGV[1] + 1)) }
+end
+if (redis.REDIS_VERSION_NUM or 0) < ${FIRST_WARNING_VERSION} then
+  local keys = redis.pcall(unpack(ARGV, ARGV[1] + 2))
+  if keys.err then return keys end
+  local total = table.remove(keys, 1)
+  for _, key in ipairs(keys) do
+    if type(key) == 'table' then return key end
+  end
+  return with_documents({ total }, keys)
+end
+${RUN_SEARCH}
 local function plain(value) return type(value) == 'table' and value.ok or value end
 local function entry(map, wanted)
   for name, value in pairs(map) do
-    if plain(name) == wanted then return value, name end
+    if name == wanted or name.ok == wanted then return value, name end
   end
 end
 local rows, rows_name = entry(reply.map, 'results')
@@ -29,13 +48,17 @@ for i, row in ipairs(rows) do
 end
 reply.map[rows_name] = {}
 redis.setresp(2)
-return { reply, cjson.encode(keys), read_each(keys, unpack(ARGV, 2, ARGV[1] + 1)) }
+return with_documents(reply, keys)
 `,
   { readOnly: true },
 );
 
-export function readPage([reply, keysText, packed]: unknown[]): Found {
+export function readPage([reply, keysText, documents]: unknown[]): Found {
   const keys: unknown = JSON.parse(keysText as string);
   // Lua cannot tell an empty array from an empty object.
-  return { total: readHits(reply as unknown[]).total, keys: Array.isArray(keys) ? keys : [], packed: packed as string };
+  return {
+    total: readHits(reply as unknown[]).total,
+    keys: Array.isArray(keys) ? keys : [],
+    packed: toPacked(documents),
+  };
 }
