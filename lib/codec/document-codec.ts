@@ -100,7 +100,13 @@ export class DocumentCodec {
       }
       checkIndexable(this.layout, fields);
       const copied = this.layout.copied.filter(({ field }) => Object.hasOwn(fields, field.property));
-      const extras = searchCopies({ ...this.layout, marker: undefined, copied }, this.format, fields, this.blind, room);
+      const extras = searchCopies(
+        { marker: undefined, copied, text: this.layout.text },
+        this.format,
+        fields,
+        this.blind,
+        room,
+      );
       const lacking = copied.flatMap((attribute) => digestNameOf(attribute) ?? []).filter((name) => !(name in extras));
       return { wire, body: this.format.write({ wire, extras }), lacking };
     });

@@ -59,6 +59,15 @@ export function encodeValue(node: SchemaNode, value: unknown, depth = 0, room?: 
     case "enum":
       if (!node.values.includes(value as string)) throw new Misfit("is not one of the allowed values");
       return typeof value === "bigint" ? String(value) : encodeDynamic(value, depth, room);
+    default:
+      return encodeComposite(node, value, depth, room);
+  }
+  throw expected(node.type, value);
+}
+
+/** Apart from `encodeValue`, so that a plain value does not pay for the closures here. */
+function encodeComposite(node: SchemaNode, value: unknown, depth: number, room: Room | undefined): Wire {
+  switch (node.type) {
     case "array":
     case "set":
       if (node.type === "set" ? !(value instanceof Set) : !Array.isArray(value)) break;

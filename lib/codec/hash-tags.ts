@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { createHash, hash } from "node:crypto";
 import type { Term } from "../model/field.js";
 import { slicesOf } from "../text/text-slices.js";
 
@@ -9,8 +9,7 @@ const DIGEST_MARK = "\x01";
 const MAX_TAG_BYTES = 4000;
 const TRIMMED_OR_SPLIT = /^[\t-\r ]|[\t-\r ]$|[\0\x01\x1f]/;
 
-export const digest = (text: string, length: number = DIGEST_LENGTH): string =>
-  createHash("sha256").update(text).digest("hex").slice(0, length);
+export const digest = (text: string, length: number = DIGEST_LENGTH): string => hash("sha256", text).slice(0, length);
 
 /** Whether the server would trim, split or cut this text when it indexes a hash field as a tag. */
 export function isOdd(text: string): boolean {
@@ -23,9 +22,9 @@ export const oddFlag = (hashField: string): string => `odd_${encodeURIComponent(
 /** Finds an odd value exactly. */
 export function valueFlag(hashField: string, text: string): string {
   // The digest of `JSON.stringify([hashField, text])`, which can be six times as long as the text.
-  const hash = createHash("sha256").update(`[${JSON.stringify(hashField)},"`);
-  for (const slice of slicesOf(text)) hash.update(JSON.stringify(slice).slice(1, -1));
-  return `is_${hash.update('"]').digest("hex").slice(0, DIGEST_LENGTH)}`;
+  const hasher = createHash("sha256").update(`[${JSON.stringify(hashField)},"`);
+  for (const slice of slicesOf(text)) hasher.update(JSON.stringify(slice).slice(1, -1));
+  return `is_${hasher.update('"]').digest("hex").slice(0, DIGEST_LENGTH)}`;
 }
 
 /** One element's tag in the search copy of an array. */

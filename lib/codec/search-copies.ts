@@ -21,10 +21,21 @@ const CAN_BE_UNINDEXABLE: ReadonlySet<string> = new Set(["string", "isoDate", "g
 /** Hides an encrypted field's value in a keyed hash. */
 export type Blinder = (path: string, term: Term) => string;
 
+const checkedFields = new WeakMap<Layout, readonly IndexedField[]>();
+
+function fieldsToCheck(layout: Layout): readonly IndexedField[] {
+  let fields = checkedFields.get(layout);
+  if (!fields) {
+    const exact = [...layout.exact.values()].map(({ field }) => field);
+    fields = exact.filter(({ encrypted, valueType }) => !encrypted && CAN_BE_UNINDEXABLE.has(valueType));
+    checkedFields.set(layout, fields);
+  }
+  return fields;
+}
+
 /** Refuses values that would leave the document out of the index, or put it in under another value. */
 export function checkIndexable(layout: Layout, document: PlainObject): void {
-  for (const { field } of layout.exact.values()) {
-    if (field.encrypted || !CAN_BE_UNINDEXABLE.has(field.valueType)) continue;
+  for (const field of fieldsToCheck(layout)) {
     for (const value of valuesAt(document, field.steps)) {
       const problem = whyNotIndexable(field, value);
       if (problem) throw within(new Misfit(problem), ...field.path.split("."));
@@ -48,7 +59,7 @@ function whyNotIndexable(field: IndexedField, value: unknown): string | undefine
 
 /** The search copies of a document, with the marker that says they are all there. */
 export function searchCopies(
-  layout: Layout,
+  layout: Pick<Layout, "marker" | "copied" | "text">,
   format: Format,
   document: PlainObject,
   blind: Blinder,
@@ -106,6 +117,7 @@ function copyOf(
   if (field.valueType === "polygon") return format.joinTerms(cellsCovering(values[0] as GeoPoint[]));
   if (type === "TEXT") {
     const take = (part: string): void => room.takeText(part);
+    if (values.length === 1) return joinedWords(values[0] as string, take);
     return values.map((text) => joinedWords(text as string, take)).join(` ${TEXT_BOUNDARY} `);
   }
   if (type === "GEO") return toGeoText(values[0] as GeoPoint);

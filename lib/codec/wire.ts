@@ -86,8 +86,11 @@ export function numberText(value: number): string {
 export function someNumber(wire: Wire, test: (value: number) => boolean): boolean {
   if (typeof wire === "number") return test(wire);
   if (typeof wire !== "object" || wire === null) return false;
-  if (Array.isArray(wire)) return wire.some((item) => typeof item !== "string" && someNumber(item, test));
-  for (const name in wire) if (someNumber(wire[name] as Wire, test)) return true;
+  if (Array.isArray(wire)) {
+    for (const item of wire) if (someNumber(item, test)) return true;
+  } else {
+    for (const name in wire) if (someNumber(wire[name] as Wire, test)) return true;
+  }
   return false;
 }
 

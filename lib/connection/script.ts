@@ -12,6 +12,8 @@ end
 
 type ScriptOptions = Pick<SendOptions, "blockMs" | "label" | "onUnconfirmed">;
 
+const NO_OPTIONS: ScriptOptions = {};
+
 /** A Lua script, sent whole the first time and whenever the server has forgotten it. */
 export class Script {
   readonly #source: string;
@@ -61,12 +63,11 @@ export class Script {
     options: ScriptOptions | undefined,
     byDigest: boolean,
   ): Promise<Reply> {
+    const head = [String(keys.length)].concat(keys);
+    const { blockMs, label, onUnconfirmed } = options ?? NO_OPTIONS;
+    const sendOptions = { key: keys[0], readOnly: this.#readOnly, blockMs, label, onUnconfirmed };
     const send = (command: string, script: string): Promise<Reply> =>
-      connection.send([command, script, String(keys.length), ...keys, ...args], {
-        key: keys[0],
-        readOnly: this.#readOnly,
-        ...options,
-      });
+      connection.send([command, script].concat(head, args), sendOptions);
     try {
       if (byDigest) {
         try {

@@ -140,6 +140,10 @@ export function valuesAt(document: PlainObject, steps: readonly Step[]): unknown
     const value = getOwn(document, steps[0] as string);
     return value == null ? [] : [value];
   }
+  if (steps.length === 2 && steps[1] === EACH) {
+    const items = [...((getOwn(document, steps[0] as string) ?? []) as Iterable<unknown>)];
+    if (!items.includes(null) && !items.includes(undefined)) return items;
+  }
   let values: unknown[] = [document];
   for (const step of steps) {
     const next: unknown[] = [];
@@ -154,6 +158,7 @@ export function valuesAt(document: PlainObject, steps: readonly Step[]): unknown
 
 /** Whether the field is null or absent. An empty array is neither. */
 export function isNullAt(document: PlainObject, { steps, multiple }: Field): boolean {
+  if (steps.length === 1 || steps[1] === EACH) return getOwn(document, steps[0] as string) == null;
   return valuesAt(document, multiple ? steps.slice(0, steps.indexOf(EACH)) : steps).length === 0;
 }
 

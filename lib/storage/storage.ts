@@ -88,7 +88,7 @@ const hashStorage: Storage = {
     ];
     return hashFields([...new Set(parts.map(([property]) => property as string)), ...own]);
   },
-  writeCommand: (key, body, isNew) => (isNew ? ["HSET", key, ...body] : undefined),
+  writeCommand: (key, body, isNew) => (isNew ? ["HSET", key].concat(body) : undefined),
   edits: hashEdits,
   inScript: hashInScript,
   moved: movedInHash,

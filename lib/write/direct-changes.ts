@@ -125,7 +125,7 @@ export class DirectChanges {
     return {
       script: this.#script,
       keys: table.versioned ? [key, tombstoneOf(store, key)] : [key],
-      args: [touched, String(counter?.by ?? ""), String(version ?? ""), expiryText, ...part],
+      args: [touched, String(counter?.by ?? ""), String(version ?? ""), expiryText].concat(part),
       resultOf: (reply) => resultOf(reply, wire),
     };
   }

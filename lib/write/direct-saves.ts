@@ -62,7 +62,7 @@ export class DirectSaves {
     return {
       script: this.#script,
       keys,
-      args: [mode, String(place), ...expiryArgs, ...uniqueTexts, ...body],
+      args: [mode, String(place)].concat(expiryArgs, uniqueTexts, body),
       resultOf(created) {
         if (created !== "") document.createdAt = new Date(Number(created));
         return document;

@@ -42,7 +42,10 @@ export function readWriteOptions(
 }
 
 /** For a draft that is encoded later. Zod's output shares dates, bytes and free-form values with its input. */
-export const detached = (draft: Draft): Draft => ({ ...draft, document: snapshot(draft.document) });
+export function detached(draft: Draft): Draft {
+  const sharesNothing = Object.values(draft.document).every((value) => typeof value !== "object");
+  return sharesNothing ? draft : { ...draft, document: snapshot(draft.document) };
+}
 
 /** The schema's own fields: without the id, the managed fields and the computed ones, unless the schema names them. */
 export function schemaFields({ root, managed, computed }: ModelTable, document: PlainObject): PlainObject {
