@@ -73,6 +73,27 @@ function stepFor(code: Code): fc.Arbitrary<Step> {
   );
 }
 
+function directStepFor(code: Code): fc.Arbitrary<Step> {
+  const values = { owner, country, credit: small, status: one("open", "done"), tags: list(one("x", "y"), 0, 4) };
+  const patch = fc.oneof(object({ title }, values), object({ price: small }, values));
+  const input = object({ title, price: small }, { owner, email, credit: small });
+  const call = weighted(
+    [4, object({ op: one("patch"), patch })],
+    [3, object({ op: one("increment"), field: one("credit"), by: one(-20, -1, 1, 5) })],
+    [3, object({ op: one("save", "save", "create"), input })],
+  );
+  const onOneKey = (most: number) =>
+    fc.tuple(id, list(call, 1, most)).map(([id, calls]) => calls.map((each) => ({ id, ...each })));
+  const write = onOneKey(1).map(([only]) => only);
+  const step = (name: string, members: object) => object({ do: one(name), by: one(code), ...members, look });
+  return weighted(
+    [8, step("write", { write })],
+    [1, step("write", { write, cut })],
+    [3, step("burst", { writes: onOneKey(5), afterFlush: rarely })],
+    [1, step("foreign", { id, field: one("foreignText", "foreignInteger", "foreignBytes") })],
+  );
+}
+
 const withLooks = (steps: fc.Arbitrary<object[]>) =>
   steps.chain((drawn) => fc.tuple(...drawn.map((step) => look.map((look) => ({ ...step, look }) as Step))));
 
@@ -83,7 +104,16 @@ const stretch = weighted(
 ) as fc.Arbitrary<Step[]>;
 
 /** The same seed always gives the same scenario, and a longer one begins with the shorter. */
-export function drawScenario(seed: number, length: number): Scenario {
+export const drawScenario = (seed: number, length: number): Scenario => drawFrom(shape, stretch, seed, length);
+
+/** Mostly the writes that go without a read, among other steps that leave documents which they must hand back. */
+export function drawDirectScenario(seed: number, length: number): Scenario {
+  const unencrypted = anyShape.map((drawn): Shape => ({ ...drawn, encrypted: [] }));
+  const direct = fc.oneof(directStepFor("old"), directStepFor("new"), directStepFor("new"));
+  return drawFrom(unencrypted, weighted([3, fc.tuple(direct)], [1, stretch]), seed, length);
+}
+
+function drawFrom(shape: fc.Arbitrary<Shape>, stretch: fc.Arbitrary<Step[]>, seed: number, length: number): Scenario {
   // Small seeds that are close together begin with much the same draws.
   const draw = <T>(arbitrary: fc.Arbitrary<T>, numRuns: number, stream: number) =>
     fc.sample(arbitrary, { seed: Math.imul(3 * seed + stream, 0x9e3779b1), numRuns, unbiased: true });

@@ -31,13 +31,14 @@ export class Explorer {
   constructor(
     readonly build: Build,
     readonly engine: Engine,
+    readonly draw: typeof drawScenario = drawScenario,
   ) {}
 
   /** The report of the first seed on which the library and the model disagree, if there is one. */
   async firstFailure(search: Search): Promise<string | undefined> {
     const { rounds, length, off } = search;
     for (let seed = search.seed; seed < search.seed + rounds; seed++) {
-      const { shape, steps } = drawScenario(seed, length);
+      const { shape, steps } = this.draw(seed, length);
       if (off.includes("laterDefault")) shape.laterDefault = false;
       if (!this.engine.kinds.includes(shape.kind)) shape.kind = this.engine.kinds[0]!;
       const run = await this.#run({ shape, steps }, off);

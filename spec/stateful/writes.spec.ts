@@ -1,6 +1,7 @@
 import { afterAll, describe, expect, it } from "vitest";
 import { current } from "../release/current-build.js";
 import { loadReleased } from "../release/released-build.js";
+import { drawDirectScenario, drawScenario } from "./draw.js";
 import { ENGINES } from "./engine.js";
 import { Explorer } from "./explore.js";
 import { FAULTY_IN_RELEASE, KINDS, type Kind } from "./kinds.js";
@@ -30,10 +31,15 @@ const length = wholeNumber("STATEFUL_STEPS", 40);
 const shrinkMs = wholeNumber("STATEFUL_SHRINK_MS", 5000);
 const off = kindsIn("STATEFUL_OFF").filter((kind) => !kindsIn("STATEFUL_ON").includes(kind));
 
-describe.each(Object.entries(ENGINES))(
-  `sequences of writes, on the ${buildName} build and the %s engine`,
-  (_, engine) => {
-    const explorer = new Explorer(build, engine);
+const DRAWS = { "all kinds": drawScenario, "the kinds that need no read": drawDirectScenario };
+const RUNS = Object.entries(DRAWS).flatMap(([kinds, draw]) =>
+  Object.entries(ENGINES).map(([name, engine]) => [kinds, name, engine, draw] as const),
+);
+
+describe.each(RUNS)(
+  `sequences of writes of %s, on the ${buildName} build and the %s engine`,
+  (_kinds, _name, engine, draw) => {
+    const explorer = new Explorer(build, engine, draw);
     afterAll(async () => {
       await explorer.stop();
       if (process.env.STATEFUL_ROUNDS) console.log("Kinds met:", Object.fromEntries(explorer.met));
