@@ -80,10 +80,20 @@ describe.each(["url", "client"])("with a %s", (way) => {
     const { cards } = await connect(proxy.url);
     await cards.save({ id: "1", name: "a" });
     let commits = 0;
-    proxy.onRequest = (text) => (text.includes('"digest"') && ++commits === 1 ? fate : "pass");
+    proxy.onRequest = (text) => (text.includes("card:1") && text.includes("EVAL") && ++commits === 1 ? fate : "pass");
     expect(await failureOf(cards.increment("1", "count"))).toMatchObject({ code: "CONNECTION", outcomeUnknown: true });
     expect(await cards.get("1")).toEqual({ id: "1", name: "a", count });
     expect(commits).toBe(1);
+  });
+
+  it("says the same of a commit that follows a read", async () => {
+    const proxy = await startProxy((await ownServer()).port);
+    const { cards } = await connect(proxy.url);
+    await cards.save({ id: "1", name: "a" });
+    proxy.onRequest = (text) => (text.includes('"digest"') ? "cut before the reply" : "pass");
+    const update = cards.update("1", (card) => ({ ...card, name: `${card.name}b` }));
+    expect(await failureOf(update)).toMatchObject({ code: "CONNECTION", outcomeUnknown: true });
+    expect((await cards.get("1"))?.name).toBe("ab");
   });
 
   it("leaves no doubt when only a read is cut, even the one that an update starts with", async () => {
@@ -92,7 +102,8 @@ describe.each(["url", "client"])("with a %s", (way) => {
     await cards.save({ id: "1", name: "a" });
     proxy.onRequest = (text) => (text.includes("card:1") ? "cut before the reply" : "pass");
     expect(await failureOf(cards.get("1"))).toMatchObject({ code: "CONNECTION", outcomeUnknown: false });
-    expect(await failureOf(cards.increment("1", "count"))).toMatchObject({ code: "CONNECTION", outcomeUnknown: false });
+    const update = cards.update("1", (card) => ({ ...card, name: "b" }));
+    expect(await failureOf(update)).toMatchObject({ code: "CONNECTION", outcomeUnknown: false });
   });
 
   it("never sends a write that timed out while the connection was down", async () => {

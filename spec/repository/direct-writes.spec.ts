@@ -234,6 +234,17 @@ describe.each(KINDS)("writes of $kind documents that need no read", ({ kind, Mod
     expect(counted).toEqual([1, 1, 1, 2, 2, 1, 2]);
   });
 
+  it("say that replicas have not confirmed them only if they were made", async () => {
+    const { url } = await ownServer();
+    const models = { docs: new Model("account", Account) };
+    await database({ models, url }).docs.save({ id: "a", ...ann });
+    const { docs } = database({ models, url, waitForReplicas: { count: 1, timeoutMs: 20 } });
+    await expect(docs.increment("a", "credit")).rejects.toMatchObject({ code: "NOT_REPLICATED" });
+    await expect(docs.increment("a", "credit", 100)).rejects.toMatchObject({ code: "VALIDATION" });
+    await expect(docs.increment("a", "rate", 1)).rejects.toMatchObject({ code: "NOT_REPLICATED" });
+    expect(await docs.get("a")).toMatchObject({ credit: 11, rate: 1 });
+  });
+
   it("need no right that a read and a commit do not", async () => {
     const server = await ownServer();
     await server.redis("ACL", "SETUSER", "app", "on", ">secret", "~*", "+@all", "-json.merge");
