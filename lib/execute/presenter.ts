@@ -68,7 +68,7 @@ export class Presenter {
 
   async #scores(run: Run, documents: readonly PlainObject[]): Promise<number[]> {
     const keys = documents.map(({ id }) => this.#store.keyOf(id));
-    const scores = await run.selection.scores(keys);
+    const scores = await run.settle(() => run.selection.scores(keys));
     return keys.map((key) => scores.get(key) ?? 0);
   }
 

@@ -16,17 +16,17 @@ export interface Candidates {
 export async function listCandidates(run: Run, known?: ReadonlySet<string>): Promise<Candidates> {
   const { goal } = run.plan;
   // Where every match is wanted, reading them is no waste.
-  const isWaste = !run.isExact || goal.kind !== "each" || goal.limit !== undefined;
-  if (isWaste && Number.isFinite(run.allowance)) {
+  const wanted = run.isExact && goal.kind === "each" ? (goal.limit ?? Infinity) - (known?.size ?? 0) : 0;
+  if (Number.isFinite(wanted) && Number.isFinite(run.allowance)) {
     const expected = (await run.selection.count()) - (known?.size ?? 0);
-    if (expected > run.allowance) run.willScan(expected);
+    if (expected > Math.max(wanted, run.allowance)) run.willScan(expected);
   }
   const { keys, isSuperset } = await run.selection.keys();
   // In place, since there may be millions.
   let kept = 0;
   for (const key of keys) if (!known?.has(key)) keys[kept++] = key;
   keys.length = kept;
-  if (isWaste) run.willScan(keys.length);
+  if (keys.length > wanted) run.willScan(keys.length);
   return { keys, isExact: run.isExact && !isSuperset };
 }
 

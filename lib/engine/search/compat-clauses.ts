@@ -4,6 +4,7 @@ import type { Attribute, Layout } from "../../codec/layout.js";
 import type { Term } from "../../model/field.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import type { Bound, FieldLeaf } from "../../query/expression.js";
+import type { SortKey } from "../../query/state.js";
 import { anyOf } from "./clauses.js";
 import { rangeClause } from "./syntax.js";
 import { type Context, exactly, type Translation, UNDECIDED } from "./translation.js";
@@ -61,6 +62,10 @@ function isDecidableInPlace({ kind }: Layout, leaf: FieldLeaf): boolean {
 export function isSortableInPlace(field: IndexedField): boolean {
   return field.caseSensitive && !field.defaulted && !field.nullable;
 }
+
+/** Redis OM may store JSON's null for an absent value. An aggregation takes that for a value, and sorts it first. */
+export const mayHoldNull = ({ compat, kind }: Layout, { field }: SortKey): boolean =>
+  compat !== undefined && kind === "json" && field.optional;
 
 function toStoredTag({ kind }: Layout, { valueType }: IndexedField, term: Term): string {
   return kind === "hash" && valueType === "boolean" ? String(Number(term === "true")) : String(term);

@@ -128,7 +128,7 @@ export class Compiler implements Context {
       case "words":
         return translateWords(this, leaf, attribute);
       case "phrase":
-        return translatePhrase(leaf, attribute);
+        return translatePhrase(this, leaf, attribute);
       case "start":
         return translateStart(this, leaf, attribute);
       case "wordPrefix":

@@ -17,6 +17,23 @@ export const anyHolds = (filters: readonly Filter[]): Filter => join(filters, " 
 export const fails = (filter: Filter): Filter => (typeof filter === "boolean" ? !filter : `(!${filter})`);
 export const exists = (name: string): string => `exists(@${name})`;
 
+/** The server's parser holds 100 symbols at once. The innermost operation takes a few. */
+const MAX_HELD_SYMBOLS = 92;
+
+export function canBeParsed(filter: Filter): boolean {
+  const syntax = String(filter).replace(/"(?:\\.|[^"\\])*"/gs, "0");
+  const held = [0];
+  for (const { 0: bracket, index } of syntax.matchAll(/[()]/g)) {
+    // A bracket waits with an operand and its operator, or with a name or a "!", or alone.
+    const before = syntax[index - 1] ?? "(";
+    const symbols = before === " " ? 3 : before === "(" ? 1 : 2;
+    if (bracket === ")") held.pop();
+    else held.push((held.at(-1) as number) + symbols);
+    if ((held.at(-1) as number) > MAX_HELD_SYMBOLS) return false;
+  }
+  return true;
+}
+
 export function filterStep(filter: Filter): string[] {
   return filter === true ? [] : ["FILTER", filter || "0"];
 }

@@ -1,13 +1,13 @@
 import type { Attribute } from "../../codec/layout.js";
 import type { Connection } from "../../connection/connection.js";
-import { replyOf, Script } from "../../connection/script.js";
+import { Script } from "../../connection/script.js";
 import type { LeafOf } from "../../query/expression.js";
 import { isWithinEdits } from "../../text/edit-distance.js";
 import { expansionOf } from "./expansions.js";
 import { readSpellings } from "./replies.js";
-import type { Searcher } from "./searcher.js";
+import { type Searcher, unlessDenied } from "./searcher.js";
 import { Parameters } from "./syntax.js";
-import { fuzzyClause } from "./text-clauses.js";
+import { fitsAnyLetter, fuzzyClause } from "./text-clauses.js";
 
 /** Stems, sounds and the library's own terms start otherwise. */
 export const isWord = (term: string): boolean => /^[^+<_]/.test(term);
@@ -29,13 +29,12 @@ export async function nearWords(
   connection: Connection,
   searcher: Searcher,
   attribute: Attribute,
-  { word, distance }: LeafOf<"fuzzyWord">,
+  leaf: LeafOf<"fuzzyWord">,
 ): Promise<string[] | undefined> {
+  const { word, distance } = leaf;
   const parameters = new Parameters();
   const pattern = parameters.finish(fuzzyClause({ parameters }, attribute, word, distance));
-  // An emoji is near enough to such a word, and no expansion has one.
-  const isTiny = word.length <= distance;
-  const expanded = isTiny ? undefined : await expansionOf(connection, searcher, attribute, pattern);
+  const expanded = fitsAnyLetter(leaf) ? undefined : await expansionOf(connection, searcher, attribute, pattern);
   const terms = expanded ?? (await proposals(searcher, attribute, word, distance))?.flatMap(withWideSpellings);
   return terms && [...new Set(terms)].filter((term) => isWord(term) && isWithinEdits(term, word, distance));
 }
@@ -55,8 +54,7 @@ async function proposals(
       return packed ? String(packed[0]).split(" ") : readSpellings(await sender.send(command, searcher.timeoutMs));
     });
   } catch (error) {
-    if (/ACL failure|NOPERM/.test(replyOf(error))) return undefined;
-    throw error;
+    return unlessDenied(error);
   }
 }
 

@@ -1,11 +1,10 @@
 import { type Attribute, isShortcut } from "../../codec/layout.js";
-import { Declined } from "../declined.js";
 import type { Limits } from "../engine.js";
 import { allOf, noneOf } from "./clauses.js";
 import { type Cell, type Column, compareCells, KEY_COLUMN, SCORE_COLUMN } from "./columns.js";
 import { allHold, exists, filterStep, toLiteral } from "./filters.js";
 import type { Part } from "./parts.js";
-import type { Aggregation, Row, Searcher } from "./searcher.js";
+import { type Aggregation, MissingValue, type Row, type Searcher } from "./searcher.js";
 import { depthOf, firstLimits, type Span, spanFilter, widenedTo } from "./spans.js";
 import type { Compiled, Parameters } from "./syntax.js";
 
@@ -20,6 +19,8 @@ export interface SortedLists {
   readonly isOneMoment: boolean;
 }
 
+const LOAD_KEY: readonly string[] = ["LOAD", "1", "@__key"];
+
 export const COUNT_STEP: readonly string[] = ["GROUPBY", "0", "REDUCE", "COUNT", "0", "AS", "__rows"];
 
 /** Stack answers a search with no matches with no row, or with an empty one. */
@@ -33,12 +34,16 @@ export class Ordering {
   readonly searcher: Searcher;
   readonly #parameters: Parameters;
   readonly #parts: readonly EvenPart[];
+  readonly #skipsExpired: boolean;
 
+  /** With `skipsExpired` it loads every key first, which is how Stack 7.4 shows that one has expired. */
   constructor(
     { searcher, parameters, limits }: { searcher: Searcher; parameters: Parameters; limits: Limits },
     parts: readonly Part[],
     columns: readonly Column[],
+    skipsExpired = false,
   ) {
+    this.#skipsExpired = skipsExpired;
     this.searcher = searcher;
     this.#parameters = parameters;
     this.limits = limits;
@@ -120,7 +125,7 @@ export class Ordering {
       ...["APPLY", `to_str(@${name})`, "AS", `${name}___digits`],
       ...["APPLY", `@${name} - to_number(@${name}___digits)`, "AS", `${name}___rest`],
     ]);
-    const keys = byKey ? [] : ["LOAD", "1", "@__key"];
+    const keys = byKey || this.#skipsExpired ? [] : LOAD_KEY;
     const steps = [...sort, "LIMIT", String(offset), String(count), ...keys, ...remainders];
     return this.#within(part, span, sorted.length, steps);
   }
@@ -137,12 +142,13 @@ export class Ordering {
     const steps = [
       ...searcher.loadStep(part.attributes),
       ...filterStep(part.filter),
+      ...(this.#skipsExpired ? [...LOAD_KEY, ...filterStep(exists(KEY_COLUMN.name))] : []),
       ...searcher.loadStep(attributes.filter((attribute) => !part.attributes.includes(attribute))),
       // Older code may write a document without its shortcuts just after a probe has found none.
       ...filterStep(allHold(attributes.filter(isShortcut).map(({ name }) => exists(name)))),
       ...used.flatMap((column) => applyStep(part, column)),
       ...filterStep(isSettled || spanFilter(columns, withoutKey)),
-      ...(depth > beforeKey ? ["LOAD", "1", "@__key"] : []),
+      ...(depth > beforeKey && !this.#skipsExpired ? LOAD_KEY : []),
       ...filterStep(depthOf(span) <= beforeKey || spanFilter(columns, span)),
       ...further,
     ];
@@ -155,7 +161,7 @@ export class Ordering {
 
   #cellsOf(row: Row): Cell[] {
     // A key that expires during the search leaves a row without one.
-    if (typeof row.get("__key") !== "string") throw new Declined("A document expired during a query");
+    if (typeof row.get("__key") !== "string") throw new MissingValue("A document expired during a query");
     return this.columns.map((column) => {
       const digits = row.get(`${column.name}___digits`);
       if (digits == null) return toCell(column, row.get(column.name));

@@ -1,14 +1,17 @@
 import type { Position } from "../../query/order.js";
 import { Declined } from "../declined.js";
 import type { Hits, Window } from "../engine.js";
+import { allOf, noneOf } from "./clauses.js";
 import { type Cell, type Column, SCORE_COLUMN, type ServerKey } from "./columns.js";
+import { mayHoldNull } from "./compat-clauses.js";
 import { Ordering } from "./ordering.js";
 import { keysPastWindow } from "./past-window.js";
 import type { Program, Setting } from "./program.js";
 import type { Found } from "./replies.js";
-import { type Reading, sortedRows } from "./sorted-rows.js";
+import { MissingValue } from "./searcher.js";
+import { type Reading, type Rows, sortedRows } from "./sorted-rows.js";
 import { excluding } from "./spans.js";
-import type { Compiled } from "./syntax.js";
+import { between, type Compiled } from "./syntax.js";
 
 /** The options of FT.SEARCH that come closest to a program's order. */
 export function ownOrderOptions({ order, isRanked }: Program): string[] {
@@ -49,7 +52,9 @@ export class Pager {
   async positions(offset: number, count: number, after: Position | undefined): Promise<Position[]> {
     const cells = after && [...this.#keys.flatMap((key, at) => key.cellsOf(after.values[at])), after.key];
     const wanted = { from: cells && excluding(cells), offset, count };
-    const { rows } = await sortedRows(this.#ordering(false), this.#reading(), wanted);
+    const { rows } = await this.#sortedRows(false, wanted);
+    if (after && rows.length < count && (await this.#hasUnplaced()))
+      throw new Declined("A document lacks the value that it is sorted by");
     return rows.map((row) => {
       const rest: Cell[] = [...row];
       const values = this.#keys.map((key) => key.valueOf(rest.splice(0, key.columns.length)));
@@ -81,19 +86,39 @@ export class Pager {
   }
 
   async #aggregated({ offset, limit, needsTotal }: Window): Promise<Hits> {
-    const ordering = this.#ordering(this.#setting.program.isRanked);
     const [{ rows, isOneMoment }, total] = await Promise.all([
-      sortedRows(ordering, this.#reading(), { offset, count: limit }),
+      this.#sortedRows(this.#setting.program.isRanked, { offset, count: limit }),
       needsTotal ? this.#count() : undefined,
     ]);
     const keys = rows.map((cells) => cells.at(-1) as string);
     return { keys, total, isAll: offset === 0 && rows.length < limit && isOneMoment };
   }
 
-  #ordering(byScore: boolean): Ordering {
-    const { searcher, limits, program } = this.#setting;
+  async #sortedRows(byScore: boolean, wanted: Parameters<typeof sortedRows>[2]): Promise<Rows> {
+    try {
+      return await sortedRows(this.#ordering(byScore), this.#reading(), wanted);
+    } catch (error) {
+      if (!(error instanceof MissingValue)) throw error;
+      return sortedRows(this.#ordering(byScore, true), { ...this.#reading(), loadsKeysFirst: true }, wanted);
+    }
+  }
+
+  /** A document that no longer fits the schema may lack a required number. It comes last, and no range finds it. */
+  async #hasUnplaced(): Promise<boolean> {
+    const { searcher, program } = this.#setting;
+    const first = this.#keys[0]?.columns[0];
+    if (!first || first.derived || first.isOptional || first.attributes[0]?.type !== "NUMERIC") return false;
+    const clause = allOf([program.whole, noneOf(between(first.name, -Infinity, Infinity))]);
+    return (await searcher.count(program.compiler.parameters.finish(clause))) > 0;
+  }
+
+  #ordering(byScore: boolean, skipsExpired = false): Ordering {
+    const { searcher, limits, program, request, space } = this.#setting;
+    if (request.sort.some((key) => mayHoldNull(space.codec.layout, key)))
+      throw new Declined("An aggregation may put null in the wrong place");
     const columns: Column[] = byScore ? [SCORE_COLUMN] : this.#keys.flatMap((key) => key.columns);
-    return new Ordering({ searcher, limits, parameters: program.compiler.parameters }, program.parts, columns);
+    const { parameters } = program.compiler;
+    return new Ordering({ searcher, limits, parameters }, program.parts, columns, skipsExpired);
   }
 
   #reading(): Reading {

@@ -2,7 +2,7 @@ import type { Attribute } from "../../codec/layout.js";
 import { type Expression, type Leaf, leavesOf } from "../../query/expression.js";
 import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
 import type { Compiler } from "./compile.js";
-import { allHold, anyHolds, type Filter, fails } from "./filters.js";
+import { allHold, anyHolds, canBeParsed, type Filter, fails } from "./filters.js";
 import type { RowTest } from "./translation.js";
 
 /**
@@ -31,7 +31,7 @@ type Formula =
 
 export const wholePart = (clause: Clause): Part => ({ clause, filter: true, attributes: [] });
 
-/** Nothing, if there would be too many. */
+/** Nothing, if there would be too many, or a filter would be nested too deeply. */
 export function toParts(compiler: Compiler, where: Expression): Part[] | undefined {
   const byFilter = new Map<Filter, Part>();
   let branches = 0;
@@ -61,7 +61,8 @@ export function toParts(compiler: Compiler, where: Expression): Part[] | undefin
   }
 
   branch(toFormula(compiler, where, true), true);
-  if (branches > MAX_BRANCHES || byFilter.size > MAX_PARTS) return undefined;
+  if (branches > MAX_BRANCHES || byFilter.size > MAX_PARTS || ![...byFilter.keys()].every(canBeParsed))
+    return undefined;
   return byFilter.size > 0 ? [...byFilter.values()] : [wholePart(false)];
 }
 

@@ -1,5 +1,6 @@
 import { oddFlag } from "../../codec/hash-tags.js";
 import { type Attribute, FLAGS_ATTRIBUTE } from "../../codec/layout.js";
+import { gramMarkOf } from "../../codec/shortcuts.js";
 import { ANY_CHARACTER, type LeafOf, type PatternPart } from "../../query/expression.js";
 import { type Piece, phrasesFor } from "../../text/grams.js";
 import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
@@ -31,7 +32,10 @@ export function translatePattern(context: Context, leaf: LeafOf<"pattern">, attr
   if (grams) {
     const sought = pieces.slice(0, MAX_PIECES).map(shortened);
     const clause = allOf(sought.map((piece) => gramClause(grams, piece)));
-    return isOnePiece && sought[0] === pieces[0] ? exactly(clause) : byRow(clause);
+    const sharesMark = [...codec.layout.grams.values()].some(
+      (other) => other !== grams && gramMarkOf(other.field) === gramMarkOf(grams.field),
+    );
+    return isOnePiece && sought[0] === pieces[0] && !sharesMark ? exactly(clause) : byRow(clause);
   }
 
   // The server's `?` matches one byte, and its wildcard syntax misses some values. It ignores a one-byte pattern.
@@ -57,8 +61,8 @@ function shortened(piece: Piece): Piece {
   return { ...piece, text: letters.slice(0, MAX_GRAM_LETTERS).join(""), isAtEnd: false };
 }
 
-function gramClause({ name }: Attribute, piece: Piece): Clause {
-  const phrases = phrasesFor(piece).map((grams) => `"${grams.join(" ")}"`);
+function gramClause({ name, field }: Attribute, piece: Piece): Clause {
+  const phrases = phrasesFor(piece, gramMarkOf(field)).map((grams) => `"${grams.join(" ")}"`);
   return `@${name}:(${phrases.join("|")})`;
 }
 

@@ -2,17 +2,17 @@ import { type Attribute, isShortcut } from "../../codec/layout.js";
 import type { FieldLeaf, LeafOf } from "../../query/expression.js";
 import type { QueryState } from "../../query/state.js";
 import type { Keyspace } from "../../storage/keyspace.js";
-import type { Engine, Limits, Request, Selection } from "../engine.js";
+import { type Engine, type Limits, type Request, Revised, type Selection } from "../engine.js";
 import { attributeOf } from "./compile.js";
 import { defineIndex } from "./definition.js";
 import type { IndexInfo } from "./index-info.js";
 import { isWord, nearWords } from "./near-words.js";
 import { ownOrderOptions } from "./pager.js";
-import { type Program, toProgram } from "./program.js";
+import { type Program, staleClause, toProgram } from "./program.js";
 import { readSpellings } from "./replies.js";
 import { firstMissing, SearchIndex } from "./search-index.js";
 import { SearchIndexes } from "./search-indexes.js";
-import { IndexReplaced, Searcher, searchArguments } from "./searcher.js";
+import { isOutdated, Searcher, searchArguments, unlessDenied } from "./searcher.js";
 import { SearchSelection } from "./selection.js";
 import { BEST_CASE, type Findings } from "./translation.js";
 import { soughtTerms } from "./word-forms.js";
@@ -21,6 +21,7 @@ import { soughtTerms } from "./word-forms.js";
 const LIMITS: Limits = { window: 10_000, slack: 100, sample: 1000, costlyRows: 37_500 };
 /** Loading a field for one row in this many takes as long as a few plain passes over all of them. */
 const ROWS_PER_LOADED = 4;
+const MAX_SWAPS = 20;
 
 /** Answers queries on one model with RediSearch. */
 export class SearchEngine implements Engine {
@@ -44,6 +45,7 @@ export class SearchEngine implements Engine {
     const { codec } = this.#space;
     let findings = given;
     let holds = isDeclaredHeld;
+    let swaps = 0;
     for (;;) {
       const program = toProgram(codec, request, findings, holds);
       const shortcuts = [...program.compiler.shortcuts];
@@ -57,7 +59,12 @@ export class SearchEngine implements Engine {
       else if (program.needed.some((attribute) => holds(attribute) !== searcher.holds(attribute)))
         holds = (attribute) => searcher.holds(attribute);
       else {
-        const learnt = needsAsking(program) ? await this.#ask(program, searcher, live) : undefined;
+        const askAgain = (error: unknown): Findings => {
+          if (!isOutdated(error, program.compiler.shortcuts)) throw error;
+          if (++swaps > MAX_SWAPS) throw new Revised(this.#space.table.name, () => this.select(request, findings));
+          return findings;
+        };
+        const learnt = needsAsking(program) ? await this.#ask(program, searcher, live).catch(askAgain) : undefined;
         if (learnt) findings = learnt;
         else {
           const reselect = (revised: Findings): Promise<Selection> => this.select(request, revised);
@@ -96,17 +103,28 @@ export class SearchEngine implements Engine {
   }
 
   /** Looks up the terms of leaves, or else whether tests would load too many rows. Nothing, if the program stands. */
-  async #ask({ compiler, parts }: Program, searcher: Searcher, live: IndexInfo): Promise<Findings | undefined> {
+  async #ask(
+    { compiler, parts, attributes }: Program,
+    searcher: Searcher,
+    live: IndexInfo,
+  ): Promise<Findings | undefined> {
     const { findings, parameters, unresolved } = compiler;
     if (unresolved.size > 0) {
+      // This goes first: another query may repair documents, and so add words, between the look-up and the probe.
+      const stale = !findings.hasStale && [...unresolved].some(isFuzzy) && staleClause(attributes);
+      const counting = stale === false ? 0 : searcher.count(parameters.finish(stale));
       const looking = [...unresolved].map(async (leaf) => [leaf, await this.#termsOf(searcher, leaf)] as const);
-      const found = await Promise.all(looking).catch(unlessReplaced);
-      return { ...findings, terms: new Map([...findings.terms, ...found]) };
+      const [staleCount, found] = await Promise.all([counting, Promise.all(looking)]);
+      return {
+        ...findings,
+        hasStale: findings.hasStale || staleCount > 0,
+        terms: new Map([...findings.terms, ...found]),
+      };
     }
     const mostLoaded = Math.max(this.limits.costlyRows, live.documents / ROWS_PER_LOADED);
     const costly = await Promise.all(
-      parts.map(async ({ clause, attributes }) => {
-        const loaded = attributes.filter((attribute) => !searcher.holds(attribute));
+      parts.map(async ({ clause, attributes: tested }) => {
+        const loaded = tested.filter((attribute) => !searcher.holds(attribute));
         return loaded.length > 0 && (await searcher.count(parameters.finish(clause))) > mostLoaded ? loaded : [];
       }),
     );
@@ -116,7 +134,7 @@ export class SearchEngine implements Engine {
 
   async #termsOf(searcher: Searcher, leaf: FieldLeaf): Promise<string[][] | null> {
     const { connection, codec } = this.#space;
-    if (leaf.kind === "words") return soughtTerms(searcher, codec.layout, leaf);
+    if (leaf.kind === "words") return (await soughtTerms(searcher, codec.layout, leaf).catch(unlessDenied)) ?? null;
     const words = await nearWords(connection, searcher, attributeOf(codec.layout, leaf), leaf as LeafOf<"fuzzyWord">);
     return words ? [words] : null;
   }
@@ -129,8 +147,4 @@ function isDeclaredHeld({ role, field }: Attribute): boolean {
 const needsAsking = ({ compiler, parts }: Program): boolean =>
   compiler.unresolved.size > 0 || parts.some(({ filter }) => filter !== true);
 
-/** The next round asks the index that has taken its place. */
-function unlessReplaced(error: unknown): [] {
-  if (error instanceof IndexReplaced) return [];
-  throw error;
-}
+const isFuzzy = ({ kind }: FieldLeaf): boolean => kind === "fuzzyWord";

@@ -1,7 +1,9 @@
 import type { Attribute } from "../../codec/layout.js";
 import { toMap } from "../../connection/replies.js";
 import { replyOf } from "../../connection/script.js";
+import { MissingIndexError, RedisOmError } from "../../errors.js";
 import type { ReadCommand } from "../../storage/read-each.js";
+import { Declined } from "../declined.js";
 import type { IndexInfo } from "./index-info.js";
 import { pageScript, readPage } from "./page-script.js";
 import { type Found, readHits, readRows, readScores } from "./replies.js";
@@ -20,6 +22,13 @@ export type Row = ReadonlyMap<string, unknown>;
 /** An aggregation was written for the attributes that one index holds, and another has taken its place. */
 export class IndexReplaced extends Error {}
 
+/** A row lacks a value that every document should have. Its key has expired, or it no longer fits the schema. */
+export class MissingValue extends Declined {}
+
+/** Whether a program may have failed only because the index that it was written for has gone. */
+export const isOutdated = (error: unknown, shortcuts: ReadonlySet<Attribute>): boolean =>
+  error instanceof IndexReplaced || (error instanceof MissingIndexError && shortcuts.size > 0);
+
 /** What follows the index's name in a search. */
 export function searchArguments({ query, params }: Compiled, options: readonly string[], timeoutMs: number): string[] {
   return [query, ...options, ...params, "TIMEOUT", String(timeoutMs), "DIALECT", "2"];
@@ -37,6 +46,11 @@ export class Searcher implements Demands {
     this.#live = live;
     this.attributes = attributes;
     this.timeoutMs = timeoutMs;
+  }
+
+  /** For searches that rest on fewer attributes, and so can outlive this index. */
+  needing(attributes: readonly Attribute[]): Searcher {
+    return new Searcher(this.#index, this.#live, { attributes, timeoutMs: this.timeoutMs });
   }
 
   /** The step that loads those of the attributes whose values the index does not hold. Loading is ten times the work. */
@@ -129,13 +143,16 @@ export class Searcher implements Demands {
   onSameIndex<Result>(work: (index: string, sender: Sender) => Promise<Result>): Promise<Result> {
     return this.#index.using(this, async (index) => {
       if (index !== this.#live.name) throw new IndexReplaced();
-      return work(index, this.#index.sender);
+      return work(index, this.#index.sender).catch((error) => {
+        const lacksValue = error instanceof RedisOmError && error.message.includes("consider using EXISTS");
+        throw lacksValue ? new MissingValue(error.message, { cause: error.cause }) : error;
+      });
     });
   }
 }
 
-/** The documents can also be read with other commands, which the user may be allowed. */
-function unlessDenied(error: unknown): undefined {
+/** For work that can also be done with other commands, which the user may be allowed. */
+export function unlessDenied(error: unknown): undefined {
   if (/ACL failure|NOPERM/.test(replyOf(error))) return undefined;
   throw error;
 }

@@ -1,6 +1,5 @@
 import type { Attribute } from "../../codec/layout.js";
 import { toMap } from "../../connection/replies.js";
-import { MissingIndexError } from "../../errors.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import type { PlainObject } from "../../model/node.js";
 import { isJudgedByServer, type Leaf, type LeafOf, leavesOf } from "../../query/expression.js";
@@ -30,11 +29,16 @@ import { Pager } from "./pager.js";
 import type { Part } from "./parts.js";
 import { probe } from "./probe.js";
 import { type Program, type Setting, staleClause } from "./program.js";
-import { type Aggregation, IndexReplaced, type Searcher } from "./searcher.js";
+import { type Aggregation, isOutdated, type Searcher, unlessDenied } from "./searcher.js";
 import type { Compiled } from "./syntax.js";
 import type { Findings } from "./translation.js";
 import { nearestQuery, rangeQuery } from "./vector-queries.js";
 import { judgeWords, loadWordForms } from "./word-forms.js";
+
+const halvesOf = (keys: readonly string[]): string[][] => [
+  keys.slice(0, keys.length >> 1),
+  keys.slice(keys.length >> 1),
+];
 
 /** The candidates of one query, as RediSearch finds them. */
 export class SearchSelection implements Selection {
@@ -122,17 +126,16 @@ export class SearchSelection implements Selection {
   async keysMatching(leaf: Leaf, keys: readonly string[]): Promise<Set<string>> {
     const compiler = new Compiler(this.#setting.space.codec);
     const options = ["INKEYS", String(keys.length), ...keys, "LIMIT", "0", String(keys.length)];
-    const found = await this.#searcher
+    const found = await this.#withoutShortcuts()
       .search(compiler.parameters.finish(compiler.clause(leaf)), options)
       .catch(keys.length > 1 ? unlessDeclined : null);
     if (found) return new Set(found.keys);
-    const halves = [keys.slice(0, keys.length >> 1), keys.slice(keys.length >> 1)];
-    const matching = await Promise.all(halves.map((half) => this.keysMatching(leaf, half)));
+    const matching = await Promise.all(halvesOf(keys).map((half) => this.keysMatching(leaf, half)));
     return new Set(matching.flatMap((half) => [...half]));
   }
 
   judgeWords(leaf: LeafOf<"words">, documents: readonly PlainObject[]): Promise<boolean[]> {
-    return judgeWords(this.#searcher, this.#setting.space.codec.layout, leaf, documents);
+    return judgeWords(this.#withoutShortcuts(), this.#setting.space.codec.layout, leaf, documents);
   }
 
   wordForms(
@@ -141,16 +144,26 @@ export class SearchSelection implements Selection {
     words: Iterable<string>,
   ): Promise<(word: string) => boolean> {
     const { text, language } = this.#setting.space.codec.layout;
-    return loadWordForms(this.#searcher, text.get(field.path) as Attribute, sought, words, languageArguments(language));
+    const attribute = text.get(field.path) as Attribute;
+    return loadWordForms(this.#withoutShortcuts(), attribute, sought, words, languageArguments(language));
   }
 
   async scores(keys: readonly string[]): Promise<Map<string, number>> {
     const scores = new Map<string, number>();
-    for (const { clause } of this.#parts()) {
-      for (const batch of inBatches(keys, this.#setting.limits.window)) {
-        for (const [key, score] of await this.#searcher.scores(this.#compiled(clause), batch))
-          scores.set(key, Math.max(score, scores.get(key) ?? score));
-      }
+    const add = async (clause: Clause, batch: readonly string[]): Promise<void> => {
+      const found = await this.#searcher
+        .scores(this.#compiled(clause), batch)
+        .catch(batch.length > 1 ? unlessDeclined : null);
+      for (const [key, score] of found ?? []) scores.set(key, Math.max(score, scores.get(key) ?? score));
+      if (!found) for (const half of halvesOf(batch)) await add(clause, half);
+    };
+    const { space, limits, reselect } = this.#setting;
+    const { findings, shortcuts } = this.#program.compiler;
+    try {
+      for (const { clause } of this.#parts())
+        for (const batch of inBatches(keys, limits.window)) await add(clause, batch);
+    } catch (error) {
+      throw isOutdated(error, shortcuts) ? new Revised(space.table.name, () => reselect(findings)) : error;
     }
     return scores;
   }
@@ -176,8 +189,7 @@ export class SearchSelection implements Selection {
       revised = probing && (await probing);
       if (!revised) return await work;
     } catch (error) {
-      const isOutdated = error instanceof IndexReplaced || (error instanceof MissingIndexError && shortcuts.size > 0);
-      if (!isOutdated) throw error;
+      if (!isOutdated(error, shortcuts)) throw error;
     }
     throw new Revised(space.table.name, () => reselect(revised ?? findings));
   }
@@ -188,19 +200,30 @@ export class SearchSelection implements Selection {
     return compiler.findings.hasStale ? [{ clause: this.#withStale(), filter: true, attributes: [] }] : parts;
   }
 
+  #withoutShortcuts(): Searcher {
+    return this.#searcher.needing(this.#program.needed);
+  }
+
   #withStale(): Clause {
     return anyOf([this.#program.whole, staleClause(this.attributes)]);
   }
 
-  async #count(atMost?: number): Promise<number> {
-    if (this.#plain && atMost === undefined) return this.#searcher.count(this.#plain);
-    const isCut = atMost !== undefined && atMost <= this.#setting.limits.window;
-    const further = [...(isCut ? ["LIMIT", "0", String(atMost)] : []), ...COUNT_STEP];
-    const { lists } = await this.#searcher.aggregateEach(this.#parts().map((part) => this.#rowsOf(part, further)));
-    return Math.min(
-      lists.reduce((sum, rows) => sum + countIn(rows), 0),
-      atMost ?? Number.POSITIVE_INFINITY,
-    );
+  async #count(atMost: number = Number.POSITIVE_INFINITY): Promise<number> {
+    // Stopping early takes an aggregation, which a lower cap or the user's rights may rule out.
+    const early =
+      atMost <= this.#setting.limits.window
+        ? await this.#countRows(["LIMIT", "0", String(atMost)])
+            .catch(unlessDeclined)
+            .catch(unlessDenied)
+        : undefined;
+    const count = early ?? (await (this.#plain ? this.#searcher.count(this.#plain) : this.#countRows([])));
+    return Math.min(count, atMost);
+  }
+
+  async #countRows(cut: readonly string[]): Promise<number> {
+    const aggregations = this.#parts().map((part) => this.#rowsOf(part, [...cut, ...COUNT_STEP]));
+    const { lists } = await this.#searcher.aggregateEach(aggregations);
+    return lists.reduce((sum, rows) => sum + countIn(rows), 0);
   }
 
   async #anyKeys(count: number): Promise<Hits> {

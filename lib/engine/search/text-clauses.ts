@@ -30,10 +30,21 @@ export function translateWordForms(context: Context, leaf: LeafOf<"words">, attr
   return terms ? exactly(allOf(terms.map((forms) => anyTerm(attribute, forms)))) : UNDECIDED;
 }
 
-export function translatePhrase({ words, slop }: LeafOf<"phrase">, { name }: Attribute): Translation {
+export function translatePhrase(
+  { codec }: Context,
+  { words, slop }: LeafOf<"phrase">,
+  attribute: Attribute,
+): Translation {
+  const { name } = attribute;
   if (slop > 0) return { clause: `@${name}:(${words.map((word) => `"${word}"`).join(" ")})`, exact: false };
+  const phrase = words.join(" ");
+  const clause = `@${name}:("${phrase}")`;
   // The server lets one word in the text stand for a repeated word in the phrase.
-  return { clause: `@${name}:("${words.join(" ")}")`, exact: new Set(words).size === words.length };
+  if (new Set(words).size < words.length) return { clause, exact: false };
+  if (words.length === 1 || codec.layout.text.size === 1) return exactly(clause);
+  // It is also content if this field has the words anywhere, and another has them side by side.
+  const filter = allHold([exists(name), `contains(format(" %s ", @${name}), ${toLiteral(` ${phrase} `)})`]);
+  return { clause, exact: true, test: { filter, attributes: [attribute] } };
 }
 
 export function translateStart(context: Context, leaf: LeafOf<"start">, attribute: Attribute): Translation {
@@ -73,12 +84,22 @@ export function translatePrefix(context: Context, leaf: LeafOf<"wordPrefix">, at
 /** The words that are near enough are looked up first. Left to itself, the server would count stems as words. */
 export function translateFuzzy(context: Context, leaf: LeafOf<"fuzzyWord">, attribute: Attribute): Translation {
   if (leaf.skipsIndex || !isExpandable(leaf.word)) return UNDECIDED;
+  const { codec, findings } = context;
+  // A repair adds words that a list would lack, and the terms of an index on Redis OM's own texts are not always words.
+  if (findings.hasStale || codec.layout.compat) {
+    if (findings.overflowing.has(leaf) || fitsAnyLetter(leaf)) return UNDECIDED;
+    const clause = fuzzyClause(context, attribute, leaf.word, leaf.distance);
+    return { clause: context.expanding(leaf, attribute, clause), exact: false };
+  }
   const [words] = context.termsOf(leaf) ?? [];
   if (words) return exactly(anyTerm(attribute, words));
   // This only shows in `toCommand()`, which cannot look the words up.
-  const isUnasked = !context.findings.terms.has(leaf);
+  const isUnasked = !findings.terms.has(leaf);
   return isUnasked ? { clause: fuzzyClause(context, attribute, leaf.word, leaf.distance), exact: false } : UNDECIDED;
 }
+
+/** An emoji is near enough to such a word, and no expansion has one. */
+export const fitsAnyLetter = ({ word, distance }: LeafOf<"fuzzyWord">): boolean => word.length <= distance;
 
 export function fuzzyClause(
   { parameters }: Pick<Context, "parameters">,
