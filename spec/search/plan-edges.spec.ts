@@ -118,9 +118,12 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     }
   });
 
-  it.runIf(kind === "json")("sort a null that Redis OM has stored last", async () => {
+  it.runIf(kind === "json").each([false, true])("sort Redis OM's null last, with sortable: %s", async (sortable) => {
     const fields = z.object({ share: z.number().optional(), name: z.string().optional(), n: z.int() });
-    const options = { compat: { with: "python" }, index: { share: true, name: true, n: true } } as const;
+    const options = {
+      compat: { with: "python" },
+      index: { share: { sortable }, name: { sortable }, n: true },
+    } as const;
     const { db, docs, keyOf } = await setUp(new Model("part", fields, options));
     await docs.saveMany(rows.map(({ id, share, name, n }) => ({ id, share, name, n })));
     internalsOf(db).stores.get("docs")!.engine.limits.window = 12;

@@ -4,7 +4,7 @@ import { compareValues } from "../../query/compare.js";
 import type { SortValue } from "../../query/order.js";
 import type { SortKey } from "../../query/state.js";
 import { anyOf, type Clause } from "./clauses.js";
-import { isSortableInPlace } from "./compat-clauses.js";
+import { isSortableInPlace, mayHoldNull } from "./compat-clauses.js";
 import { axesOf, boxClause, distanceFrom } from "./geo-clauses.js";
 import { rangeClause } from "./syntax.js";
 import type { Context } from "./translation.js";
@@ -68,6 +68,7 @@ export function toServerKey(
   const { layout } = context.codec;
   const attribute = layout.exact.get(key.field.path);
   if (!attribute || (layout.compat && !isSortableInPlace(key.field))) return undefined;
+  if (mayHoldNull(layout, key) && !holds(attribute)) return undefined;
   if (key.origin) return distanceKey(context, key, attribute, `__by${place}`);
   if (key.field.valueType === "bigint") return layout.compat ? undefined : bigintKey(key, attribute, `__by${place}`);
   return attributeKey(context, key, attribute, holds(attribute));

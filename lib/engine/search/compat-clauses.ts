@@ -63,7 +63,7 @@ export function isSortableInPlace(field: IndexedField): boolean {
   return field.caseSensitive && !field.defaulted && !field.nullable;
 }
 
-/** Redis OM may store JSON's null for an absent value. An aggregation takes that for a value, and sorts it first. */
+/** Redis OM may store JSON's null for an absent value. The server sorts that first if it has to load it. */
 export const mayHoldNull = ({ compat, kind }: Layout, { field }: SortKey): boolean =>
   compat !== undefined && kind === "json" && field.optional;
 

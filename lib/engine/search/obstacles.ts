@@ -3,6 +3,7 @@ import type { Leaf } from "../../query/expression.js";
 import { printExpression } from "../../query/print.js";
 import type { SortKey } from "../../query/state.js";
 import type { Obstacle } from "../engine.js";
+import { mayHoldNull } from "./compat-clauses.js";
 import type { Findings } from "./translation.js";
 
 const MIGRATE = "Run db.migrate(): the live index is older than this code";
@@ -29,6 +30,8 @@ export function whyUnsorted(layout: Layout, findings: Findings, sort: readonly S
   const reason = "The server cannot sort in this order";
   if (sort.some(({ field, origin }) => origin && lacksShortcut(findings, field.path)))
     return { reason, advice: MIGRATE };
-  const textOnly = sort.find(({ field }) => !layout.exact.has(field.path));
-  return textOnly ? { reason, advice: `Index ${textOnly.field.path} with sortable: true` } : { reason };
+  const unheld = sort.find(
+    (key) => !layout.exact.has(key.field.path) || (mayHoldNull(layout, key) && !key.field.sortable && !key.origin),
+  );
+  return unheld ? { reason, advice: `Index ${unheld.field.path} with sortable: true` } : { reason };
 }

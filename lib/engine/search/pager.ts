@@ -3,7 +3,6 @@ import { Declined } from "../declined.js";
 import type { Hits, Window } from "../engine.js";
 import { allOf, noneOf } from "./clauses.js";
 import { type Cell, type Column, SCORE_COLUMN, type ServerKey } from "./columns.js";
-import { mayHoldNull } from "./compat-clauses.js";
 import { Ordering } from "./ordering.js";
 import { keysPastWindow } from "./past-window.js";
 import type { Program, Setting } from "./program.js";
@@ -113,9 +112,7 @@ export class Pager {
   }
 
   #ordering(byScore: boolean, skipsExpired = false): Ordering {
-    const { searcher, limits, program, request, space } = this.#setting;
-    if (request.sort.some((key) => mayHoldNull(space.codec.layout, key)))
-      throw new Declined("An aggregation may put null in the wrong place");
+    const { searcher, limits, program } = this.#setting;
     const columns: Column[] = byScore ? [SCORE_COLUMN] : this.#keys.flatMap((key) => key.columns);
     const { parameters } = program.compiler;
     return new Ordering({ searcher, limits, parameters }, program.parts, columns, skipsExpired);

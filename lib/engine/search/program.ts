@@ -5,7 +5,6 @@ import type { Keyspace } from "../../storage/keyspace.js";
 import type { Limits, Request, Selection } from "../engine.js";
 import { anyOf, type Clause } from "./clauses.js";
 import { type ServerKey, toServerKey } from "./columns.js";
-import { mayHoldNull } from "./compat-clauses.js";
 import { attributeOf, Compiler } from "./compile.js";
 import { type GroupPipeline, toGroupPipeline } from "./grouping.js";
 import { type Part, toParts, wholePart } from "./parts.js";
@@ -56,8 +55,7 @@ export function toProgram(
   const { parts, whole, inexact } = findCandidates(compiler, request, leaves);
 
   const keys = sort.map((key, at) => toServerKey(compiler, key, at, holds));
-  const meetsNulls = sort.length > 1 && sort.some((key) => mayHoldNull(layout, key));
-  const canSort = !meetsNulls && keys.every((key) => key !== undefined);
+  const canSort = keys.every((key) => key !== undefined);
   const order = canSort && keys.flatMap(({ columns }) => columns).length <= MAX_SORTED_COLUMNS ? keys : undefined;
   const pipeline = grouping && !layout.compat ? toGroupPipeline(layout, grouping) : undefined;
   const needed = new Set([
