@@ -142,7 +142,7 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     await server.redis("DEBUG", "SET-ACTIVE-EXPIRE", "0");
     const expired = ["r1001", "r1003", "r1025"];
     for (const id of expired) await server.redis("PEXPIRE", `own:part:${id}`, "1");
-    await sleep(5);
+    await sleep(30);
     const left = idsOf(rows).filter((id) => !expired.includes(id));
     const all = docs.find().maxScanned(0);
     const sorted = (["name", "n", "share", "big"] as const).map((path) => all.sortBy(path));
