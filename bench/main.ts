@@ -58,9 +58,9 @@ const WORK: Work<Contender>[] = [
   },
   {
     name: "sorted page of 100",
-    operations: 100,
+    operations: 400,
     async run(contender) {
-      const pages = await inFlight(1, range(100), (n) => contender.page(`City${n % 20}`));
+      const pages = await inFlight(1, range(400), (n) => contender.page(`City${n % 20}`));
       return () =>
         assert.deepEqual(
           pages.slice(0, 20).map((page) => page.map(contender.plain)),

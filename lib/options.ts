@@ -1,5 +1,4 @@
 import { SchemaError } from "./errors.js";
-import { rejectUnknownOptions } from "./model/indexed-field.js";
 
 /** Refuses what is no object, and any option that is not known. One that is `undefined` counts as left out. */
 export function checkOptionNames(owner: string, options: unknown, known: readonly string[]): void {
@@ -7,4 +6,13 @@ export function checkOptionNames(owner: string, options: unknown, known: readonl
     throw new SchemaError(`${owner} takes an object of options: ${known.join(", ")}`);
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   rejectUnknownOptions(owner, Object.fromEntries(given), known);
+}
+
+export function rejectUnknownOptions(owner: string, options: object, known: readonly string[]): void {
+  if (typeof options !== "object" || options === null || Array.isArray(options))
+    throw new SchemaError(`${owner} takes an object of options. The options are ${known.join(", ")}`);
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) {
+    throw new SchemaError(`${owner} has no option "${unknown}". The options are ${known.join(", ")}`);
+  }
 }

@@ -5,7 +5,7 @@ export const count = (number: number, noun: string): string =>
   `${number.toLocaleString("en-US")} ${noun}${number === 1 ? "" : "s"}`;
 
 /** Keys and reasons hold users' text, which must not start a new line or steer the terminal. */
-export const printable = (text: string): string =>
+const printable = (text: string): string =>
   text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`);
 
 /** Results go to standard output, as text or JSON. Progress goes to standard error, and only to a terminal. */

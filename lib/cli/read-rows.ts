@@ -1,5 +1,5 @@
+import { mayHoldLongInteger } from "../storage/verbatim.js";
 import type { Row } from "../transfer/import.js";
-import { mayHoldLongInteger } from "../transfer/verbatim.js";
 import { decodeText, EncodingError } from "./decode-text.js";
 
 // Between rows: white space, the byte-order marks of files joined end to end, and the end-of-file mark of DOS.

@@ -6,7 +6,7 @@ export type Wire = string | number | boolean | null | Wire[] | WireObject;
 export type WireObject = { [name: string]: Wire };
 
 /** RedisJSON refuses about 128 levels; this leaves room for the levels that maps and tagged values add. */
-export const MAX_DEPTH = 100;
+const MAX_DEPTH = 100;
 
 /** As far as a `Date` goes, in milliseconds either way. */
 export const MAX_TIME = 8.64e15;

@@ -5,7 +5,7 @@ import type { PlainObject } from "../model/node.js";
 import type { Leaf } from "../query/expression.js";
 import type { Position } from "../query/order.js";
 import type { Grouping, GroupRefinements, NearestOptions, QueryState } from "../query/state.js";
-import type { ReadCommand } from "../storage/read-each.js";
+import type { Packed, ReadCommand } from "../storage/read-each.js";
 import type { Indexes } from "./indexes.js";
 
 /** All that queries and migrations need of whatever keeps the indexes of one model. */
@@ -56,6 +56,8 @@ export interface Abilities {
   readonly unsorted: Obstacle | undefined;
   /** Some documents lack search copies. They are all candidates, and their place in an order is unknown. */
   readonly hasStale: boolean;
+  /** The order goes by score. */
+  readonly isRanked: boolean;
   /** Among the first `limits.window` rows, ties are in an order of the engine's own. */
   readonly choosesTies: boolean;
   /** `positions` can start after a given one. */
@@ -79,7 +81,7 @@ export interface Hits {
   /** These are all the candidates that there were at one moment. */
   readonly isAll?: boolean | undefined;
   /** What `read_each` returned for the keys, if it was run. */
-  readonly packed?: string | undefined;
+  readonly packed?: Packed | undefined;
 }
 
 /** Totals of one numeric field over some documents. */

@@ -13,6 +13,7 @@ import type {
 } from "../query/state.js";
 import { BATCH_SIZE } from "../storage/batches.js";
 import { stageChange } from "../write/changes.js";
+import { snapshot } from "../write/snapshot.js";
 import type { Store } from "../write/store.js";
 import { stageDelete } from "../write/writer.js";
 import { aggregate } from "./aggregate.js";
@@ -106,7 +107,8 @@ export class Executor implements QueryExecutor {
   }
 
   update(state: QueryState, change: unknown): Promise<number> {
-    return changeMatches(this.#store, state, (slot) => stageChange(slot, change));
+    const given = snapshot(change);
+    return changeMatches(this.#store, state, (slot) => stageChange(slot, given));
   }
 
   delete(state: QueryState): Promise<number> {

@@ -130,7 +130,8 @@ function keyValues(slice: Slice, { field, bucket }: GroupKey): KeyValue[] {
   const found = slice
     .valuesOf(field, !!bucket)
     .map((value) => (bucket ? startOf(bucket, toTerm(field, value) as number) : value));
-  const distinct = new Map(found.map((value) => [rankOf(field, value), value]));
+  // 0 and -0 share a group, whose key must not depend on which came first.
+  const distinct = new Map(found.map((value) => [rankOf(field, value), value === 0 ? 0 : value]));
   return distinct.size > 0 ? [...distinct].map(([rank, value]) => ({ rank, value })) : [{ rank: null, value: null }];
 }
 

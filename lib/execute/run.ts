@@ -56,7 +56,10 @@ export class Run {
 
   get obstacles(): Obstacle[] {
     const { unchecked, unsorted } = this.selection.abilities;
-    return [...unchecked, ...(unsorted ? [unsorted] : [])];
+    const found = [...unchecked, ...(unsorted ? [unsorted] : [])];
+    return found.length > 0 || this.plan.kind === "index"
+      ? found
+      : [{ reason: "The server cannot do this call exactly" }];
   }
 
   get advice(): string[] {

@@ -1,6 +1,5 @@
 import type { PlainObject } from "../model/node.js";
 import { compareText, compareValues } from "../query/compare.js";
-import { isRanked } from "../query/expression.js";
 import { type SortValue, sortValueOf } from "../query/order.js";
 import { BATCH_SIZE, inBatches } from "../storage/batches.js";
 import { Matcher } from "./matcher.js";
@@ -48,8 +47,9 @@ export async function visitMatches(
 export async function scanInOrder(run: Run, known: ReadonlySet<string>): Promise<string[]> {
   const { keys, isExact } = await listCandidates(run, known);
   const { sort } = run.state;
+  const { isRanked, choosesTies } = run.selection.abilities;
   // Past the rows that the server has ranked in its own way, it pages by id.
-  const isByScore = isRanked(run.state) && !(run.selection.abilities.choosesTies && known.size > 0);
+  const isByScore = isRanked && !(choosesTies && known.size > 0);
   if (isExact && sort.length === 0 && !isByScore) return keys.sort(compareText);
 
   // One array for each sort key takes far less memory than an object for each document.

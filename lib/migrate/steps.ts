@@ -1,7 +1,7 @@
 import { MigrationError, SchemaError } from "../errors.js";
 import type { Internals } from "../internals.js";
-import { rejectUnknownOptions } from "../model/indexed-field.js";
 import { isPlainObject, setOwn } from "../model/node.js";
+import { rejectUnknownOptions } from "../options.js";
 import type { Store } from "../write/store.js";
 import type { StepRecord } from "./history.js";
 import type { DataMigration, DocumentChange } from "./types.js";

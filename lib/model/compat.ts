@@ -1,5 +1,5 @@
 import { SchemaError } from "../errors.js";
-import { rejectUnknownOptions } from "./indexed-field.js";
+import { rejectUnknownOptions } from "../options.js";
 import { isPlainObject, type ObjectNode, type SchemaNode } from "./node.js";
 import type { CompatOptions } from "./options.js";
 

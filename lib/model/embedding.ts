@@ -1,6 +1,6 @@
 import { SchemaError } from "../errors.js";
+import { rejectUnknownOptions } from "../options.js";
 import { type Field, resolveField } from "./field.js";
-import { rejectUnknownOptions } from "./indexed-field.js";
 import type { ObjectNode, SchemaNode } from "./node.js";
 import type { EmbedOption } from "./options.js";
 

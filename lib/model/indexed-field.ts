@@ -1,4 +1,5 @@
 import { SchemaError } from "../errors.js";
+import { rejectUnknownOptions } from "../options.js";
 import { type Field, isScalar, resolveField } from "./field.js";
 import { isPlainObject, type ObjectNode } from "./node.js";
 import type { StringIndexOptions, VectorIndexOptions } from "./options.js";
@@ -99,13 +100,4 @@ function describeVector(
     fail('is a vector, so it needs a metric: "cosine", "l2" or "ip"');
   if (algorithm !== "flat" && algorithm !== "hnsw") fail('needs the algorithm "flat" or "hnsw"');
   return { dimensions: field.dimensions as number, metric, algorithm };
-}
-
-export function rejectUnknownOptions(owner: string, options: object, known: readonly string[]): void {
-  if (typeof options !== "object" || options === null || Array.isArray(options))
-    throw new SchemaError(`${owner} takes an object of options. The options are ${known.join(", ")}`);
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) {
-    throw new SchemaError(`${owner} has no option "${unknown}". The options are ${known.join(", ")}`);
-  }
 }

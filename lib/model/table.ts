@@ -1,18 +1,13 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
+import { rejectUnknownOptions } from "../options.js";
 import { LANGUAGES, type Language } from "../text/language.js";
 import { splitWords } from "../text/words.js";
 import { type Compat, describeCompat } from "./compat.js";
 import { describeSchema, isZodSchema } from "./describe.js";
 import { describeEmbedding, type Embedding } from "./embedding.js";
 import { type Field, isScalar, resolveField } from "./field.js";
-import {
-  describeIndex,
-  INDEX_OPTIONS,
-  type IndexedField,
-  rejectUnknownOptions,
-  VECTOR_OPTIONS,
-} from "./indexed-field.js";
+import { describeIndex, INDEX_OPTIONS, type IndexedField, VECTOR_OPTIONS } from "./indexed-field.js";
 import { checkModelOptions } from "./model-options.js";
 import { isPlainObject, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
 import type { CompatOptions, ComputedOption, EmbedOption, ModelOptions, UniqueOption } from "./options.js";

@@ -15,8 +15,15 @@ import {
 import { geoOperators } from "./geo-operators.js";
 import { textOperators } from "./text-operators.js";
 
+const made = new WeakMap<IndexedField, Operators>();
+
 /** The operators that suit a field. */
 export function operatorsFor(table: ModelTable, field: IndexedField): Operators {
+  if (!made.has(field)) made.set(field, makeOperators(table, field));
+  return made.get(field) as Operators;
+}
+
+function makeOperators(table: ModelTable, field: IndexedField): Operators {
   const isNull = (): Expression => checked({ kind: "null", field });
   return {
     ...(field.exact ? exactOperators(field) : {}),

@@ -2,7 +2,7 @@ import { randomFillSync } from "node:crypto";
 import { monotonicFactory } from "ulid";
 import { refusal } from "../model/parse.js";
 
-export const MAX_ID_BYTES = 8192;
+const MAX_ID_BYTES = 8192;
 
 const pool = new Uint8Array(4096);
 let used = pool.length;

@@ -56,8 +56,8 @@ local function read_each(keys, name, ...)
 end
 `;
 
-/** The result of `read_each` as one text. JSON text has no line breaks of its own. */
-export const toPacked = (result: unknown): string => (Array.isArray(result) ? result.join("\n") : (result as string));
+/** The result of `read_each`. */
+export type Packed = string | readonly string[];
 
 const readScript = new Script(`${READ_EACH} return read_each(KEYS, unpack(ARGV))`, { readOnly: true });
 
@@ -65,9 +65,10 @@ const readScript = new Script(`${READ_EACH} return read_each(KEYS, unpack(ARGV))
 const fromLua = (reply: unknown): unknown => (reply === false ? null : Array.isArray(reply) ? reply : []);
 
 /** Takes apart the result of `read_each` for one key or more. The last keys may have no reply. */
-export function unpackReplies([name]: ReadCommand, packed: string): unknown[] {
-  if (name === "JSON.GET") return packed.split("\n").map((text) => text || null);
-  return (JSON.parse(packed) as unknown[]).map(fromLua);
+export function unpackReplies(packed: Packed): unknown[] {
+  return typeof packed === "string"
+    ? (JSON.parse(packed) as unknown[]).map(fromLua)
+    : packed.map((text) => text || null);
 }
 
 /** Those whose last JSON.MGET found a key missing. The next probably will, so its count goes along with it. */
@@ -79,7 +80,7 @@ async function readMerged(
   command: ReadCommand,
 ): Promise<unknown[] | undefined> {
   if (command[0] !== "JSON.GET" || command.length > 1)
-    return unpackReplies(command, toPacked(await readScript.run(connection, keys, command)));
+    return unpackReplies(await readScript.run(connection, keys, command));
   const options = { key: keys[0] };
   const countOf = (some: readonly string[]): Promise<number> => connection.send(["EXISTS", ...some], options);
   // JSON.MGET takes a key of another type for none at all, which the count gives away.

@@ -6,14 +6,14 @@ import type { PlainObject } from "../model/node.js";
 import { inBatches } from "./batches.js";
 import { mayBeRounded, readExactJson } from "./exact-floats.js";
 import { ReadBatch, type Waiter } from "./read-batch.js";
-import { MERGED_READS, type ReadCommand, readEach, unpackReplies } from "./read-each.js";
+import { MERGED_READS, type Packed, type ReadCommand, readEach, unpackReplies } from "./read-each.js";
 import type { Reading, Storage } from "./storage.js";
 
 export interface PageReading {
   /** What the engine is to run for each key, with `read_each`. */
   readonly command: ReadCommand;
   /** Nothing, if the documents have to be read again. */
-  unpack(keys: readonly string[], packed: string): Promise<{ documents: PlainObject[]; entries: Entry[] } | undefined>;
+  unpack(keys: readonly string[], packed: Packed): Promise<{ documents: PlainObject[]; entries: Entry[] } | undefined>;
 }
 
 type Outcome = Body | null | Error;
@@ -41,7 +41,7 @@ export class Reader {
     return {
       command: reading.command,
       unpack: async (keys, packed) => {
-        const replies = keys.length > 0 ? unpackReplies(reading.command, packed) : [];
+        const replies = keys.length > 0 ? unpackReplies(packed) : [];
         if (replies.length < keys.length) return undefined;
         let bodies = replies.map((reply) => this.#toBody(reading, reply));
         if (reading.holdsArrays && bodies.includes(undefined)) {

@@ -1,5 +1,5 @@
 import { slotOf } from "../connection/slots.js";
-import type { Store } from "../write/store.js";
+import type { Keyspace } from "./keyspace.js";
 
 const tagsBySlot = new Map<number, string>();
 let nextTag = 0;
@@ -15,6 +15,6 @@ function tagFor(slot: number): string {
 }
 
 /** A key that starts with `prefix` and lies in the cluster slot of a document, so that one script can write both. */
-export function keyBeside(store: Store, key: string, prefix: string): string {
-  return `${prefix}{${tagFor(slotOf(key))}}${key.slice(store.prefix.length)}`;
+export function keyBeside(space: Keyspace, key: string, prefix: string): string {
+  return `${prefix}{${tagFor(slotOf(key))}}${key.slice(space.prefix.length)}`;
 }

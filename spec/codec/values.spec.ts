@@ -374,7 +374,7 @@ describe("the stored format", () => {
     expect(JSON.parse(await redis("JSON.GET", json.keyOf("a"))).__om).toMatchInlineSnapshot(`
       {
         "east_place": -1500000000000,
-        "gramslower_name": "__2_6h_ __0_6h_v __1va __0a __3_6h_ __3v __3a",
+        "gramslower_name": "__2_6h_ __082a_6h_v __182ava __082aa __3_6h_ __3v __3a",
         "heads_note": "hc_,h北,h京",
         "layout_edbd8d56": "1",
         "lower_name": "éva",
@@ -385,7 +385,7 @@ describe("the stored format", () => {
     expect(await hashAt(hash.keyOf("a"))).toMatchInlineSnapshot(`
       {
         "__om:east_place": "-1500000000000",
-        "__om:gramslower_name": "__2_6h_ __0_6h_v __1va __0a __3_6h_ __3v __3a",
+        "__om:gramslower_name": "__2_6h_ __082a_6h_v __182ava __082aa __3_6h_ __3v __3a",
         "__om:heads_note": "hc_,h北,h京",
         "__om:layout_765a0a1c": "1",
         "__om:lower_name": "éva",

@@ -1,4 +1,15 @@
-import { and, createDatabase, geoPoint, HashModel, JsonModel, not, or, QueryError, SchemaError } from "redis-zod-om";
+import {
+  and,
+  createDatabase,
+  geoPoint,
+  HashModel,
+  JsonModel,
+  not,
+  or,
+  QueryError,
+  SchemaError,
+  vector,
+} from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
@@ -101,6 +112,35 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     expect((await query.explain()).steps[1]).toContain("stale documents");
     expect(await query.maxScanned(3).count()).toBe(1201);
     expect((await query.explain()).plan).toBe("index");
+  });
+
+  it("suggest from the index when hundreds of starts are one edit away", async () => {
+    const { docs } = await setUp(new Model("part", schema, { index: { sku: { autocomplete: true } } }), {
+      maxScanned: 0,
+    });
+    const letters = range(250).map((n) => `ab${String.fromCodePoint(0x1401 + n)}z`);
+    await docs.saveMany([...letters, "abcd", "xyz"].map((sku, n) => ({ sku, n })));
+    expect(await docs.find().suggest("sku", "abc", { fuzzy: true, limit: 300 })).toEqual(["abcd", ...letters]);
+  });
+
+  it("find the nearest vectors among stemmed matches and negations", async () => {
+    const index = { note: { text: true }, n: true, spot: { metric: "l2" } } as const;
+    const { docs } = await setUp(new Model("part", schema.extend({ spot: vector(1) }), { index }));
+    await docs.saveMany(["cat", "runs", "running"].map((note, n) => ({ sku: "", n, note, spot: [n] })));
+    const nearest = async (filter: Parameters<typeof docs.find>[0]) =>
+      (await docs.find(filter).nearest("spot", [0], 2)).map(({ document }) => document.n);
+    expect(await nearest((c) => c.note.matches("running"))).toEqual([1, 2]);
+    expect(await nearest((c) => and(c.n.ne(0), c.n.ne(7)))).toEqual([1, 2]);
+    expect(await nearest((c) => or(c.n.eq(7), not(c.n.eq(1))))).toEqual([0, 2]);
+  });
+
+  it("read a patch when the change of the matches is called", async () => {
+    const { docs } = await setUp(new Model("part", schema, { index: { sku: true } }));
+    await docs.save(rows[0]!);
+    const patch = { n: 1 };
+    const updating = docs.find().update(patch);
+    patch.n = 2;
+    expect([await updating, await docs.get("r0")]).toMatchObject([1, { n: 1 }]);
   });
 
   it("store nothing for patterns unless they are asked for", async () => {

@@ -3,6 +3,7 @@ import type { Connection } from "../../connection/connection.js";
 import { Script } from "../../connection/script.js";
 import type { LeafOf } from "../../query/expression.js";
 import { isWithinEdits } from "../../text/edit-distance.js";
+import { toStartTerm } from "../../text/words.js";
 import { expansionOf } from "./expansions.js";
 import { readSpellings } from "./replies.js";
 import { type Searcher, unlessDenied } from "./searcher.js";
@@ -37,6 +38,17 @@ export async function nearWords(
   const expanded = fitsAnyLetter(leaf) ? undefined : await expansionOf(connection, searcher, attribute, pattern);
   const terms = expanded ?? (await proposals(searcher, attribute, word, distance))?.flatMap(withWideSpellings);
   return terms && [...new Set(terms)].filter((term) => isWord(term) && isWithinEdits(term, word, distance));
+}
+
+/** The same for the starts of words, once they are known to be too many to expand. */
+export async function nearStarts(
+  searcher: Searcher,
+  attribute: Attribute,
+  { word, distance }: LeafOf<"start">,
+): Promise<string[] | undefined> {
+  const start = toStartTerm(word);
+  const terms = await proposals(searcher, attribute, start, distance);
+  return terms?.filter((term) => term.startsWith("_") && isWithinEdits(term, start, distance));
 }
 
 /** FT.SPELLCHECK has no cap, but says nothing about a word that is indexed. So one more edit makes it another. */

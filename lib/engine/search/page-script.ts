@@ -1,5 +1,5 @@
 import { Script } from "../../connection/script.js";
-import { READ_EACH, toPacked } from "../../storage/read-each.js";
+import { type Packed, READ_EACH } from "../../storage/read-each.js";
 import { type Found, readHits } from "./replies.js";
 
 /**
@@ -59,6 +59,6 @@ export function readPage([reply, keysText, documents]: unknown[]): Found {
   return {
     total: readHits(reply as unknown[]).total,
     keys: Array.isArray(keys) ? keys : [],
-    packed: toPacked(documents),
+    packed: documents as Packed,
   };
 }

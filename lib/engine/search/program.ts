@@ -71,7 +71,8 @@ export function toProgram(
     whole,
     inexact,
     order,
-    isRanked: isRanked(request),
+    // A search for everything has scores too, but they differ from command to command.
+    isRanked: isRanked(request) && !parts.some(({ clause }) => clause === true),
     pipeline,
     needed: [...needed],
     attributes,

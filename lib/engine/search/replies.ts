@@ -1,11 +1,12 @@
 import { toMap } from "../../connection/replies.js";
 import { IncompleteResultError } from "../../errors.js";
+import type { Packed } from "../../storage/read-each.js";
 
 export interface Found {
   readonly total: number;
   readonly keys: string[];
   /** What the script that read the documents returned for them, if one did. */
-  readonly packed?: string | undefined;
+  readonly packed?: Packed | undefined;
 }
 
 /** A RESP2 reply starts with its total, and a RESP3 one with the name of a member. */

@@ -6,7 +6,7 @@ import { type Engine, type Limits, type Request, Revised, type Selection } from 
 import { attributeOf } from "./compile.js";
 import { defineIndex } from "./definition.js";
 import type { IndexInfo } from "./index-info.js";
-import { isWord, nearWords } from "./near-words.js";
+import { isWord, nearStarts, nearWords } from "./near-words.js";
 import { ownOrderOptions } from "./pager.js";
 import { type Program, staleClause, toProgram } from "./program.js";
 import { readSpellings } from "./replies.js";
@@ -135,7 +135,10 @@ export class SearchEngine implements Engine {
   async #termsOf(searcher: Searcher, leaf: FieldLeaf): Promise<string[][] | null> {
     const { connection, codec } = this.#space;
     if (leaf.kind === "words") return (await soughtTerms(searcher, codec.layout, leaf).catch(unlessDenied)) ?? null;
-    const words = await nearWords(connection, searcher, attributeOf(codec.layout, leaf), leaf as LeafOf<"fuzzyWord">);
+    const attribute = attributeOf(codec.layout, leaf);
+    const words = await (leaf.kind === "start"
+      ? nearStarts(searcher, attribute, leaf)
+      : nearWords(connection, searcher, attribute, leaf as LeafOf<"fuzzyWord">));
     return words ? [words] : null;
   }
 }
@@ -147,4 +150,4 @@ function isDeclaredHeld({ role, field }: Attribute): boolean {
 const needsAsking = ({ compiler, parts }: Program): boolean =>
   compiler.unresolved.size > 0 || parts.some(({ filter }) => filter !== true);
 
-const isFuzzy = ({ kind }: FieldLeaf): boolean => kind === "fuzzyWord";
+const isFuzzy = ({ kind }: FieldLeaf): boolean => kind === "fuzzyWord" || kind === "start";

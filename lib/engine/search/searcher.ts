@@ -20,7 +20,7 @@ export interface Aggregation {
 export type Row = ReadonlyMap<string, unknown>;
 
 /** An aggregation was written for the attributes that one index holds, and another has taken its place. */
-export class IndexReplaced extends Error {}
+class IndexReplaced extends Error {}
 
 /** A row lacks a value that every document should have. Its key has expired, or it no longer fits the schema. */
 export class MissingValue extends Declined {}

@@ -70,6 +70,7 @@ export class SearchSelection implements Selection {
       ],
       unsorted: order ? undefined : whyUnsorted(layout, findings, request.sort),
       hasStale: findings.hasStale,
+      isRanked: program.isRanked,
       choosesTies: this.#pager.choosesTies,
       canResume: !layout.compat,
       canGroup: pipeline !== undefined,

@@ -40,11 +40,22 @@ export async function sortedRows(
   if (!start) return { rows: [], isOneMoment: false };
   const skip = offset - start.before;
   const size = Math.min(count, window - skip);
-  const found = await nearestFirst(ordering, reading, start.from, skip, size);
+  const found = await (skip === 0 && start.from
+    ? tieFirst(ordering, reading, start.from, size)
+    : nearestFirst(ordering, reading, start.from, skip, size));
   const last = found.rows[size - 1];
   if (size === count || !last) return found;
   const more = await sortedRows(ordering, reading, { from: excluding(last), offset: 0, count: count - size });
   return { rows: [...found.rows, ...more.rows], isOneMoment: false };
+}
+
+/** A token may lie inside a long tie, which the index finds for far less than it costs to sort all that follows. */
+function tieFirst(ordering: Ordering, reading: Reading, from: Cut, count: number): Promise<Rows> {
+  const tie = from.cells.slice(0, -1);
+  const isInTie = from.cells.length === ordering.columns.length && tie.length > 0 && !ordering.columns[0]?.derived;
+  return isInTie && ordering.searchForTie(tie)
+    ? readTo(ordering, reading, { from }, tie, 0, count)
+    : nearestFirst(ordering, reading, from, 0, count);
 }
 
 async function nearestFirst(

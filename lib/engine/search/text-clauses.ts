@@ -51,7 +51,11 @@ export function translateStart(context: Context, leaf: LeafOf<"start">, attribut
   const term = toStartTerm(leaf.word);
   const isWhole = [...leaf.word].length + leaf.distance <= MAX_START_LENGTH;
   if (leaf.distance === 0) return { clause: `@${attribute.name}:("${term}")`, exact: isWhole };
-  if (leaf.skipsIndex || !isExpandable(leaf.word) || context.findings.overflowing.has(leaf)) return UNDECIDED;
+  if (leaf.skipsIndex || !isExpandable(leaf.word)) return UNDECIDED;
+  if (context.findings.overflowing.has(leaf)) {
+    const [starts] = (isWhole && !context.findings.hasStale && context.termsOf(leaf)) || [];
+    return starts ? exactly(anyTerm(attribute, starts)) : UNDECIDED;
+  }
   // Cutting a word short can turn one edit into two.
   const clause = fuzzyClause(context, attribute, term, leaf.distance * (isWhole ? 1 : 2));
   return { clause: context.expanding(leaf, attribute, clause), exact: isWhole };

@@ -1,1 +1,0 @@
-export { mayHoldLongInteger } from "../storage/verbatim.js";
