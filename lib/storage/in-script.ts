@@ -10,7 +10,7 @@ export interface InScript {
    * Lua, for a change to some fields. `open(key, is_touched)` gives the values, the extras, a text with all strings and
    * containers in it, and the body. It fails, or gives nothing, for a body with anything unusual.
    * `merge(key, body, first, counts)` writes the part of a body in ARGV from `first` on, and some whole numbers by name.
-   * It returns false if it may not. `packed(body)` is for the client.
+   * It returns false if it may not, or if it would spell a stored number in another way. `packed(body)` is for the client.
    */
   changing(fields: ReadonlyMap<string, SchemaNode>): string;
   unpack(packed: string): Body;
@@ -79,6 +79,8 @@ local function merge(key, body, first, counts)
   local changed = {}
   for i = first, #ARGV, 2 do
     if texts[ARGV[i]] ~= ARGV[i + 1] then
+      local before = is_parsed[ARGV[i]] and tonumber(texts[ARGV[i]] or '')
+      if before and before == tonumber(ARGV[i + 1]) then return false end
       changed[#changed + 1] = ARGV[i]
       changed[#changed + 1] = ARGV[i + 1]
     end
@@ -118,10 +120,12 @@ end
 
 export const jsonInScript: InScript = {
   changing: () => String.raw`
+local values
+
 local function open(key)
   local text = exact_json(key)
   if string.byte(text) ~= 123 or string.find(text, '\\u0000', 1, true) then return end
-  local values = cjson.decode(text)
+  values = cjson.decode(text)
   local extras = values.${RESERVED}
   if extras == nil then extras = {} elseif next(extras) == nil then return end
   return values, extras, text, text
@@ -130,6 +134,9 @@ end
 -- One command, since the server indexes the document again after each. It sends no value but the new ones.
 local function merge(key, body, first, counts)
   local patch = ARGV[first] or '{}'
+  for name, whole in string.gmatch(patch, '"([%w_]+)":(%-?%d+)[,}]') do
+    if values[name] == tonumber(whole) and string.find(body, '"' .. name .. '":%-?%d+[.e]') then return false end
+  end
   for name, text in pairs(counts) do
     patch = '{"' .. name .. '":' .. text .. (patch == '{}' and '' or ',') .. string.sub(patch, 2)
   end

@@ -5,6 +5,7 @@ import type { WireObject } from "../codec/wire.js";
 import type { Script } from "../connection/script.js";
 import { holds, isPlainObject, type PlainObject, type SchemaNode } from "../model/node.js";
 import { parserFor } from "../model/parse.js";
+import { Edit } from "../model/patch-paths.js";
 import { type DirectWrite, directScript } from "./direct-script.js";
 import { readWriteOptions, type WriteOptions } from "./draft.js";
 import { type Expiry, hasPassed } from "./expiry.js";
@@ -83,7 +84,10 @@ export class DirectChanges {
     const { expiry, fieldTtls } = readWriteOptions(this.#store, options);
     if (fieldTtls || !isPlainObject(patch)) return undefined;
     const names = Object.keys(patch).filter((name) => !(table.versioned && name === "version"));
-    if (names.length === 0 || !names.every((name) => this.#settable.has(name) && patch[name] != null)) return undefined;
+    // A schema with .catch() or coercion would take a push or a pull for a new value.
+    const isNewValue = (change: unknown): boolean => change != null && !(change instanceof Edit);
+    if (names.length === 0 || !names.every((name) => this.#settable.has(name) && isNewValue(patch[name])))
+      return undefined;
     const values: PlainObject = {};
     for (const name of names) {
       const value = parserFor(this.#settable.get(name) as SchemaNode)(patch[name], table.name);

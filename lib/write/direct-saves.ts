@@ -1,6 +1,7 @@
 import { isPlainName } from "../codec/json-format.js";
 import type { Script } from "../connection/script.js";
 import { getOwn, type PlainObject } from "../model/node.js";
+import type { ModelTable } from "../model/table.js";
 import { CLAIM_RING } from "./claim-sweep.js";
 import { type DirectWrite, directScript } from "./direct-script.js";
 import type { Draft } from "./draft.js";
@@ -57,7 +58,7 @@ export class DirectSaves {
     if (table.unique.length > 0) keys.push(claims.ringKey, ...claims.of(document).keys());
     const mode = mustCreate || (table.versioned && basis === undefined) ? "create" : String(basis ?? "");
     const place = table.timestamps && !mustCreate ? storage.inScript.placeOfCreation(body, now.getTime()) : 0;
-    const uniqueTexts = this.#uniqueProperties.map((name) => (mustCreate ? "" : comparable(getOwn(document, name))));
+    const uniqueTexts = this.#uniqueProperties.map((name) => (mustCreate ? "" : comparable(table, document, name)));
     const expiryArgs = this.#hasSideKeys ? [] : [expiry?.mode ?? "", String(expiry?.ms ?? 0)];
     return {
       script: this.#script,
@@ -123,8 +124,10 @@ return created or ''
   }
 }
 
-function comparable(value: unknown): string {
-  if (value == null) return "";
+function comparable({ root }: ModelTable, document: PlainObject, name: string): string {
+  const value = getOwn(document, name);
+  // A document that lacks the field has a claim on its default.
+  if (value == null) return root.fields.get(name)?.fallback ? NOT_COMPARABLE : "";
   if (value instanceof Date) return `=${value.getTime()}`;
   return typeof value === "object" ? NOT_COMPARABLE : `=${value}`;
 }

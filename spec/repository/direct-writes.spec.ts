@@ -193,6 +193,36 @@ describe.each(KINDS)("writes of $kind documents that need no read", ({ kind, Mod
     for (const write of [rename, addCredit]) expect(await bothWays(write, tamper)).toBe(1);
   });
 
+  it.each([
+    ["1541815603606036481", 1541815603606036500],
+    ["5.0", 5],
+  ])("leave %s as it is spelt when a patch repeats what was read", async (json, rate) => {
+    await bothWays(
+      (docs) => docs.update("a", { rate, credit: 1 }),
+      (key) => setField(key, "rate", json),
+    );
+  });
+
+  it("never take a push or a pull for the new value of a field that accepts anything", async () => {
+    const Lenient = z.object({ tags: z.array(z.string()).catch([]), label: z.coerce.string() });
+    const { docs } = await setUp(new Model("lenient", Lenient));
+    await docs.save({ id: "a", tags: ["x", "y"], label: "kept" });
+    await docs.push("a", "tags", "z");
+    await docs.pull("a", "tags", "x");
+    await expect(docs.push("a", "label" as "tags", "z")).rejects.toMatchObject({ code: "VALIDATION" });
+    expect(await docs.get("a")).toEqual({ id: "a", tags: ["y", "z"], label: "kept" });
+  });
+
+  it("release the claim on a default that was not stored", async () => {
+    const Member = z.object({ nick: z.string().nullable().default("guest"), age: z.int() });
+    const { docs, namespace, keyOf } = await setUp(new Model("member", Member, { unique: ["nick"] }));
+    await docs.save({ id: "a", age: 1 });
+    await dropField(keyOf("a"), "nick");
+    expect(await keysLike(`${namespace}*#unique:*`)).toHaveLength(1);
+    await docs.save({ id: "a", nick: null, age: 1 });
+    expect(await keysLike(`${namespace}*#unique:*`)).toEqual([]);
+  });
+
   it("drop the digest of a long text that becomes short", async () => {
     const lengthen = (key: string) =>
       twins.find((twin) => twin.key === key)!.db.docs.update("a", { bio: "la".repeat(300) });
