@@ -7,10 +7,11 @@ import { RESERVED } from "../model/table.js";
 /** How a script reads and writes the values in a body by itself, for a write that the client has not read for. */
 export interface InScript {
   /**
-   * Lua, for a change to some fields. `open(key, is_touched)` gives the values, the extras, a text with all strings and
-   * containers in it, and the body. It fails, or gives nothing, for a body with anything unusual.
+   * Lua, for a change to some fields. `open(key, max_bytes, is_touched)` gives the values, the extras, a text with all
+   * strings and containers in it, and the body. It fails, or gives nothing, for a body with anything unusual, and it
+   * does not hold the server up by parsing a large one.
    * `merge(key, body, first, counts)` writes the part of a body in ARGV from `first` on, and some whole numbers by name.
-   * It returns false if it may not, or if it would spell a stored number in another way. `packed(body)` is for the client.
+   * It returns false if it may not, or if it would respell a stored number. `packed(body)` is for the client.
    */
   changing(fields: ReadonlyMap<string, SchemaNode>): string;
   unpack(packed: string): Body;
@@ -54,10 +55,10 @@ export const hashInScript: InScript = {
     return String.raw`${STRICT_JSON}
 local is_parsed, texts = { ${parsed.join(", ")} }, {}
 
-local function open(key, is_touched)
+local function open(key, max_bytes, is_touched)
   local body, values, extras = redis.call('HGETALL', key), {}, {}
   local all = table.concat(body, '":')
-  if #body == 0 or string.find(all, '\0', 1, true) then return end
+  if #body == 0 or #all > max_bytes or string.find(all, '\0', 1, true) then return end
   for i = 1, #body, 2 do
     local name, text = body[i], body[i + 1]
     texts[name] = text
@@ -122,9 +123,9 @@ export const jsonInScript: InScript = {
   changing: () => String.raw`
 local values
 
-local function open(key)
+local function open(key, max_bytes)
   local text = exact_json(key)
-  if string.byte(text) ~= 123 or string.find(text, '\\u0000', 1, true) then return end
+  if #text > max_bytes or string.byte(text) ~= 123 or string.find(text, '\\u0000', 1, true) then return end
   values = cjson.decode(text)
   local extras = values.${RESERVED}
   if extras == nil then extras = {} elseif next(extras) == nil then return end

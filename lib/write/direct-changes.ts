@@ -161,9 +161,9 @@ local function is_safe(number) return number % 1 == 0 and math.abs(number) <= ${
 
 local counter, counts = string.match(ARGV[1], '^,([^,]+)'), {}
 local function check()
-  local values, extras, text, body = open(key, is_touched)
+  local values, extras, text, body = open(key, ${MAX_INDEXED_BYTES}, is_touched)
   all = text
-  if #all > ${MAX_INDEXED_BYTES} or string.find(all, '${SEALED_START}', 1, true) then return end
+  if not all or string.find(all, '${SEALED_START}', 1, true) then return end
   for name in pairs(extras) do
     if not is_known[name] or is_touched(name) then return end
   end

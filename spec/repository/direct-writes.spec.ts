@@ -223,6 +223,11 @@ describe.each(KINDS)("writes of $kind documents that need no read", ({ kind, Mod
     expect(await keysLike(`${namespace}*#unique:*`)).toEqual([]);
   });
 
+  it("leave a large document to a read and a commit", async () => {
+    const enlarge = (key: string) => setField(key, "foreign", `[${"1,".repeat(20_000)}1]`);
+    expect(await bothWays(addCredit, enlarge)).toBe(2);
+  });
+
   it("drop the digest of a long text that becomes short", async () => {
     const lengthen = (key: string) =>
       twins.find((twin) => twin.key === key)!.db.docs.update("a", { bio: "la".repeat(300) });
