@@ -7,10 +7,11 @@ import { RESERVED } from "../model/table.js";
 /** How a script reads and writes the values in a body by itself, for a write that the client has not read for. */
 export interface InScript {
   /**
-   * Lua, for a change to some fields. `open(key, is_touched)` gives the values, the extras, a text with all strings and
-   * containers in it, and the body. It fails, or gives nothing, for a body with anything unusual.
+   * Lua, for a change to some fields. `open(key, max_bytes, is_touched)` gives the values, the extras, a text with all
+   * strings and containers in it, and the body. It fails, or gives nothing, for a body with anything unusual, and it
+   * does not hold the server up by parsing a large one.
    * `merge(key, body, first, counts)` writes the part of a body in ARGV from `first` on, and some whole numbers by name.
-   * It returns false if it may not. `packed(body)` is for the client.
+   * It returns false if it may not, or if it would respell a stored number. `packed(body)` is for the client.
    */
   changing(fields: ReadonlyMap<string, SchemaNode>): string;
   unpack(packed: string): Body;
@@ -54,10 +55,10 @@ export const hashInScript: InScript = {
     return String.raw`${STRICT_JSON}
 local is_parsed, texts = { ${parsed.join(", ")} }, {}
 
-local function open(key, is_touched)
+local function open(key, max_bytes, is_touched)
   local body, values, extras = redis.call('HGETALL', key), {}, {}
   local all = table.concat(body, '":')
-  if #body == 0 or string.find(all, '\0', 1, true) then return end
+  if #body == 0 or #all > max_bytes or string.find(all, '\0', 1, true) then return end
   for i = 1, #body, 2 do
     local name, text = body[i], body[i + 1]
     texts[name] = text
@@ -79,6 +80,8 @@ local function merge(key, body, first, counts)
   local changed = {}
   for i = first, #ARGV, 2 do
     if texts[ARGV[i]] ~= ARGV[i + 1] then
+      local before = is_parsed[ARGV[i]] and tonumber(texts[ARGV[i]] or '')
+      if before and before == tonumber(ARGV[i + 1]) then return false end
       changed[#changed + 1] = ARGV[i]
       changed[#changed + 1] = ARGV[i + 1]
     end
@@ -118,10 +121,12 @@ end
 
 export const jsonInScript: InScript = {
   changing: () => String.raw`
-local function open(key)
+local values
+
+local function open(key, max_bytes)
   local text = exact_json(key)
-  if string.byte(text) ~= 123 or string.find(text, '\\u0000', 1, true) then return end
-  local values = cjson.decode(text)
+  if #text > max_bytes or string.byte(text) ~= 123 or string.find(text, '\\u0000', 1, true) then return end
+  values = cjson.decode(text)
   local extras = values.${RESERVED}
   if extras == nil then extras = {} elseif next(extras) == nil then return end
   return values, extras, text, text
@@ -130,6 +135,9 @@ end
 -- One command, since the server indexes the document again after each. It sends no value but the new ones.
 local function merge(key, body, first, counts)
   local patch = ARGV[first] or '{}'
+  for name, whole in string.gmatch(patch, '"([%w_]+)":(%-?%d+)[,}]') do
+    if values[name] == tonumber(whole) and string.find(body, '"' .. name .. '":%-?%d+[.e]') then return false end
+  end
   for name, text in pairs(counts) do
     patch = '{"' .. name .. '":' .. text .. (patch == '{}' and '' or ',') .. string.sub(patch, 2)
   end
