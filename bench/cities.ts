@@ -4,9 +4,9 @@ import { createClient } from "redis";
 import { createDatabase } from "redis-zod-om";
 import { startServer } from "redis-zod-om/testing";
 import { CITY_MODELS, MEASURED, readCities } from "./city-queries.js";
+import { KINDS, type Kind } from "./person.js";
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const KINDS = (["json", "hash"] as const).filter((kind) => (process.env.KIND ?? kind) === kind);
 
 const all = readCities(Number(process.env.COPIES ?? 1));
 const chosen = MEASURED.filter(({ name }) => name.includes(process.argv[2] ?? ""));
@@ -20,7 +20,7 @@ async function timed<Result>(work: () => Promise<Result>): Promise<[milliseconds
   return [performance.now() - start, result];
 }
 
-async function measure(kind: (typeof KINDS)[number]): Promise<void> {
+async function measure(kind: Kind): Promise<void> {
   await using server = await startServer({ args: ["--slowlog-log-slower-than", "100"] });
   await using db = createDatabase({ models: { cities: CITY_MODELS[kind] }, url: server.url, queryTimeoutMs: 60_000 });
   const admin = await createClient({ url: server.url, RESP: 2, commandOptions: { timeout: undefined } }).connect();

@@ -9,6 +9,8 @@ const ROUNDS = Number(process.env.ROUNDS ?? 9);
 export interface Work<Contender> {
   readonly name: string;
   readonly operations: number;
+  /** The rounds that are not counted. V8 optimises a function only after some thousands of calls. */
+  readonly warmUps?: number;
   run(contender: Contender): Promise<() => unknown>;
 }
 
@@ -82,12 +84,13 @@ export async function compare<Contender extends { close(): Promise<unknown> }>(
   for (const contender of contenders) await fill(contender);
   for (const work of chosen) {
     const costs = contenders.map((): Cost[] => []);
-    // Round 0 warms up, and each round starts with another contender.
-    for (const round of range(ROUNDS + 1)) {
+    const { warmUps = 1 } = work;
+    // Each round starts with another contender.
+    for (const round of range(ROUNDS + warmUps)) {
       for (const turn of range(contenders.length)) {
         const at = (round + turn) % contenders.length;
         const cost = await measure(work, contenders[at] as Contender);
-        if (round > 0) costs[at]?.push(cost);
+        if (round >= warmUps) costs[at]?.push(cost);
       }
     }
     const [ours = [], hand = [], om = []] = costs;

@@ -6,7 +6,7 @@ import { accountsWithThisLibrary } from "./accounts-with-this-library.js";
 import { byHand } from "./by-hand.js";
 import { compare, HEADER, type Work } from "./compare.js";
 import { type Contender, IN_FLIGHT, idOf, inFlight, range } from "./contender.js";
-import { person } from "./person.js";
+import { KINDS, person } from "./person.js";
 import { withRedisOm } from "./with-redis-om.js";
 import { withThisLibrary } from "./with-this-library.js";
 
@@ -59,6 +59,7 @@ const WORK: Work<Contender>[] = [
   {
     name: "sorted page of 100",
     operations: 400,
+    warmUps: 12,
     async run(contender) {
       const pages = await inFlight(1, range(400), (n) => contender.page(`City${n % 20}`));
       return () =>
@@ -95,7 +96,7 @@ const fill = (contender: Contender) => inFlight(IN_FLIGHT, range(STORED), (n) =>
 const isChosen = ({ name }: { name: string }): boolean => name.includes(process.argv[2] ?? "");
 
 console.log(HEADER);
-for (const kind of ["json", "hash"] as const) {
+for (const kind of KINDS) {
   await compare<Contender>(kind, WORK.filter(isChosen), { ours: withThisLibrary, byHand, redisOm: withRedisOm }, fill);
   await compare(
     kind,

@@ -3,6 +3,9 @@ import { z } from "zod";
 
 export type Kind = "json" | "hash";
 
+/** `KIND=hash` measures only that kind. */
+export const KINDS: readonly Kind[] = (["json", "hash"] as const).filter((kind) => (process.env.KIND ?? kind) === kind);
+
 /** `TEXT=no` indexes the eighth field as a whole string, so that it needs no search copy. */
 export const HAS_TEXT = process.env.TEXT !== "no";
 

@@ -209,3 +209,18 @@ export function decodeFields(node: ObjectNode, wire: WireObject, target: PlainOb
   }
   return target;
 }
+
+/** The same from a value for each field, in the node's order. It does not say where a misfit lies. */
+export function decodeInOrder(
+  node: ObjectNode,
+  values: readonly (Wire | undefined)[],
+  target: PlainObject,
+): PlainObject {
+  const { names, nodes, quick } = fieldDecodersOf(node);
+  for (let index = 0; index < names.length; index++) {
+    const stored = values[index];
+    const item = (quick[index] as QuickDecoder)(stored) ?? decodeValue(nodes[index] as SchemaNode, stored);
+    if (item !== undefined) target[names[index] as string] = item;
+  }
+  return target;
+}

@@ -5,7 +5,7 @@ import { pruned, storedSteps } from "../model/parts.js";
 import { type ModelTable, RESERVED } from "../model/table.js";
 import { compatFormat } from "./compat-format.js";
 import { addComputed } from "./computed.js";
-import { decodeFields, decodeValue } from "./decode.js";
+import { decodeFields, decodeInOrder, decodeValue } from "./decode.js";
 import { encodeObject, encodeValue } from "./encode.js";
 import { type Body, type Entry, type Format, MAX_DOCUMENT_BYTES } from "./format.js";
 import { hashFormat } from "./hash-format.js";
@@ -195,6 +195,18 @@ export class DocumentCodec {
       return this.#toDocument(this.idOf(key, entry), this.#open(key, entry));
     } catch (error) {
       throw unreadable(key, error);
+    }
+  }
+
+  /** Decodes the usual row of a hash at once. Nothing, if it takes `decodeBody` to read the document or to refuse it. */
+  decodeRow(key: string, row: readonly unknown[]): PlainObject | undefined {
+    const { root, computed } = this.table;
+    const values = this.secrets || root.check || computed.size > 0 ? undefined : this.format.readRow?.(row);
+    try {
+      return values && decodeInOrder(this.#stored, values, { id: key.slice(this.prefix.length) });
+    } catch (error) {
+      if (error instanceof Misfit) return undefined;
+      throw error;
     }
   }
 

@@ -24,6 +24,11 @@ export interface Format {
   write(entry: Entry, previous?: Entry): Body;
   /** With `fieldsOnly`, it may leave out the extras. */
   read(body: Body, fieldsOnly?: boolean): Entry;
+  /**
+   * The values in a row: the texts of the schema's fields and the managed ones, in order, and then the flags. Nothing,
+   * if it takes more than those texts to tell.
+   */
+  readRow?(row: readonly unknown[]): (Wire | undefined)[] | undefined;
   /** Where the index can read a field's stored value, if that is enough to answer queries exactly. */
   directSource(field: IndexedField): string | undefined;
   extraSource(name: string): string;

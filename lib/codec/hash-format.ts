@@ -3,6 +3,7 @@ import { type ModelTable, RESERVED } from "../model/table.js";
 import { toFloat32Bytes } from "../model/vector.js";
 import type { Body, Entry, Format } from "./format.js";
 import { elementTag, isIndexableName, isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
+import { looksSealed } from "./keyring.js";
 import { withSizeLimit } from "./size.js";
 import { toJsonText, type Wire, type WireObject } from "./wire.js";
 
@@ -25,8 +26,24 @@ export function isAlwaysString(node: SchemaNode): boolean {
 const STARTS_LIKE_JSON = /^\s*(?:[-\d"[{]|true|false|null)/;
 
 const DECIMAL = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
+/** Up to this many digits, adding them up is exact, and quicker than a pattern and a conversion. */
+const MAX_COUNTED_DIGITS = 15;
+const ZERO = "0".charCodeAt(0);
+
+function asWholeNumber(text: string): number | undefined {
+  if (text.length > MAX_COUNTED_DIGITS || text.charCodeAt(0) === ZERO) return undefined;
+  let value = 0;
+  for (let index = 0; index < text.length; index++) {
+    const digit = text.charCodeAt(index) - ZERO;
+    if (digit < 0 || digit > 9) return undefined;
+    value = value * 10 + digit;
+  }
+  return value || undefined;
+}
 
 function parseOrKeep(text: string): Wire {
+  const whole = asWholeNumber(text);
+  if (whole !== undefined) return whole;
   if (text === "true" || text === "false") return text === "true";
   if (DECIMAL.test(text)) return +text;
   try {
@@ -110,12 +127,29 @@ export function hashFormat(table: ModelTable): Format {
     return entry;
   }
 
+  const inOrder = [...known.values()];
+
+  function readRow(row: readonly unknown[]): (Wire | undefined)[] | undefined {
+    if (row[inOrder.length]) return undefined;
+    const values: (Wire | undefined)[] = [];
+    let isEmpty = true;
+    for (let index = 0; index < inOrder.length; index++) {
+      const text = row[index];
+      const value = typeof text !== "string" ? undefined : inOrder[index]?.isParsed ? parseOrKeep(text) : text;
+      if (looksSealed(value)) return undefined;
+      isEmpty &&= value === undefined;
+      values.push(value);
+    }
+    return isEmpty ? undefined : values;
+  }
+
   return withSizeLimit(table, {
     hasExtras: true,
     whyFieldsLast: undefined,
     unencrypted: () => hashFormat({ ...table, encrypted: new Set() }),
     write,
     read,
+    readRow,
     directSource: ({ steps, property }) => (steps.length === 1 && isIndexableName(property) ? property : undefined),
     extraSource: (name) => EXTRA + name,
     joinTerms: (terms) => [...new Set(terms.map(elementTag))],

@@ -43,6 +43,12 @@ export class Reader {
       unpack: async (keys, packed) => {
         const replies = keys.length > 0 ? unpackReplies(packed) : [];
         if (replies.length < keys.length) return undefined;
+        if (reading.givesRows) {
+          const documents = replies.map((row, at) =>
+            row ? codec.decodeRow(keys[at] as string, row as unknown[]) : undefined,
+          );
+          if (documents.every((document) => document !== undefined)) return { documents, entries: [] };
+        }
         let bodies = replies.map((reply) => this.#toBody(reading, reply));
         if (reading.holdsArrays && bodies.includes(undefined)) {
           // A document that has changed since the search may no longer belong on the page.

@@ -17,6 +17,8 @@ export interface Reading {
   readonly command: ReadCommand;
   /** Null if there is no document, and nothing if only a whole read can tell. */
   toBody(reply: unknown): Body | null | undefined;
+  /** Its replies are rows, as `decodeRow` takes them. */
+  readonly givesRows?: boolean;
   /** Whether a body may have an array in it, whose floats the server can print short. */
   readonly holdsArrays?: (body: Body) => boolean;
 }
@@ -76,7 +78,8 @@ const hashStorage: Storage = {
     // Each name costs the server time, so the note on a string that only looks encrypted is not asked for at first.
     const needsNote = (name: string, value: string): boolean =>
       looksSealed(value) && !encrypted.has(name) && name !== id;
-    return hashFields([...root.fields.keys(), ...managed.keys(), RESERVED, ...(hashedIds ? [id] : [])], needsNote);
+    const names = [...root.fields.keys(), ...managed.keys(), RESERVED, ...(hashedIds ? [id] : [])];
+    return { ...hashFields(names, needsNote), givesRows: true };
   },
   parts({ layout, format, table }, parts, copies = []) {
     const own = [
