@@ -1,13 +1,10 @@
 import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Entry } from "../codec/format.js";
-import { DecryptionError, ValidationError } from "../errors.js";
+import { isUnreadable } from "../codec/readable.js";
 import { EACH, type Step, valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import { copyPath } from "../model/parts.js";
-
-export const isUnreadable = (error: unknown): boolean =>
-  error instanceof ValidationError || error instanceof DecryptionError;
 
 const UNKNOWN = Symbol("unknown");
 

@@ -1,7 +1,7 @@
 import type { Body, Entry } from "../codec/format.js";
 import { plainNote } from "../codec/lookalikes.js";
+import { ifReadable } from "../codec/readable.js";
 import { Misfit, type Wire, type WireObject, within } from "../codec/wire.js";
-import { DecryptionError, ValidationError } from "../errors.js";
 import { claimOf } from "../migrate/constraints.js";
 import { getOwn, type PlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
@@ -82,15 +82,6 @@ function toEntry({ table, codec }: Store, row: ExportedRow): { key: string; entr
   const extras = { ...plainNote(wire, (name) => !!row.plain?.includes(name)) };
   if (secrets && table.hashedIds) extras.id = secrets.sealId(key, id);
   return { key, entry: { wire, extras } };
-}
-
-function ifReadable<Result>(read: () => Result): Result | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof ValidationError || error instanceof DecryptionError) return undefined;
-    throw error;
-  }
 }
 
 function asFitting({ table, codec, claims }: Store, key: string, entry: Entry): Content | undefined {

@@ -1,8 +1,9 @@
 import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Entry } from "../codec/format.js";
 import { digest } from "../codec/hash-tags.js";
+import { ifReadable } from "../codec/readable.js";
 import { toMap } from "../connection/replies.js";
-import { DecryptionError, MigrationError, RedisOmError, ValidationError } from "../errors.js";
+import { MigrationError, RedisOmError } from "../errors.js";
 import { type Field, type Term, toTerm, valuesAt } from "../model/field.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import type { UniqueConstraint } from "../model/table.js";
@@ -21,15 +22,6 @@ const NO_CLAIMS: Claims = new Map();
  * codec, which all views of a model share.
  */
 const allBuiltInEpoch = new WeakMap<DocumentCodec, number>();
-
-function ifReadable<Result>(read: () => Result): Result | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof ValidationError || error instanceof DecryptionError) return undefined;
-    throw error;
-  }
-}
 
 /** The term of a stored value that is of the field's type, whatever rules it breaks. */
 function storedTerm(wire: unknown, field: Field): Term | undefined {

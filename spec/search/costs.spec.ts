@@ -7,7 +7,7 @@ import { bytesOf, watch } from "../support/traffic.js";
 const all = readCities();
 const answers = new Map<string, unknown>();
 // Finding a deep page takes a few guesses, which come from a random sample.
-const mostTrips = (name: string) => (name.startsWith("page(") ? 30 : 10);
+const mostTrips = (name: string) => (name.startsWith("page(") ? 30 : 12);
 
 async function serve(kind: "hash" | "json") {
   const server = await ownServer();

@@ -49,6 +49,13 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     await expect(query.explain("delete" as never)).rejects.toThrow('explain() takes "page"');
   });
 
+  it("load a field on the server for up to a quarter of the documents that there are now", async () => {
+    const { docs } = await filled(true, { maxScanned: 0 });
+    const among = (count: number) => docs.find((c) => and(c.sku.includes("A"), c.n.lt(count))).count();
+    expect(await among(300)).toBe(300);
+    await expect(among(301)).rejects.toThrow("301 candidates");
+  });
+
   it("report a scan, without the query's values", async () => {
     const { docs } = await filled(true);
     const { result, scans } = await watch(async () => {

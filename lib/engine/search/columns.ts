@@ -124,19 +124,20 @@ function bigintKey({ field, descending }: SortKey, attribute: Attribute, name: s
   const [length, isNegative] = [`strlen(${digits})`, `startswith(${digits}, "-")`];
   const last = descending ? -FAR_OFF : FAR_OFF;
   const common = { isOptional: false, attributes: [attribute], splitBy: field.optional ? attribute : undefined };
-  const digitsIf = (isOfSign: string, suffix: string, isDescending: boolean): Column => ({
+  // A negative length counts from the end, and so leaves no digits.
+  const digitsUpTo = (count: string, suffix: string, isDescending: boolean): Column => ({
     ...common,
     name: name + suffix,
     descending: isDescending,
     type: "text",
-    derived: { expression: `substr(${digits}, 0, (${length} * ${isOfSign}))`, otherwise: "" },
+    derived: { expression: `substr(${digits}, 0, ${count})`, otherwise: "" },
   });
   const signedLength = { expression: `(${length} * (1 - (2 * ${isNegative})))`, otherwise: last };
   return {
     columns: [
       { ...common, name, descending, type: "number", derived: signedLength },
-      digitsIf(`(1 - ${isNegative})`, "above", descending),
-      digitsIf(isNegative, "below", !descending),
+      digitsUpTo(`@${name}`, "above", descending),
+      digitsUpTo(`(0 - @${name})`, "below", !descending),
     ],
     cellsOf(value) {
       if (value === undefined) return [last, "", ""];

@@ -5,7 +5,6 @@ import type { Keyspace } from "../../storage/keyspace.js";
 import { type Engine, type Limits, type Request, Revised, type Selection } from "../engine.js";
 import { attributeOf } from "./compile.js";
 import { defineIndex } from "./definition.js";
-import type { IndexInfo } from "./index-info.js";
 import { isWord, nearStarts, nearWords } from "./near-words.js";
 import { ownOrderOptions } from "./pager.js";
 import { type Program, staleClause, toProgram } from "./program.js";
@@ -64,7 +63,7 @@ export class SearchEngine implements Engine {
           if (++swaps > MAX_SWAPS) throw new Revised(this.#space.table.name, () => this.select(request, findings));
           return findings;
         };
-        const learnt = needsAsking(program) ? await this.#ask(program, searcher, live).catch(askAgain) : undefined;
+        const learnt = needsAsking(program) ? await this.#ask(program, searcher).catch(askAgain) : undefined;
         if (learnt) findings = learnt;
         else {
           const reselect = (revised: Findings): Promise<Selection> => this.select(request, revised);
@@ -103,11 +102,7 @@ export class SearchEngine implements Engine {
   }
 
   /** Looks up the terms of leaves, or else whether tests would load too many rows. Nothing, if the program stands. */
-  async #ask(
-    { compiler, parts, attributes }: Program,
-    searcher: Searcher,
-    live: IndexInfo,
-  ): Promise<Findings | undefined> {
+  async #ask({ compiler, parts, attributes }: Program, searcher: Searcher): Promise<Findings | undefined> {
     const { findings, parameters, unresolved } = compiler;
     if (unresolved.size > 0) {
       // This goes first: another query may repair documents, and so add words, between the look-up and the probe.
@@ -121,11 +116,12 @@ export class SearchEngine implements Engine {
         terms: new Map([...findings.terms, ...found]),
       };
     }
-    const mostLoaded = Math.max(this.limits.costlyRows, live.documents / ROWS_PER_LOADED);
+    const isTooMany = async (rows: number): Promise<boolean> =>
+      rows > this.limits.costlyRows && rows * ROWS_PER_LOADED > (await searcher.count(parameters.finish(true)));
     const costly = await Promise.all(
       parts.map(async ({ clause, attributes: tested }) => {
         const loaded = tested.filter((attribute) => !searcher.holds(attribute));
-        return loaded.length > 0 && (await searcher.count(parameters.finish(clause))) > mostLoaded ? loaded : [];
+        return loaded.length > 0 && (await isTooMany(await searcher.count(parameters.finish(clause)))) ? loaded : [];
       }),
     );
     if (costly.flat().length === 0) return undefined;

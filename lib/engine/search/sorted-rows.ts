@@ -26,7 +26,7 @@ export interface Reading {
 /** Each round narrows the search at least a little, and nearly always a thousandfold. */
 const MAX_ROUNDS = 100;
 /** How much further than its start a search for the nearest looks, in turn. Then it looks everywhere. */
-const RINGS_METERS = [3000, 20_000, 100_000, 400_000, 1_200_000, 3_000_000];
+const RINGS_METERS = [3000, 20_000, 100_000, 400_000, 1_200_000, 3_000_000, 5_500_000];
 
 /** `count` rows, from the `offset`th on. With `from`, the offset must be 0. */
 export async function sortedRows(
