@@ -1,4 +1,4 @@
-// What queries cost on 135,233 cities, or COPIES times as many. Run: npm run bench:cities [-- part of a row's name]
+// What queries cost on 135,233 cities, or COPIES times as many. Run: npm run bench:cities [-- parts of rows' names]
 import { isDeepStrictEqual } from "node:util";
 import { createClient } from "redis";
 import { createDatabase } from "redis-zod-om";
@@ -9,7 +9,8 @@ import { KINDS, type Kind } from "./person.js";
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
 
 const all = readCities(Number(process.env.COPIES ?? 1));
-const chosen = MEASURED.filter(({ name }) => name.includes(process.argv[2] ?? ""));
+const wanted = process.argv.slice(2);
+const chosen = MEASURED.filter(({ name }) => wanted.length === 0 || wanted.some((part) => name.includes(part)));
 const answers = chosen.map(({ expected }) => expected(all));
 
 const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1] as number;
