@@ -141,6 +141,15 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     expect(await nearest((c) => or(c.n.eq(7), not(c.n.eq(1))))).toEqual([0, 2]);
   });
 
+  it("negate a word that the last document has in another field", async () => {
+    const { docs } = await setUp(
+      new Model("part", schema, { index: { sku: { text: true }, note: { text: true }, n: true } }),
+    );
+    await docs.saveMany(["x", "cat", "x", "x", "x"].map((note, n) => ({ sku: n === 4 ? "cat" : "x", n, note })));
+    for (const operator of ["matches", "matchesPhrase", "matchesPrefix", "matchesFuzzy"] as const)
+      expect(await docs.find((c) => and(c.n.gte(0), not(c.note[operator]("cat")))).count()).toBe(4);
+  });
+
   it("read a patch when the change of the matches is called", async () => {
     const { docs } = await setUp(new Model("part", schema, { index: { sku: true } }));
     await docs.save(rows[0]!);

@@ -44,7 +44,7 @@ export function toQuery(clause: Clause): string {
 
 function print(node: Node): string {
   if (typeof node === "string") return node;
-  if (node.kind === "not") return `-${print(node.operand)}`;
+  if (node.kind === "not") return printNegation(print(node.operand));
   if (node.kind === "or") return `(${printUnion(node.operands, node.hasNegation)})`;
   const operands = node.operands.map(print).join(" ");
   return node.hasNegation ? guarded(operands) : `(${operands})`;
@@ -55,6 +55,15 @@ function print(node: Node): string {
  * failed reports an old place. The union around it then skips matches. This last operand never fails.
  */
 const guarded = (operands: string): string => `(${operands} -${NO_WORD})`;
+
+/**
+ * On Stack 7.4, a word's reader that runs out stays on the last document with that word in another field, and a
+ * negation takes that for a match. An intersection around it knows that it has run out.
+ */
+function printNegation(operand: string): string {
+  const hasWords = operand.includes(":(");
+  return `-${hasWords ? guarded(operand) : operand}`;
+}
 
 function printUnion(operands: readonly Node[], isWidthLimited: boolean): string {
   let texts = operands.map(print);
