@@ -1,4 +1,5 @@
 import { Declined } from "../engine/declined.js";
+import type { PlainObject } from "../model/node.js";
 import { comparePositions, type Position, sortValueOf } from "../query/order.js";
 import type { SortKey } from "../query/state.js";
 import type { Run } from "./run.js";
@@ -52,7 +53,7 @@ function movedBack(position: Position, sort: readonly SortKey[]): Position {
   return { ...position, values: position.values.with(at, (position.values[at] as number) + step) };
 }
 
-/** The rows, with exact values for those that tie with another or lie close to `after`. */
+/** The rows, with exact distances for those that tie with another or lie close to `after`. */
 async function measured(
   run: Run,
   rows: readonly Position[],
@@ -68,11 +69,13 @@ async function measured(
   const doubted = rows.filter(
     (row, at) => tiesWith(row, rows[at - 1]) || tiesWith(row, rows[at + 1]) || isCloseToAfter(row),
   );
-  const exact = new Map<string, Position>();
+  const documents = new Map<string, PlainObject>();
   const paths = sort.map(({ field }) => field.path);
   const keys = doubted.map(({ key }) => key);
-  await visitMatches(run, keys, paths, (key, document) =>
-    exact.set(key, { key, values: sort.map((sortKey) => sortValueOf(document, sortKey)) }),
-  );
-  return rows.map((row) => exact.get(row.key) ?? row);
+  await visitMatches(run, keys, paths, (key, document) => documents.set(key, document));
+  return rows.map(({ key, values }) => {
+    const document = documents.get(key);
+    // Other numbers stay as the server holds them, which is how `after` has them.
+    return { key, values: sort.map((by, at) => (document && by.origin ? sortValueOf(document, by) : values[at])) };
+  });
 }

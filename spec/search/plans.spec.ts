@@ -204,6 +204,17 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     expect(seen).toEqual(wanted);
   });
 
+  it("page by distance and then by a fraction that the server alters", async () => {
+    const index = { at: true, share: true } as const;
+    const { docs } = await setUp(new Model("part", z.object({ at: geoPoint(), share: z.number() }), { index }));
+    await docs.saveMany(["a", "b", "c"].map((id) => ({ id, at: HERE, share: 936.5240449223439 })));
+    for (const direction of ["asc", "desc"] as const) {
+      const query = docs.find().sortByDistance("at", HERE).sortBy("share", direction);
+      const { next } = await query.pageAfter(undefined, 1);
+      expect(idsOf((await query.pageAfter(next as string, 5)).items)).toEqual(["b", "c"]);
+    }
+  });
+
   it("count a point on an edge or a corner as inside a polygon", async () => {
     const { docs } = await setUp(new Model("part", schema, { index: { at: true } }));
     const at = (longitude: number, latitude: number) => ({ longitude, latitude });

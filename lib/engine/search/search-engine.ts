@@ -7,6 +7,7 @@ import { attributeOf } from "./compile.js";
 import { defineIndex } from "./definition.js";
 import { isWord, nearStarts, nearWords } from "./near-words.js";
 import { ownOrderOptions } from "./pager.js";
+import { probe } from "./probe.js";
 import { type Program, staleClause, toProgram } from "./program.js";
 import { readSpellings } from "./replies.js";
 import { firstMissing, SearchIndex } from "./search-index.js";
@@ -102,7 +103,8 @@ export class SearchEngine implements Engine {
   }
 
   /** Looks up the terms of leaves, or else whether tests would load too many rows. Nothing, if the program stands. */
-  async #ask({ compiler, parts, attributes }: Program, searcher: Searcher): Promise<Findings | undefined> {
+  async #ask(program: Program, searcher: Searcher): Promise<Findings | undefined> {
+    const { compiler, parts, attributes } = program;
     const { findings, parameters, unresolved } = compiler;
     if (unresolved.size > 0) {
       // This goes first: another query may repair documents, and so add words, between the look-up and the probe.
@@ -116,6 +118,9 @@ export class SearchEngine implements Engine {
         terms: new Map([...findings.terms, ...found]),
       };
     }
+    // A count over a pattern that overflows is too low, or on Redis 8 an error.
+    const probed = compiler.expanded.size > 0 && (await probe(this.#space.connection, searcher, program));
+    if (probed) return probed;
     const isTooMany = async (rows: number): Promise<boolean> =>
       rows > this.limits.costlyRows && rows * ROWS_PER_LOADED > (await searcher.count(parameters.finish(true)));
     const costly = await Promise.all(
