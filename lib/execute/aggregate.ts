@@ -7,10 +7,9 @@ import type { Store } from "../write/store.js";
 import { Groups } from "./groups.js";
 import { matchesOf } from "./listing.js";
 import { Matcher } from "./matcher.js";
+import { GROWTH } from "./planner.js";
 import { Run, withRun } from "./run.js";
 import { listCandidates, visitMatches } from "./scan.js";
-
-const GROWTH = 10;
 
 /** Has the server group the matches where it can do so exactly, and otherwise reads the needed fields of each. */
 export function aggregate(

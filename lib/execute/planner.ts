@@ -43,7 +43,8 @@ export interface Facts {
 const SERVER: Step = { kind: "server" };
 const SCAN: Step = { kind: "scan" };
 const FIRST_CHECKED = 100;
-const GROWTH = 10;
+/** How many times as much is read when a first read was not enough. */
+export const GROWTH = 10;
 
 /** The one place that chooses between the server and the client. It does no I/O. */
 export function planQuery(goal: Goal, facts: Facts): Plan {

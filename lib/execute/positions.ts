@@ -2,13 +2,13 @@ import { Declined } from "../engine/declined.js";
 import type { PlainObject } from "../model/node.js";
 import { comparePositions, type Position, sortValueOf } from "../query/order.js";
 import type { SortKey } from "../query/state.js";
+import { GROWTH } from "./planner.js";
 import type { Run } from "./run.js";
 import { visitMatches } from "./scan.js";
 
 /** More than the server's rounding of a distance. */
 export const DISTANCE_ROUNDING_METERS = 0.02;
 const FIRST_MARGIN = 4;
-const GROWTH = 10;
 
 export const sortsByDistance = (sort: readonly SortKey[]): boolean => sort.some(({ origin }) => origin);
 

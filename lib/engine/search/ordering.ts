@@ -23,6 +23,8 @@ const LOAD_KEY: readonly string[] = ["LOAD", "1", "@__key"];
 
 export const COUNT_STEP: readonly string[] = ["GROUPBY", "0", "REDUCE", "COUNT", "0", "AS", "__rows"];
 
+export const keyOf = (cells: readonly Cell[]): string => cells.at(-1) as string;
+
 /** Stack answers a search with no matches with no row, or with an empty one. */
 export const countIn = ([row]: readonly Row[]): number => Number(row?.get("__rows") ?? 0);
 
@@ -62,6 +64,11 @@ export class Ordering {
 
   compare(a: readonly Cell[], b: readonly Cell[]): number {
     return compareCells(this.columns, a, b);
+  }
+
+  /** The rows of several parts, in order. */
+  merge(lists: readonly Cell[][][]): Cell[][] {
+    return lists.flat().sort((a, b) => this.compare(a, b));
   }
 
   /**

@@ -3,7 +3,7 @@ import { Declined } from "../declined.js";
 import type { Hits, Window } from "../engine.js";
 import { allOf, noneOf } from "./clauses.js";
 import { type Cell, type Column, SCORE_COLUMN, type ServerKey } from "./columns.js";
-import { Ordering } from "./ordering.js";
+import { keyOf, Ordering } from "./ordering.js";
 import { keysPastWindow } from "./past-window.js";
 import type { Program, Setting } from "./program.js";
 import type { Found } from "./replies.js";
@@ -89,8 +89,7 @@ export class Pager {
       this.#sortedRows(this.#setting.program.isRanked, { offset, count: limit }),
       needsTotal ? this.#count() : undefined,
     ]);
-    const keys = rows.map((cells) => cells.at(-1) as string);
-    return { keys, total, isAll: offset === 0 && rows.length < limit && isOneMoment };
+    return { keys: rows.map(keyOf), total, isAll: offset === 0 && rows.length < limit && isOneMoment };
   }
 
   async #sortedRows(byScore: boolean, wanted: Parameters<typeof sortedRows>[2]): Promise<Rows> {

@@ -1,7 +1,7 @@
 import { Script } from "../../connection/script.js";
 import { Declined } from "../declined.js";
-import type { Cell } from "./columns.js";
 import type { Ordering } from "./ordering.js";
+import { keyOf } from "./ordering.js";
 import { type Reading, seek, sortedRows, type Tie } from "./sorted-rows.js";
 import { excluding, including } from "./spans.js";
 import type { Compiled } from "./syntax.js";
@@ -52,8 +52,6 @@ return { #early - 1, #rows - 1, rows[2] and key_of(rows[#rows]) or '', kept }
 `,
   { readOnly: true },
 );
-
-const keyOf = (cells: readonly Cell[]): string => cells.at(-1) as string;
 
 /**
  * Keys from past the rows that a search can return. Ties go by key there. One tie may lie across the boundary, and

@@ -92,7 +92,7 @@ async function readSpan(ordering: Ordering, reading: Reading, span: Span, skip: 
   // Rows from here on may tie with some that were not read. A server with a lower cap cuts a later list short unseen.
   const cutShort = lists.filter((list) => list.length === asked || (offset > 0 && list.length > 0));
   const [horizon] = cutShort.map((list) => withoutKey(list.at(-1) as Cell[])).sort(byCells);
-  const read = lists.flat().sort(byCells);
+  const read = ordering.merge(lists);
   const rows = read
     .filter((cells) => isFrom(ordering.columns, from, cells) && (!horizon || byCells(cells, horizon) < 0))
     .slice(skip - offset, skip - offset + count);
@@ -121,7 +121,7 @@ async function readTo(
 async function readByKey(ordering: Ordering, span: Span, skip: number, count: number): Promise<Rows> {
   const offset = ordering.isMerged ? 0 : skip;
   const { lists, isOneMoment } = await ordering.read(span, offset, skip + count - offset, true);
-  const rows = lists.flat().sort((a, b) => ordering.compare(a, b));
+  const rows = ordering.merge(lists);
   return { rows: rows.slice(skip - offset, skip - offset + count), isOneMoment };
 }
 
@@ -170,7 +170,7 @@ async function guess(ordering: Ordering, span: Required<Span>, at: number, rank:
   if (isPast(span.from, 1) && isPast(span.to, -1)) return cell;
   // A rounded fraction has led back to an end of the span, but a row has the whole one.
   const { lists } = await ordering.read(span, 0, 1, true);
-  return lists.flat().sort((a, b) => ordering.compare(a, b))[0]?.[at];
+  return ordering.merge(lists)[0]?.[at];
 }
 
 function cellAt(sample: readonly { cell: Cell; rows: number }[], rank: number): Cell {
