@@ -104,10 +104,11 @@ export class UniqueClaims {
     return claims;
   }
 
-  /** False only if the document can be read, and has another value or none. */
+  /** False only if the constraint's own fields can be read, and have another value or none. */
   mayHold(key: string, entry: Entry, claim: string): boolean {
     const constraint = this.#store.table.unique.find((one) => claim.startsWith(this.prefixOf(this.nameOf(one))));
-    return !constraint || (ifReadable(() => this.claimIn(key, entry, constraint) === claim) ?? true);
+    if (!constraint) return true;
+    return ifReadable(() => this.#claimFor(this.#decodeFields(key, entry, constraint), constraint) === claim) ?? true;
   }
 
   async states(): Promise<Map<string, ConstraintState>> {
@@ -154,6 +155,16 @@ export class UniqueClaims {
       valuesAt(document, field.steps).map((value) => toTerm(field, value)),
     );
     return terms.length === constraint.fields.length ? this.keyFor(constraint, terms) : undefined;
+  }
+
+  #decodeFields(key: string, entry: Entry, { fields }: UniqueConstraint): PlainObject {
+    const { codec } = this.#store;
+    const paths = fields.map(({ path }) => path);
+    const sources = codec.sourcesOf(paths);
+    if (!sources) return codec.decode(key, entry);
+    // Other properties are left out, since all that are there would be decrypted.
+    const needed = Object.entries(entry.wire).filter(([name]) => sources.some(([property]) => property === name));
+    return codec.decodePart(key, { ...entry, wire: Object.fromEntries(needed) }, paths);
   }
 
   #uncheckedClaim(key: string, entry: Entry, constraint: UniqueConstraint): string | undefined {

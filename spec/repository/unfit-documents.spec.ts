@@ -2,19 +2,19 @@ import { DecryptionError, UniqueError, ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { oneSlotDeployment } from "../migrate/support.js";
-import { KINDS, keysLike } from "../support/database.js";
+import { KINDS, keysLike, redis } from "../support/database.js";
 
 describe.each(KINDS)("a $kind document that no longer fits", ({ Model }) => {
   describe("and has a unique value", () => {
     async function users() {
-      const { start, namespace } = oneSlotDeployment();
+      const { start, namespace, keyOf } = oneSlotDeployment();
       const modelWith = (email: z.ZodString, role: z.ZodType<string>) =>
         new Model("item", z.object({ login: z.object({ email, role }), handle: z.string() }), {
           unique: [{ fields: ["login.email"], caseSensitive: false }, "handle"],
         });
       const [loose, strict] = [modelWith(z.string(), z.string()), modelWith(z.string().lowercase(), z.enum(["user"]))];
       await start(loose).db.migrate();
-      return { start, loose: start(loose).items, strict, claims: () => keysLike(`${namespace}*#unique:*`) };
+      return { start, keyOf, loose: start(loose).items, strict, claims: () => keysLike(`${namespace}*#unique:*`) };
     }
     const user = (id: string, email: string, role = "user") => ({ id, login: { email, role }, handle: id });
 
@@ -38,6 +38,42 @@ describe.each(KINDS)("a $kind document that no longer fits", ({ Model }) => {
         await items.save(user("b", "ann"));
         await items.deleteMany(["a", "b"]);
       }
+    });
+
+    it("does not hold the value of an earlier document with its id, unless its own cannot be read", async () => {
+      const { start, loose, strict, keyOf } = await users();
+      const { items } = start(strict);
+      async function reuseId(email: string, role: string) {
+        await loose.save(user("a", "ann"));
+        await redis("DEL", keyOf("a"));
+        await loose.save(user("a", email, role));
+        await expect(items.get("a")).rejects.toThrow(ValidationError);
+      }
+      await reuseId("BOB", "user");
+      await expect(items.getBy("login.email", "ann")).rejects.toThrow(ValidationError);
+      await expect(items.save(user("b", "ann"))).rejects.toThrow(UniqueError);
+
+      await reuseId("bob", "guest");
+      expect(await items.getBy("login.email", "ann")).toBeNull();
+      await expect(items.getBy("login.email", "bob")).rejects.toThrow(ValidationError);
+      await items.save(user("b", "ann"));
+      expect(await items.getBy("login.email", "ann")).toEqual(user("b", "ann"));
+    });
+
+    it("does not hold such a value because the key of another field is lost", async () => {
+      const { start, keyOf } = oneSlotDeployment();
+      const schema = z.object({ email: z.string(), secret: z.string() });
+      const model = new Model("item", schema, { unique: ["email"], encrypted: ["secret"] });
+      const withKey = (id: string) => start(model, [], { encryption: { keys: { [id]: id.repeat(64) } } }).items;
+      const [writer, items] = [withKey("1"), withKey("2")];
+      await writer.save({ id: "a", email: "ann", secret: "s" });
+      await redis("DEL", keyOf("a"));
+      await writer.save({ id: "a", email: "bob", secret: "s" });
+      expect(await items.getBy("email", "ann")).toBeNull();
+      await expect(items.getBy("email", "bob")).rejects.toThrow(DecryptionError);
+      await expect(items.save({ email: "bob", secret: "s" })).rejects.toThrow(UniqueError);
+      const saved = await items.save({ email: "ann", secret: "s" });
+      expect(await items.getBy("email", "ann")).toEqual(saved);
     });
 
     it("holds it between two data steps", async () => {

@@ -113,6 +113,15 @@ describe.each(KINDS)("unique fields of $kind documents", ({ Model }) => {
     expect(await docs.getBy("email", "x")).toMatchObject({ id: "b" });
   });
 
+  it("renew no document but the one that has the value", async () => {
+    const { docs, keyOf } = await users({ ttl: 600, slidingTtl: true });
+    await docs.save({ id: "a", email: "x" });
+    await redis("DEL", keyOf("a"));
+    await docs.save({ id: "a", email: "y" }, { ttl: 50 });
+    expect(await docs.getBy("email", "x")).toBeNull();
+    expect(await docs.ttl("a")).toBeLessThanOrEqual(50);
+  });
+
   it("stay consistent while clients fight over a few values", async () => {
     const { docs, anotherClient, claims } = await users();
     const fight = async (client: typeof docs, seed: number) => {
