@@ -82,6 +82,8 @@ describe.each(KINDS)("vectors in $kind documents", ({ Model }) => {
     }
     await expect(docs.find().sortBy("n").nearest("embedding", target!, 1)).rejects.toThrow(QueryError);
     await expect(docs.find().nearest("embedding", target!, {})).rejects.toThrow(/k must be/);
+    const misspelt = { k: 1, maxDistanse: 2 };
+    await expect(docs.find().nearest("embedding", target!, misspelt)).rejects.toThrow('no option "maxDistanse"');
   });
 
   describe("embed", () => {

@@ -63,6 +63,15 @@ describe("a JSON document of another program", () => {
     }
   });
 
+  it("keeps them when a migration indexes a field", async () => {
+    const { start, keyOf } = deployment();
+    await redis("JSON.SET", keyOf("a"), "$", `{"name":"A",${foreign},"n":1}`);
+    await start(new JsonModel("item", schema, { index })).db.migrate();
+    const stored: string = await redis("JSON.GET", keyOf("a"));
+    expect(stored).toContain(`{"name":"A",${foreign},"n":1`);
+    expect(JSON.parse(stored).__om).toMatchObject({ lower_name: "a" });
+  });
+
   it("keeps long doubles, which the server would alter if they were sent again", async () => {
     const { docs, keyOf } = await setUp(new JsonModel("item", schema.extend({ xs: z.array(z.number()) }), { index }));
     const numbers = (await driftingNumbers(redis, keyOf("probe"))).slice(0, 4);

@@ -175,6 +175,22 @@ describe.each(KINDS)("$kind documents", ({ Model }) => {
     );
   });
 
+  it("refuse a misspelt option on every write, and change nothing", async () => {
+    const { db, docs } = await setUp(new Model("m", z.object({ n: z.int() })));
+    const saved = await docs.save({ id: "a", n: 1 });
+    const misspelt = { tll: 60 } as never;
+    for (const write of [
+      () => docs.create({ id: "b", n: 2 }, misspelt),
+      () => docs.update("a", { n: 2 }, misspelt),
+      () => docs.update("a", () => ({ n: 2 }), misspelt),
+      () => db.transaction((tx) => tx.docs.save({ id: "a", n: 2 }, misspelt)),
+      () => db.transaction((tx) => tx.docs.update("a", { n: 2 }, misspelt)),
+    ]) {
+      await expect(write()).rejects.toThrow('no option "tll"');
+    }
+    expect(await docs.getMany(["a", "b"])).toEqual([saved, null]);
+  });
+
   it("can be saved from an instance with getters", async () => {
     class Input {
       id = "a";

@@ -4,7 +4,7 @@ import { counter, list, set, sortedSet, value } from "redis-zod-om/structures";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
-import { database, failureOf, ownServer, startProxy } from "../connection/servers.js";
+import { database, failureOf, ownServer, startProxy, until } from "../connection/servers.js";
 import { isCluster, KINDS, open, range, redis, setUp } from "../support/database.js";
 import { countTraffic } from "./round-trips.js";
 
@@ -86,6 +86,18 @@ describe.each(KINDS)("calls on one key of a $kind model", ({ kind, Model }) => {
     await server.redis("SCRIPT", "FLUSH");
     await Promise.all([docs.save({ id: "1", n: 1 }, { ttl: 600 }), docs.delete("1")]);
     expect(await docs.get("1")).toBeNull();
+  });
+
+  it("keep their order after a restart", async () => {
+    const first = await ownServer();
+    const { docs } = database({ models: { docs: new Model("item", Item) }, url: first.url });
+    const rows = range(300).map((n) => ({ id: String(n % 100), n }));
+    await docs.saveMany(rows, { ttl: 600 });
+    await first.stop();
+    await ownServer({ port: first.port });
+    await until(() => docs.exists("0"));
+    await docs.saveMany(rows, { ttl: 600 });
+    expect((await docs.getMany(range(100).map(String))).map((doc) => doc?.n)).toEqual(range(300).slice(200));
   });
 
   it("come after every row of an array that saveMany was given", async () => {

@@ -18,17 +18,23 @@ async function expectWholeOrError(answer: () => Promise<number>) {
   expect([...answers]).toEqual([SIZE]);
 }
 
-it("does not trust an index that a restarted server is building again", async () => {
-  const dataDir = scratchFolder();
-  const server = await ownServer({ dataDir, args: ["--auto-aof-rewrite-percentage", "0"] });
-  const db = database({ models, url: server.url });
-  await db.docs.saveMany(rowsUpTo(SIZE));
-  await db.migrate();
-  expect(await db.docs.find().count()).toBe(SIZE);
-  await server.stop();
-  await ownServer({ dataDir, port: server.port });
-  await expectWholeOrError(() => db.docs.find((c) => c.m.gte(0)).count());
-});
+it.each(["count", "delete"] as const)(
+  "does not trust an index that a restarted server is building again, for a %s",
+  async (call) => {
+    const dataDir = scratchFolder();
+    const server = await ownServer({ dataDir, args: ["--auto-aof-rewrite-percentage", "0"] });
+    const older = database({ models: { docs: new HashModel("row", schema, { index: { n: true } }) }, url: server.url });
+    await older.migrate();
+    await older.docs.saveMany(rowsUpTo(SIZE));
+    await older.close();
+    const db = database({ models, url: server.url });
+    await db.migrate();
+    expect(await db.docs.find().count()).toBe(SIZE);
+    await server.stop();
+    await ownServer({ dataDir, port: server.port });
+    await expectWholeOrError(() => db.docs.find((c) => c.m.gte(0))[call]());
+  },
+);
 
 it("does not trust an index that was dropped and is being built under the same name", async () => {
   const server = await ownServer();
@@ -56,24 +62,27 @@ async function openCursors(server: OwnServer) {
   return Number(cursors[cursors.indexOf("index_total") + 1]);
 }
 
-it("closes the cursors of queries that were aborted or timed out", async () => {
+it.each(["were aborted", "timed out"])("closes the cursors of queries that %s", async (ending) => {
   const server = await ownServer();
   const db = database({ models, url: server.url });
   await db.migrate();
   await db.docs.saveMany(rowsUpTo(5200));
   await db.docs.find().count();
   await server.redis("CONFIG", "RESETSTAT");
-  for (let round = 0; round < 5; round++) {
+  async function abort() {
     const controller = new AbortController();
     const facets = db.withSignal(controller.signal).docs.find().facets("n");
     setImmediate(() => controller.abort());
     await expect(facets).rejects.toMatchObject({ code: "ABORTED" });
-    // The reply is whole and has a cursor, but this process reads it too late.
+  }
+  // The reply is whole and has a cursor, but this process reads it too late.
+  async function timeOut() {
     const late = db.docs.find().timeout(400).facets("n");
     await sleep(5);
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);
     await expect(late).rejects.toThrow("timed out");
   }
+  for (let round = 0; round < 5; round++) await (ending === "timed out" ? timeOut() : abort());
   await until(async () => expect(await openCursors(server)).toBe(0));
   expect(await server.redis("INFO", "commandstats")).toMatch(/cmdstat_ft\.cursor(\|del)?:calls=[1-9]/i);
 });
