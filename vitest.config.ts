@@ -10,6 +10,8 @@ const zod = process.env.REDIS_ZOD_OM_TEST_ZOD || "newest";
 if (zod !== "newest" && zod !== "oldest") throw new Error("REDIS_ZOD_OM_TEST_ZOD must be newest or oldest");
 
 export default defineConfig({
+  // By default, Vite does not compile .cts files.
+  oxc: { include: /\.[cm]?ts$/ },
   resolve: {
     alias: [
       { find: /^redis-zod-om$/, replacement: `${lib}/index.ts` },

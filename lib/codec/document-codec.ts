@@ -100,13 +100,7 @@ export class DocumentCodec {
       }
       checkIndexable(this.layout, fields);
       const copied = this.layout.copied.filter(({ field }) => Object.hasOwn(fields, field.property));
-      const extras = searchCopies(
-        { marker: undefined, copied, text: this.layout.text },
-        this.format,
-        fields,
-        this.blind,
-        room,
-      );
+      const extras = searchCopies({ marker: undefined, copied }, this.format, fields, this.blind, room);
       const lacking = copied.flatMap((attribute) => digestNameOf(attribute) ?? []).filter((name) => !(name in extras));
       return { wire, body: this.format.write({ wire, extras }), lacking };
     });
@@ -173,7 +167,7 @@ export class DocumentCodec {
       const wire = mergeChange(this.#open(key, entry), filled, filled);
       const copies = searchCopies(this.layout, this.format, document, this.blind, new Room(MAX_REPAIR_BYTES));
       const extras = { ...entry.extras, ...copies };
-      for (const { copy } of this.layout.attributes) if (copy !== undefined && !(copy in copies)) delete extras[copy];
+      for (const { copy } of this.layout.copied) if (copy !== undefined && !(copy in copies)) delete extras[copy];
       return this.format.write({ wire: this.secrets?.seal(key, wire, entry.wire) ?? wire, extras }, entry);
     });
   }
@@ -212,7 +206,9 @@ export class DocumentCodec {
 
   /** The stored parts that a read of these paths needs, or nothing if it needs the whole document. */
   sourcesOf(paths: readonly string[]): (readonly string[])[] | undefined {
-    const parts = paths.map((path) => storedSteps(this.#stored, path));
+    // The id comes with every read.
+    const stored = paths.filter((path) => path !== "id" || this.#stored.fields.has(path));
+    const parts = stored.map((path) => storedSteps(this.#stored, path));
     if (this.table.compat || !parts.every((steps) => steps !== undefined)) return undefined;
     return parts.map((steps) => (this.table.encrypted.has(steps[0] as string) ? steps.slice(0, 1) : steps));
   }

@@ -8,7 +8,7 @@ import { withSizeLimit } from "./size.js";
 import { toJsonText, type Wire, type WireObject } from "./wire.js";
 
 const EXTRA = `${RESERVED}:`;
-const NOT_A_TAG = /^(words|starts|floats|grams|heads)/;
+const NOT_A_TAG = /^(words|starts|floats|grams|heads|elements|order)/;
 const NULL_FLAG = "null_";
 const STRING_FLAG = "string_";
 

@@ -4,20 +4,27 @@ import { isNumeric, isScalar } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { type ModelTable, RESERVED, type StorageKind } from "../model/table.js";
 import type { Language } from "../text/language.js";
+import { attributeName, textForm } from "./attribute-names.js";
 import type { Format } from "./format.js";
 import { digest, isIndexableName } from "./hash-tags.js";
+import { shortcutsOf } from "./shortcut-layout.js";
 
 /**
- * A shortcut is a search copy that only makes queries cheaper, so they do without one that the live index lacks.
- * `grams` serves patterns, `heads` word prefixes, and `east` and `north` shapes and distances.
+ * A shortcut only makes queries cheaper, so they do without one that the live index lacks. `grams` serves patterns,
+ * `heads` word prefixes and ranking, `east` and `north` shapes and distances, `empty` tells an empty list, and `count`
+ * and `elements` let the server test the elements of one.
  */
-export type Shortcut = "grams" | "heads" | "east" | "north";
+const SHORTCUTS = ["grams", "heads", "east", "north", "empty", "count", "elements"] as const;
+export type Shortcut = (typeof SHORTCUTS)[number];
 
 /** One entry in the schema of a search index. */
 export interface Attribute {
   readonly name: string;
-  /** `starts` serves autocomplete. `stored` is not indexed: it lets an aggregation load a hash field whose own name a search copy has taken. */
-  readonly role: "value" | "words" | "starts" | "stored" | Shortcut;
+  /**
+   * `starts` serves autocomplete, `pairs` a whole record and `order` the natural order. `stored` is not indexed: it
+   * lets an aggregation load a hash field whose own name a search copy has taken.
+   */
+  readonly role: "value" | "words" | "starts" | "pairs" | "order" | "stored" | Shortcut;
   readonly type: "TAG" | "NUMERIC" | "TEXT" | "GEO" | "VECTOR";
   /** The hash field or JSONPath that the server reads. */
   readonly source: string;
@@ -30,6 +37,8 @@ export interface Attribute {
    * shortcut, which every document has even where the field is null.
    */
   readonly staleWithout: "marker" | "itself" | "shortcut" | undefined;
+  /** The fields that `elements` holds for each element, in order. */
+  readonly members?: readonly IndexedField[];
 }
 
 /** How a model's indexed fields map to a search index. */
@@ -45,40 +54,49 @@ export interface Layout {
   readonly heads: ReadonlyMap<string, Attribute>;
   readonly east: ReadonlyMap<string, Attribute>;
   readonly north: ReadonlyMap<string, Attribute>;
+  readonly pairs: ReadonlyMap<string, Attribute>;
+  readonly order: ReadonlyMap<string, Attribute>;
+  /** By the path of the member that it goes by. In a hash, it is an option of that member's own attribute. */
+  readonly empty: ReadonlyMap<string, Attribute>;
+  readonly count: ReadonlyMap<string, Attribute>;
+  readonly elements: ReadonlyMap<string, Attribute>;
   /** The attributes that have a search copy. */
   readonly copied: readonly Attribute[];
   readonly language: Language;
   /** Set when the documents are in the format of Redis OM, and so have no search copies. */
   readonly compat: Compat | undefined;
   /** The extra that says "this document has every search copy of this layout". Unset when there are no copies. */
-  readonly marker: { readonly name: string; readonly source: string } | undefined;
+  readonly marker: { readonly name: string; readonly source: string; readonly value: string } | undefined;
 }
 
 export const MARKER_ATTRIBUTE = `${RESERVED}_layout`;
 export const FLAGS_ATTRIBUTE: string = RESERVED;
 
-/** With more fields, shortcuts that nobody asked for could take an index past the server's limits. */
-const MAX_FIELDS_WITH_SHORTCUTS = 100;
+/** The marker's value says in which format the copies were made. */
+export const FIRST_SPELLING = "1";
+const THIRD_SPELLING = "3";
 
-export const isShortcut = ({ staleWithout }: Attribute): boolean => staleWithout === "shortcut";
+const SHORTCUT_ROLES: ReadonlySet<string> = new Set(SHORTCUTS);
+export const isShortcut = ({ role }: Attribute): boolean => SHORTCUT_ROLES.has(role);
+
+/** Whether a copy that was made before format 3 may differ, as it does for a text with accents. */
+export const isSpeltAnew = ({ role, copy, field }: Attribute): boolean =>
+  copy !== undefined && (role === "words" || (role === "value" && !field.caseSensitive));
 
 export function buildLayout(table: ModelTable, format: Format): Layout {
-  const attributes = [...table.indexed.values()]
-    .flatMap((field) =>
-      table.compat
-        ? attributesInPlace(field, table, format)
-        : [...attributesOf(field, table.kind, format), ...shortcutsOf(field, table, format)],
-    )
-    .sort((a, b) => (a.name < b.name ? -1 : 1));
+  const own = [...table.indexed.values()].flatMap((field) =>
+    table.compat ? attributesInPlace(field, table, format) : attributesOf(field, table.kind, format),
+  );
+  const all = [...own, ...shortcutsOf(table, format, own)].sort((a, b) => (a.name < b.name ? -1 : 1));
+  const attributes = all.filter(({ role }) => role !== "empty" || table.kind === "json");
   const byPath = (role: Attribute["role"]): Map<string, Attribute> =>
-    new Map(
-      attributes.filter((attribute) => attribute.role === role).map((attribute) => [attribute.field.path, attribute]),
-    );
+    new Map(all.filter((attribute) => attribute.role === role).map((attribute) => [attribute.field.path, attribute]));
   const covered = attributes
-    .filter(({ staleWithout }) => staleWithout === "marker")
+    .filter((attribute) => attribute.staleWithout === "marker" && !isShortcut(attribute))
     // A document that was saved before a field had its default has no copy of that default.
     .map(({ source, type, copy, field }) => (copy && field.defaulted ? [source, type, "default"] : [source, type]));
   const name = `layout_${digest(JSON.stringify(covered), 8)}`;
+  const value = attributes.some(isSpeltAnew) ? THIRD_SPELLING : FIRST_SPELLING;
   return {
     kind: table.kind,
     language: table.language,
@@ -92,8 +110,13 @@ export function buildLayout(table: ModelTable, format: Format): Layout {
     heads: byPath("heads"),
     east: byPath("east"),
     north: byPath("north"),
+    pairs: byPath("pairs"),
+    order: byPath("order"),
+    empty: byPath("empty"),
+    count: byPath("count"),
+    elements: byPath("elements"),
     copied: attributes.filter(({ copy }) => copy !== undefined),
-    marker: covered.length > 0 ? { name, source: format.extraSource(name) } : undefined,
+    marker: covered.length > 0 ? { name, source: format.extraSource(name), value } : undefined,
   };
 }
 
@@ -104,7 +127,13 @@ function attributesOf(field: IndexedField, kind: StorageKind, format: Format): A
     const copy = `${form}${field.revision || ""}_${name}`;
     return { copy, source: format.extraSource(copy), staleWithout: "marker" };
   };
-  if (field.text) attributes.push({ name, role: "words", type: "TEXT", field, ...copied("words") });
+  if (field.values)
+    return [{ name, role: "pairs", type: "TAG", field, ...copied(field.caseSensitive ? "pairs" : "pairslower") }];
+  if (field.text) attributes.push({ name, role: "words", type: "TEXT", field, ...copied(`words${textForm(field)}`) });
+  if (field.isNatural) {
+    const unindexed = { ...field, optional: false };
+    attributes.push({ name: `${name}___order`, role: "order", type: "TAG", field: unindexed, ...copied("order") });
+  }
   if (field.autocomplete)
     attributes.push({ name: `${name}___starts`, role: "starts", type: "TEXT", field, ...copied("starts") });
   if (!field.exact && !field.sortable && !field.autocomplete) return attributes;
@@ -128,26 +157,15 @@ function attributesOf(field: IndexedField, kind: StorageKind, format: Format): A
   return attributes;
 }
 
-function shortcutsOf(field: IndexedField, { indexed }: ModelTable, format: Format): Attribute[] {
-  const name = attributeName(field.path);
-  const shortcut = (role: Shortcut, type: Attribute["type"], form: string = role): Attribute => {
-    // One that was made before the field had its default does not show that default.
-    const copy = `${form}${field.defaulted ? "default" : ""}${field.revision || ""}_${name}`;
-    const source = format.extraSource(copy);
-    return { name: `${name}___${role}`, role, type, field, copy, source, staleWithout: "shortcut" };
-  };
-  const hasRoom = indexed.size <= MAX_FIELDS_WITH_SHORTCUTS;
-  return [
-    ...(field.patterns ? [shortcut("grams", "TEXT", field.caseSensitive ? "grams" : "gramslower")] : []),
-    ...(field.text && hasRoom ? [shortcut("heads", "TAG")] : []),
-    ...(field.valueType === "geo" && hasRoom ? [shortcut("east", "NUMERIC"), shortcut("north", "NUMERIC")] : []),
-  ];
-}
-
 /** Indexes the stored values themselves, or refuses. */
 function attributesInPlace(field: IndexedField, { name: model, kind }: ModelTable, format: Format): Attribute[] {
   const source = format.directSource(field);
-  const needsCopy = field.autocomplete || field.patterns || (copyForm(field, kind) ?? "lower") !== "lower";
+  const needsCopy =
+    field.autocomplete ||
+    field.patterns ||
+    field.isNatural ||
+    field.values ||
+    (copyForm(field, kind) ?? "lower") !== "lower";
   if (source === undefined || needsCopy) {
     throw new SchemaError(
       `${model}.${field.path} cannot be indexed in a model shared with Redis OM: it needs a search copy`,
@@ -165,13 +183,6 @@ function attributesInPlace(field: IndexedField, { name: model, kind }: ModelTabl
 function exactName({ path, vector, text }: IndexedField): string {
   // With the metric in the name, no query can reach an index that measures in another way.
   return attributeName(path) + (vector ? `___${vector.metric}${vector.dimensions}` : text ? "___exact" : "");
-}
-
-/** Readable where that is safe, and always a function of the path alone, so that it means the same in every version. */
-function attributeName(path: string): string {
-  const readable = path.replaceAll(".", "__");
-  const isSimple = path.split(".").every((name) => /^[A-Za-z][A-Za-z\d]*(_[A-Za-z\d]+)*$/.test(name));
-  return isSimple ? readable : `_${readable.replace(/\W/g, "")}_${digest(path, 8)}`;
 }
 
 /** What is done to a value for the index, if it needs a search copy wherever it lies. */

@@ -4,12 +4,16 @@ import type { IndexedField } from "../model/indexed-field.js";
 import { getOwn, type PlainObject } from "../model/node.js";
 import { cellsCovering } from "../model/polygon.js";
 import { whyNotMeasurable } from "../model/vector.js";
-import { joinedWords, startsOf, TEXT_BOUNDARY, toStartTerm, unaccentedWords } from "../text/words.js";
+import { naturalKey } from "../text/natural-order.js";
+import { startsOf, toStartTerm, unaccentedWords } from "../text/words.js";
 import type { Format } from "./format.js";
 import { toGeoText } from "./geo-text.js";
 import { type Attribute, isShortcut, type Layout } from "./layout.js";
+import { pairTags } from "./pairs.js";
 import { shortcutFor } from "./shortcuts.js";
 import { Room } from "./size.js";
+import type { TextCopies } from "./text-copies.js";
+import { textCopies } from "./text-copies.js";
 import { digestNameOf, SHORTEST_DIGESTED, textDigest } from "./text-digests.js";
 import { Misfit, type Wire, type WireObject, within } from "./wire.js";
 
@@ -59,20 +63,17 @@ function whyNotIndexable(field: IndexedField, value: unknown): string | undefine
 
 /** The search copies of a document, with the marker that says they are all there. */
 export function searchCopies(
-  layout: Pick<Layout, "marker" | "copied" | "text">,
+  layout: Pick<Layout, "marker" | "copied">,
   format: Format,
   document: PlainObject,
   blind: Blinder,
   room: Room,
 ): WireObject {
   const extras: WireObject = {};
-  if (layout.marker) extras[layout.marker.name] = "1";
+  if (layout.marker) extras[layout.marker.name] = layout.marker.value;
+  const texts = new Map<IndexedField, TextCopies>();
   for (const attribute of layout.copied) {
-    // The words come before their heads, and need not be split again.
-    const words = (): string | undefined => extras[layout.text.get(attribute.field.path)?.copy as string] as string;
-    const copy = isShortcut(attribute)
-      ? shortcutFor(attribute, document, words)
-      : copyFor(attribute, format, document, blind, room);
+    const copy = copyFor(attribute, format, document, blind, room, texts);
     if (copy === undefined) continue;
     extras[attribute.copy as string] = copy;
     const text = attribute.role === "words" ? getOwn(document, attribute.field.property) : undefined;
@@ -82,20 +83,23 @@ export function searchCopies(
   return extras;
 }
 
-/** One search copy of a document, or nothing if it has no value there. */
+/** One search copy of a document, or nothing if it has no value there. `texts` keeps what two copies share. */
 export function copyFor(
   attribute: Attribute,
   format: Format,
   document: PlainObject,
   blind: Blinder,
   room: Room = new Room(Number.POSITIVE_INFINITY),
+  texts: Map<IndexedField, TextCopies> = new Map(),
 ): Wire | undefined {
-  if (isShortcut(attribute)) {
-    const words: Attribute = { ...attribute, role: "words", type: "TEXT", staleWithout: "marker" };
-    return shortcutFor(attribute, document, () => copyFor(words, format, document, blind, room) as string | undefined);
-  }
-  if (isNullAt(document, attribute.field)) return undefined;
-  return copyOf(attribute, format, valuesAt(document, attribute.field.steps), blind, room);
+  const { field, role } = attribute;
+  const ofText = (): TextCopies => {
+    if (!texts.has(field)) texts.set(field, textCopies(field, valuesAt(document, field.steps) as string[], room));
+    return texts.get(field) as TextCopies;
+  };
+  if (isShortcut(attribute)) return shortcutFor(attribute, document, () => ofText().heads);
+  if (isNullAt(document, field)) return undefined;
+  return role === "words" ? ofText().words : copyOf(attribute, format, valuesAt(document, field.steps), blind, room);
 }
 
 function copyOf(
@@ -115,10 +119,11 @@ function copyOf(
     ].join(" ");
   if (type === "VECTOR") return values[0] as number[];
   if (field.valueType === "polygon") return format.joinTerms(cellsCovering(values[0] as GeoPoint[]));
-  if (type === "TEXT") {
-    const take = (part: string): void => room.takeText(part);
-    if (values.length === 1) return joinedWords(values[0] as string, take);
-    return values.map((text) => joinedWords(text as string, take)).join(` ${TEXT_BOUNDARY} `);
+  if (role === "order") return naturalKey(values[0] as string);
+  if (role === "pairs") {
+    const tags = pairTags(field, values[0] as PlainObject);
+    room.take(tags.length * (tags[0]?.length ?? 0));
+    return format.joinTerms(tags);
   }
   if (type === "GEO") return toGeoText(values[0] as GeoPoint);
   const plain = values.map((value) => toTerm(field, value));

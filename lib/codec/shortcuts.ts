@@ -3,7 +3,7 @@ import { type GeoPoint, onGrid } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { gramsOf } from "../text/grams.js";
-import { headsOf } from "../text/heads.js";
+import { elementsText, MAX_TESTED_ELEMENTS } from "./elements.js";
 import { digest } from "./hash-tags.js";
 import type { Attribute } from "./layout.js";
 
@@ -19,13 +19,18 @@ export function gramMarkOf(field: IndexedField): string {
   return marks.get(field) as string;
 }
 
-/** The value of a shortcut. `words` gives the field's search copy of its words. */
+/** The value of a shortcut. `heads` gives those of a text field. */
 export function shortcutFor(
-  { role, field }: Attribute,
+  { role, field, members = [] }: Attribute,
   document: PlainObject,
-  words: () => string | undefined,
+  heads: () => string,
 ): string | number {
-  if (role === "heads") return headsOf(words() ?? "") || NO_TERMS;
+  if (role === "heads") return heads() || NO_TERMS;
+  if (role === "count" || role === "elements") {
+    const elements = valuesAt(document, field.steps);
+    if (role === "count") return elements.length;
+    return (elements.length <= MAX_TESTED_ELEMENTS && elementsText(field, members, elements)) || NO_TERMS;
+  }
   const [value] = valuesAt(document, field.steps);
   if (role === "grams")
     return (value !== undefined && gramsOf(toTerm(field, value) as string, gramMarkOf(field))) || NO_TERMS;

@@ -6,13 +6,19 @@ import type { DocumentCodec } from "./document-codec.js";
 import { driftRange } from "./doubles.js";
 import type { Body, Entry } from "./format.js";
 import { isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
-import { type Attribute, isShortcut, type Layout } from "./layout.js";
+import { type Attribute, FIRST_SPELLING, isShortcut, type Layout } from "./layout.js";
 import { copyFor } from "./search-copies.js";
 import type { Wire } from "./wire.js";
 
+/** A later format's marker is as good as this one's. */
+export function lacksMarker({ marker }: Layout, extras: Entry["extras"]): boolean {
+  if (!marker) return false;
+  return !(marker.name in extras) || (extras[marker.name] === FIRST_SPELLING && marker.value !== FIRST_SPELLING);
+}
+
 /** Whether older code or another program left out search copies or indexed defaults, as far as the given paths show. */
 export function lacksCopies(layout: Layout, { wire, extras }: Entry, paths?: readonly string[]): boolean {
-  if (layout.marker && !(layout.marker.name in extras)) return true;
+  if (lacksMarker(layout, extras)) return true;
   return layout.attributes.some(({ field, staleWithout }) => {
     if (staleWithout !== "itself" || (paths && !paths.includes(field.path))) return false;
     let value: unknown = wire;

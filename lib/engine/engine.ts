@@ -2,7 +2,7 @@ import type { Attribute } from "../codec/layout.js";
 import { IncompleteResultError } from "../errors.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
-import type { Leaf } from "../query/expression.js";
+import type { Expression, Leaf } from "../query/expression.js";
 import type { Position } from "../query/order.js";
 import type { Grouping, GroupRefinements, NearestOptions, QueryState } from "../query/state.js";
 import type { Packed, ReadCommand } from "../storage/read-each.js";
@@ -27,7 +27,7 @@ export interface Engine {
 export interface Limits {
   /** The most rows that one command returns. */
   window: number;
-  /** How many rows beyond a page are read, to see where its ties end. */
+  /** How many rows beyond a page are read, to see where its ties end, and how many matches the client ranks at once. */
   slack: number;
   /** How many values are drawn to guess where a row lies in an order. */
   sample: number;
@@ -37,6 +37,10 @@ export interface Limits {
 
 export interface Request extends Pick<QueryState, "where" | "sort"> {
   readonly timeoutMs: number;
+  /** The scores of the text conditions are wanted, for the order or for themselves. */
+  readonly usesScores?: boolean;
+  /** A further condition, which the index judges as well as it can by itself. Its negation gets just the others. */
+  readonly roughly?: Expression | undefined;
   readonly grouping?: Grouping | undefined;
   /** The vector field of a search for neighbours. */
   readonly near?: IndexedField | undefined;
@@ -114,6 +118,8 @@ export interface Selection {
   readonly attributes: readonly Attribute[];
   /** Asks whether the best case holds, and does nothing else. */
   confirm(): Promise<void>;
+  /** Those of the candidates that meet two more conditions. It starts from what this one has learnt. */
+  narrowed(exactly: Expression, roughly: Expression): Promise<Selection>;
   count(atMost?: number): Promise<number>;
   /** Part of the order. Ties go by key, except where the engine `choosesTies`. */
   window(window: Window): Promise<Hits>;

@@ -8,18 +8,20 @@ import { atomically, UnitOfWork } from "../write/unit-of-work.js";
 import { keyLists } from "./listing.js";
 import { Matcher } from "./matcher.js";
 import { Run, withRun } from "./run.js";
+import { withSearch } from "./searching.js";
 
 type Stage = (slot: Slot) => unknown;
 
 /** Changes each match of a query by itself, and returns how many it changed. */
-export function changeMatches(store: Store, state: QueryState, stage: Stage): Promise<number> {
-  const { limit } = state;
+export function changeMatches(store: Store, asked: QueryState, stage: Stage): Promise<number> {
+  const { limit } = asked;
   return store.connection.holding(async () => {
+    const state = await withSearch(store, asked, limit !== undefined);
     if (state.lacksFilter)
       throw new QueryError("find(undefined) cannot update or delete. To mean every document, call find()");
     if (isEmptiedOut(state.where)) {
       throw new QueryError(
-        "A filter whose conditions are all undefined cannot update or delete. To mean every document, call find()",
+        "A filter whose conditions are all undefined, or a search for no word, cannot update or delete. To mean every document, call find()",
       );
     }
     if (limit === 0) return 0;

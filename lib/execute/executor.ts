@@ -29,7 +29,9 @@ import { readToken } from "./page-token.js";
 import type { Goal } from "./planner.js";
 import { Presenter } from "./presenter.js";
 import type { Relations } from "./relations.js";
+import type { RunState } from "./run.js";
 import { Run, withRun } from "./run.js";
+import { withSearch, withText } from "./searching.js";
 
 /** How many documents come with the first search of a loop, and of `all()`. */
 const FIRST_IN_LOOP = 100;
@@ -52,35 +54,35 @@ export class Executor implements QueryExecutor {
     this.#relations = relations;
   }
 
-  async page(state: QueryState, offset: number, limit: number): Promise<Documents> {
-    const presenter = this.#presenter(state);
-    if (limit === 0) return { items: [], total: await this.count(state) };
-    return withRun(Run.start(this.#store, state, { kind: "page", offset, limit }), async (run) => {
+  async page(asked: QueryState, offset: number, limit: number): Promise<Documents> {
+    const presenter = this.#presenter(asked);
+    if (limit === 0) return { items: [], total: await this.count(asked) };
+    return withRun(this.#start(asked, { kind: "page", offset, limit }), async (run) => {
       const { items, total } = await readPage(run, offset, limit, presenter.paths);
       return { items: await presenter.present(run, items), total };
     });
   }
 
-  async pageAfter(state: QueryState, token: unknown, size: number): Promise<KeysetPage<PlainObject>> {
-    const presenter = this.#presenter(state);
-    const after = token === undefined ? undefined : readToken(this.#store, state, token);
-    return withRun(Run.start(this.#store, state, { kind: "pageAfter" }), async (run) => {
+  async pageAfter(asked: QueryState, token: unknown, size: number): Promise<KeysetPage<PlainObject>> {
+    const presenter = this.#presenter(asked);
+    const after = token === undefined ? undefined : readToken(this.#store, withText(asked, true), token);
+    return withRun(this.#start(asked, { kind: "pageAfter" }), async (run) => {
       const { items, next } = await pageAfter(run, after, size, presenter.paths);
       return { items: await presenter.present(run, items), next };
     });
   }
 
-  count(state: QueryState): Promise<number> {
-    return countMatches(this.#store, state);
+  count(asked: QueryState): Promise<number> {
+    return this.#withState(asked, false, (state) => countMatches(this.#store, state));
   }
 
-  async *batches(state: QueryState, isLoop: boolean): AsyncGenerator<PlainObject[], void, undefined> {
-    const presenter = this.#presenter(state);
-    if (state.limit === 0) return;
-    const run = await Run.start(this.#store, state, eachGoal(state, isLoop));
+  async *batches(asked: QueryState, isLoop: boolean): AsyncGenerator<PlainObject[], void, undefined> {
+    const presenter = this.#presenter(asked);
+    if (asked.limit === 0) return;
+    const run = await this.#start(asked, eachGoal(asked, isLoop));
     try {
       const matcher = new Matcher(run, presenter.paths);
-      for await (const batch of matchesOf(run, matcher, !presenter.paths, state.limit))
+      for await (const batch of matchesOf(run, matcher, !presenter.paths, asked.limit))
         yield presenter.present(run, batch);
     } finally {
       run.end();
@@ -88,13 +90,14 @@ export class Executor implements QueryExecutor {
   }
 
   async nearest(
-    state: QueryState,
+    asked: QueryState,
     field: IndexedField,
     vector: number[],
     options: NearestOptions,
   ): Promise<PlainObject[]> {
-    const presenter = this.#presenter(state);
-    return withRun(Run.start(this.#store, state, { kind: "nearest", options }, { near: field }), async (run) => {
+    const presenter = this.#presenter(asked);
+    const started = Run.start(this.#store, withText(asked, false), { kind: "nearest", options }, { near: field });
+    return withRun(started, async (run) => {
       const neighbours = await findNearest(run, field, vector, options, presenter.paths);
       const documents = neighbours.map(({ document }) => document);
       const distances = neighbours.map(({ distance }) => distance);
@@ -102,31 +105,48 @@ export class Executor implements QueryExecutor {
     });
   }
 
-  aggregate(state: QueryState, grouping: Grouping, refinements: GroupRefinements): Promise<PlainObject[]> {
-    return aggregate(this.#store, state, grouping, refinements);
+  aggregate(asked: QueryState, grouping: Grouping, refinements: GroupRefinements): Promise<PlainObject[]> {
+    return this.#withState(asked, asked.limit !== undefined, (state) =>
+      aggregate(this.#store, state, grouping, refinements),
+    );
   }
 
-  update(state: QueryState, change: unknown): Promise<number> {
+  update(asked: QueryState, change: unknown): Promise<number> {
     const given = snapshot(change);
-    return changeMatches(this.#store, state, (slot) => stageChange(slot, given));
+    return changeMatches(this.#store, asked, (slot) => stageChange(slot, given));
   }
 
-  delete(state: QueryState): Promise<number> {
-    return changeMatches(this.#store, state, stageDelete);
+  delete(asked: QueryState): Promise<number> {
+    return changeMatches(this.#store, asked, stageDelete);
   }
 
-  toCommand(state: QueryState): string[] {
-    return this.#store.engine.commandFor(state, state.timeoutMs ?? this.#store.queryTimeoutMs);
+  toCommand(asked: QueryState): string[] {
+    return this.#store.engine.commandFor(withText(asked, true), asked.timeoutMs ?? this.#store.queryTimeoutMs);
   }
 
-  async explain(state: QueryState, call: ExplainedCall): Promise<Explanation> {
-    if (call === "count") return explainRun(await startCount(this.#store, state), state);
+  async explain(asked: QueryState, call: ExplainedCall): Promise<Explanation> {
+    if (call === "count")
+      return explainRun(await this.#withState(asked, false, (state) => startCount(this.#store, state)), asked);
     const goals: Record<typeof call, Goal> = {
       page: { kind: "page", offset: 0, limit: 1 },
       pageAfter: { kind: "pageAfter" },
-      all: eachGoal(state, false),
+      all: eachGoal(asked, false),
     };
-    return explainRun(await Run.start(this.#store, state, goals[call]), state);
+    return explainRun(await this.#start(asked, goals[call]), asked);
+  }
+
+  #start(asked: QueryState, goal: Goal): Promise<Run> {
+    return this.#withState(asked, true, (state) => Run.start(this.#store, state, goal));
+  }
+
+  /** It does not pause unless it has to, so that the search goes out with the commands that were sent before it. */
+  #withState<Result>(
+    asked: QueryState,
+    needsOrder: boolean,
+    work: (state: RunState) => Promise<Result>,
+  ): Promise<Result> {
+    const state = withSearch(this.#store, asked, needsOrder);
+    return state instanceof Promise ? state.then(work) : work(state);
   }
 
   #presenter(state: QueryState): Presenter {

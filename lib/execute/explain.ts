@@ -12,6 +12,8 @@ const WORK: Readonly<Record<Goal["kind"], string>> = {
   nearest: "finds the nearest vectors",
 };
 
+const RANKING = "The server splits many matches into ranks, and the client orders a rank that is small";
+
 /** Describes the plan that a run would follow now. It changes nothing. */
 export async function explainRun(run: Run, state: QueryState): Promise<Explanation> {
   await run.settle(() => run.selection.confirm());
@@ -26,8 +28,12 @@ export async function explainRun(run: Run, state: QueryState): Promise<Explanati
     reasons: run.obstacles.map(({ reason }) => reason),
     advice: run.advice,
     candidates,
-    steps: [...searches.map((search) => `Search for ${search}`), ...printSteps(plan)],
-    command: store.engine.commandFor(state, run.timeoutMs),
+    steps: [
+      ...searches.map((search) => `Search for ${search}`),
+      ...printSteps(plan),
+      ...(run.state.isByRelevance && plan.kind === "index" ? [RANKING] : []),
+    ],
+    command: store.engine.commandFor(run.state, run.timeoutMs),
     server,
   };
 }

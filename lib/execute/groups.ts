@@ -3,11 +3,14 @@ import { type Term, toTerm } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { compareValues } from "../query/compare.js";
-import type { DateUnit, Grouping, GroupKey, Measure } from "../query/state.js";
+import { orderedAs } from "../query/order.js";
+import { startOf } from "../query/periods.js";
+import type { Grouping, GroupKey, Measure } from "../query/state.js";
 
 /** What a value is compared by. It tells apart exactly the values that `eq` does. */
-const rankOf = (field: IndexedField, value: unknown): Term | bigint =>
-  typeof value === "bigint" ? value : toTerm(field, value);
+function rankOf(field: IndexedField, value: unknown): Term | bigint {
+  return field.isNatural ? `${orderedAs(field, value)}\0${toTerm(field, value)}` : orderedAs(field, value);
+}
 
 /** Counts values. Those that the index takes for equal, such as "Leeds" and "leeds", go under their commonest spelling. */
 class Tally {
@@ -112,24 +115,16 @@ function quantile(entries: readonly { value: number; count: number }[], place: n
   return low + (high - low) * (place % 1);
 }
 
-function startOf(unit: DateUnit, time: number): Date {
-  const date = new Date(time);
-  date.setUTCHours(unit === "hour" ? date.getUTCHours() : 0, 0, 0, 0);
-  if (unit === "week") date.setUTCDate(date.getUTCDate() - ((date.getUTCDay() + 6) % 7));
-  if (unit === "month" || unit === "year") date.setUTCMonth(unit === "year" ? 0 : date.getUTCMonth(), 1);
-  return date;
-}
-
 interface KeyValue {
   readonly rank: Term | bigint | null;
   readonly value: unknown;
 }
 
 /** The distinct keys of a slice. One without any value is grouped under null. */
-function keyValues(slice: Slice, { field, bucket }: GroupKey): KeyValue[] {
+function keyValues(slice: Slice, { field, bucket, zone }: GroupKey): KeyValue[] {
   const found = slice
     .valuesOf(field, !!bucket)
-    .map((value) => (bucket ? startOf(bucket, toTerm(field, value) as number) : value));
+    .map((value) => (bucket ? new Date(startOf(bucket, toTerm(field, value) as number, zone)) : value));
   // 0 and -0 share a group, whose key must not depend on which came first.
   const distinct = new Map(found.map((value) => [rankOf(field, value), value === 0 ? 0 : value]));
   return distinct.size > 0 ? [...distinct].map(([rank, value]) => ({ rank, value })) : [{ rank: null, value: null }];

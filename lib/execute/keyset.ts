@@ -6,6 +6,7 @@ import { heldValues } from "../storage/held-values.js";
 import { Matcher } from "./matcher.js";
 import { type Bookmark, writeToken } from "./page-token.js";
 import { DISTANCE_ROUNDING_METERS, exactPositions } from "./positions.js";
+import { rankInClient } from "./relevance.js";
 import type { Run } from "./run.js";
 import { listCandidates, visitMatches } from "./scan.js";
 
@@ -28,9 +29,9 @@ export function pageAfter(
     // A document that has moved since it was listed belongs elsewhere, and would make a false bookmark.
     const settled = documents.flatMap((document, at) => {
       const values = document && sort.map((key) => sortValueOf(document, key));
-      const { key, values: listed } = positions[at] as Position;
+      const { key, costs, values: listed } = positions[at] as Position;
       return values?.every((value, column) => isAbout(value, listed[column], sort[column] as SortKey))
-        ? { document: document as PlainObject, key, values }
+        ? { document: document as PlainObject, key, costs, values }
         : [];
     });
     const items = settled.map(({ document }) => document);
@@ -44,7 +45,7 @@ export function pageAfter(
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const page = await toPage(
         step.kind === "server"
-          ? await exactPositions(run, 0, size + 1, after && { key: after.key, values: after.served })
+          ? await exactPositions(run, 0, size + 1, after && { ...after, values: after.served })
           : await scanAfter(run, after, size + 1),
       );
       if (page) return page;
@@ -68,10 +69,14 @@ async function scanAfter(run: Run, after: Position | undefined, count: number): 
   const trim = (): Position[] => best.sort((a, b) => comparePositions(a, b, sort)).slice(0, count);
   const { keys } = await listCandidates(run);
   const paths = sort.map(({ field }) => field.path);
-  await visitMatches(run, keys, paths, (key, document) => {
-    const position = { key, values: sort.map((sortKey) => sortValueOf(document, sortKey)) };
+  function consider(position: Position): void {
     if (after && comparePositions(position, after, sort) <= 0) return;
     if (best.push(position) > count * 2 + 1000) best = trim();
-  });
+  }
+  if (run.state.isByRelevance) (await rankInClient(run, keys)).forEach(consider);
+  else
+    await visitMatches(run, keys, paths, (key, document) =>
+      consider({ key, values: sort.map((by) => sortValueOf(document, by)) }),
+    );
   return trim();
 }

@@ -32,6 +32,9 @@ type Verdicts = ReadonlyMap<Leaf, Set<string>>;
  */
 type Purpose = "results" | "withTexts" | "values";
 
+/** It is told of each match, with the server's verdicts on it. */
+type Observer = (key: string, document: PlainObject, serverSays: (leaf: Leaf) => boolean) => void;
+
 /** Loads documents by key and keeps those that match a query now. */
 export class Matcher {
   readonly #store: Store;
@@ -42,20 +45,22 @@ export class Matcher {
   readonly #texts: readonly Attribute[];
   readonly #unfetched: readonly Attribute[];
   readonly #purpose: Purpose;
+  readonly #onMatch: Observer | undefined;
   #fetching: Matcher | undefined;
   readonly #wanted: readonly string[] | undefined;
   readonly #paths: readonly string[] | undefined;
   #read: ReturnType<Store["reader"]["entries"]> | undefined;
 
   /** With `paths`, it loads only those and the ones that the condition needs. */
-  constructor(run: Run, paths?: readonly string[], purpose: Purpose = "results") {
+  constructor(run: Run, paths?: readonly string[], purpose: Purpose = "results", onMatch?: Observer) {
+    this.#onMatch = onMatch;
     const { store, state } = run;
     const { layout } = store.codec;
     const leaves = leavesOf(state.where);
     this.#store = store;
     this.#run = run;
     this.#predicate = toPredicate(layout, state.where);
-    this.#serverLeaves = leaves.filter(isJudgedByServer);
+    this.#serverLeaves = [...new Set(leaves.filter(isJudgedByServer))];
     const judged = leaves.flatMap((leaf) => (leaf.kind === "words" && layout.text.get(leaf.field.path)) || []);
     const byClient = leaves.flatMap((leaf) => (leaf.kind === "raw" || isJudgedByServer(leaf) ? [] : leaf.field.path));
     const isFetched = ({ field }: Attribute): boolean =>
@@ -155,7 +160,7 @@ export class Matcher {
       doubted.push(candidate.key);
       return undefined;
     });
-    this.#fetching ??= new Matcher(this.#run, this.#wanted, "withTexts");
+    this.#fetching ??= new Matcher(this.#run, this.#wanted, "withTexts", this.#onMatch);
     const fetched = await this.#fetching.load(doubted);
     return settled.map((document) => (document === undefined ? (fetched.shift() ?? null) : document));
   }
@@ -202,8 +207,18 @@ export class Matcher {
   }
 
   #ifMatching(candidate: Candidate, verdicts: Verdicts, isUnindexed: boolean, deadline: Deadline): PlainObject | null {
-    const { key, entry, document, error } = candidate;
-    const serverSays = (leaf: Leaf): boolean => !!verdicts.get(leaf)?.has(key);
+    const serverSays = (leaf: Leaf): boolean => !!verdicts.get(leaf)?.has(candidate.key);
+    const document = this.#judge(candidate, serverSays, isUnindexed, deadline);
+    if (document) this.#onMatch?.(candidate.key, document, serverSays);
+    return document;
+  }
+
+  #judge(
+    { key, entry, document, error }: Candidate,
+    serverSays: (leaf: Leaf) => boolean,
+    isUnindexed: boolean,
+    deadline: Deadline,
+  ): PlainObject | null {
     if (document && !isUnindexed) return this.#predicate(document, serverSays, deadline) ? document : null;
 
     const { codec } = this.#store;

@@ -2,8 +2,8 @@ import { digest } from "../codec/hash-tags.js";
 import { QueryError } from "../errors.js";
 import { isNumeric } from "../model/field.js";
 import type { Position, SortValue } from "../query/order.js";
-import type { QueryState } from "../query/state.js";
 import type { Store } from "../write/store.js";
+import type { RunState } from "./run.js";
 
 /** Where a page ended. `served` has the values as the server holds them, which in JSON may differ in the last digit. */
 export interface Bookmark extends Position {
@@ -13,7 +13,9 @@ export interface Bookmark extends Position {
 const CHECK_LENGTH = 12;
 
 /** Differs between queries that have other matches or another order. */
-function fingerprint({ prefix, codec }: Store, { where, sort }: QueryState): string {
+function fingerprint({ prefix, codec }: Store, state: RunState): string {
+  const { where, sort, search } = state.asked ?? state;
+  const searched = search ? [search.match, search.prefer?.path, search.neighbours] : [];
   const describe = function (
     this: { field?: { encrypted: boolean; path: string } },
     name: string,
@@ -26,24 +28,25 @@ function fingerprint({ prefix, codec }: Store, { where, sort }: QueryState): str
     if (name === "terms" && this.field?.encrypted) return codec.secrets?.hash("token", value);
     return typeof value === "symbol" ? [value.description] : value;
   };
-  return digest(JSON.stringify([prefix, where, sort], describe), CHECK_LENGTH);
+  return digest(JSON.stringify([prefix, where, sort, ...searched], describe), CHECK_LENGTH);
 }
 
 const toStored = (value: SortValue): unknown => (typeof value === "bigint" ? [String(value)] : (value ?? null));
 
-export function writeToken(store: Store, state: QueryState, { key, values, served }: Bookmark): string {
+export function writeToken(store: Store, state: RunState, { key, costs, values, served }: Bookmark): string {
   const differs = served.some((value, at) => value !== values[at]);
   const content = [
     fingerprint(store, state),
     key.slice(store.prefix.length),
     values.map(toStored),
-    ...(differs ? [served.map(toStored)] : []),
+    ...(differs || costs ? [served.map(toStored)] : []),
+    ...(costs ? [costs] : []),
   ];
   const payload = Buffer.from(JSON.stringify(content)).toString("base64url");
   return payload + digest(payload, CHECK_LENGTH);
 }
 
-export function readToken(store: Store, state: QueryState, token: unknown): Bookmark {
+export function readToken(store: Store, state: RunState, token: unknown): Bookmark {
   const damaged = new QueryError(
     "The page token is damaged. Pass `next` exactly as it was given, or undefined for the first page",
   );
@@ -60,10 +63,17 @@ export function readToken(store: Store, state: QueryState, token: unknown): Book
       if (origin || isNumeric(field) ? Number.isFinite(value) : typeof value === "string") return value as SortValue;
       throw damaged;
     });
+  function toCosts(stored: number[]): number[] | undefined {
+    if (!state.isByRelevance) return undefined;
+    const isCost = (cost: number): boolean => Number.isSafeInteger(cost) && cost >= 0;
+    if (stored.length - 1 === state.search?.criteria.length && stored.every(isCost)) return stored;
+    throw damaged;
+  }
+
   try {
-    const [stamp, id, values, served = values] = JSON.parse(Buffer.from(payload, "base64url").toString());
+    const [stamp, id, values, served = values, costs] = JSON.parse(Buffer.from(payload, "base64url").toString());
     if (stamp === fingerprint(store, state))
-      return { key: `${store.prefix}${id}`, values: toValues(values), served: toValues(served) };
+      return { key: `${store.prefix}${id}`, costs: toCosts(costs), values: toValues(values), served: toValues(served) };
   } catch {
     throw damaged;
   }

@@ -11,6 +11,7 @@ import type { Store } from "../write/store.js";
 import { distinctWords } from "./document-words.js";
 import { highlight, toMarks } from "./highlight.js";
 import type { Relations } from "./relations.js";
+import { relevanceScores } from "./relevance.js";
 import type { Run } from "./run.js";
 
 /** Turns a query's documents into its results: with their relations, cut to the selection, and with extras beside them. */
@@ -28,7 +29,7 @@ export class Presenter {
     this.#state = state;
     this.paths = select && [
       ...select.filter((path) => path !== "id"),
-      ...(store.table.root.fields.has("id") ? ["id"] : []),
+      "id",
       ...[...(highlights?.keys() ?? []), ...(distance ? [distance.field] : [])].map(({ path }) => path),
       ...relations.pathsFor(store, include),
     ];
@@ -68,7 +69,7 @@ export class Presenter {
 
   async #scores(run: Run, documents: readonly PlainObject[]): Promise<number[]> {
     const keys = documents.map(({ id }) => this.#store.keyOf(id));
-    const scores = await run.settle(() => run.selection.scores(keys));
+    const scores = await run.settle(() => (run.state.search ? relevanceScores(run, keys) : run.selection.scores(keys)));
     return keys.map((key) => scores.get(key) ?? 0);
   }
 
@@ -78,13 +79,13 @@ export class Presenter {
     field: IndexedField,
     options: HighlightOptions,
   ): Promise<unknown[]> {
-    const leaves = positiveLeavesOf(this.#state.where).filter((leaf) => leaf.kind !== "raw" && leaf.field === field);
+    const leaves = positiveLeavesOf(run.state.where).filter((leaf) => leaf.kind !== "raw" && leaf.field === field);
     const texts = documents.map((document) => valuesAt(document, field.steps) as string[]);
     const sought = leaves.flatMap((leaf) => (leaf.kind === "words" ? leaf.words : []));
     const newDeadline = (): Deadline => new Deadline(this.#store.table.name, run.timeoutMs);
     const words = sought.length > 0 ? distinctWords(texts.flat(), newDeadline()) : [];
     const isFormOfSought = await run.selection.wordForms(field, sought, words);
-    const marks = toMarks(leaves, isFormOfSought);
+    const marks = toMarks(field, leaves, isFormOfSought);
     const deadline = newDeadline();
     return texts.map((own) => {
       const marked = own.map((text) => highlight(text, marks, deadline, options.words));

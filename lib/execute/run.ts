@@ -16,10 +16,22 @@ const NARROW_IT = "Add a condition that the index can decide";
 
 type Extras = Pick<Request, "grouping" | "near">;
 
+/** A query in which the search, if there is one, has become part of the condition. */
+export interface RunState extends QueryState {
+  /** The search's criteria come before `sort`, which holds what it prefers. */
+  readonly isByRelevance?: boolean;
+  /** With a vector: the scores of the matches that lead the order, from the first on, and their ids. */
+  readonly fused?:
+    | ReadonlyMap<string, { readonly place: number; readonly score: number; readonly id: unknown }>
+    | undefined;
+  /** The query as it was put. */
+  readonly asked?: QueryState;
+}
+
 /** One call on a query, from its plan to its answer. Every plan runs through `next`. */
 export class Run {
   readonly store: Store;
-  readonly state: QueryState;
+  readonly state: RunState;
   readonly timeoutMs: number;
   readonly mender: Mender;
   selection: Selection;
@@ -32,7 +44,7 @@ export class Run {
   #hasRepaired = false;
   #scanned = 0;
 
-  private constructor(store: Store, state: QueryState, goal: Goal, request: Request, selection: Selection) {
+  private constructor(store: Store, state: RunState, goal: Goal, request: Request, selection: Selection) {
     this.store = store;
     this.state = state;
     this.timeoutMs = request.timeoutMs;
@@ -43,9 +55,11 @@ export class Run {
   }
 
   /** The caller has to `end` it. */
-  static async start(store: Store, state: QueryState, goal: Goal, extras?: Extras): Promise<Run> {
+  static async start(store: Store, state: RunState, goal: Goal, extras?: Extras): Promise<Run> {
     const { where, sort, timeoutMs = store.queryTimeoutMs } = state;
-    const request: Request = { where, sort, timeoutMs, ...extras };
+    const isOrderedByScore = sort.length === 0 && (goal.kind === "page" || goal.kind === "each");
+    const usesScores = !state.search && (isOrderedByScore || !!state.withScore);
+    const request: Request = { where, sort, timeoutMs, usesScores, ...extras };
     return new Run(store, state, goal, request, await store.engine.select(request));
   }
 

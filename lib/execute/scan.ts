@@ -1,8 +1,9 @@
 import type { PlainObject } from "../model/node.js";
 import { compareText, compareValues } from "../query/compare.js";
-import { type SortValue, sortValueOf } from "../query/order.js";
+import { comparePositions, type SortValue, sortValueOf } from "../query/order.js";
 import { BATCH_SIZE, inBatches } from "../storage/batches.js";
 import { Matcher } from "./matcher.js";
+import { rankInClient } from "./relevance.js";
 import type { Run } from "./run.js";
 
 export interface Candidates {
@@ -47,6 +48,8 @@ export async function visitMatches(
 export async function scanInOrder(run: Run, known: ReadonlySet<string>): Promise<string[]> {
   const { keys, isExact } = await listCandidates(run, known);
   const { sort } = run.state;
+  if (run.state.isByRelevance)
+    return (await rankInClient(run, keys)).sort((a, b) => comparePositions(a, b, sort)).map(({ key }) => key);
   const { isRanked, choosesTies } = run.selection.abilities;
   // Past the rows that the server has ranked in its own way, it pages by id.
   const isByScore = isRanked && !(choosesTies && known.size > 0);

@@ -5,9 +5,10 @@ import { checked, combine, type Expression } from "../query/expression.js";
 import type { QueryState } from "../query/state.js";
 import { checkSearchText } from "../query/text-operators.js";
 import { inBatches } from "../storage/batches.js";
+import { withoutAccents } from "../text/accents.js";
 import { Deadline } from "../text/deadline.js";
 import { isWithinEdits } from "../text/edit-distance.js";
-import { toDisplayWord } from "../text/words.js";
+import { shortened, toDisplayWord } from "../text/words.js";
 import type { Store } from "../write/store.js";
 import { countMatches, startCount } from "./count.js";
 import { distinctWords } from "./document-words.js";
@@ -45,12 +46,18 @@ export async function spellcheck(store: Store, text: string, distance: number): 
   async function check(word: string): Promise<Misspelling[]> {
     if ((await count("words", word)) > 0) return [];
     unindexed ??= wordsOfStaleDocuments(store, word);
-    const indexed = await store.engine.spellings(word, distance, store.queryTimeoutMs);
-    const proposals = new Set([...indexed, ...(await unindexed)]);
+    const bare = withoutAccents(word);
+    const asking = [...new Set([word, bare])].map((one) =>
+      store.engine.spellings(shortened(one), distance, store.queryTimeoutMs),
+    );
+    const proposals = new Set([...(await Promise.all(asking)).flat(), ...(await unindexed)]);
+    // A word with accents is also indexed without them, which is not how anybody has spelt it.
+    for (const proposal of [...proposals])
+      if (withoutAccents(proposal) !== proposal) proposals.delete(withoutAccents(proposal));
     const suggestions: string[] = [];
     // There are far more distant words than near ones, so those are looked up only if they are needed.
     for (let edits = 1; edits <= distance && suggestions.length < MAX_SUGGESTIONS; edits++) {
-      const nearest = [...proposals].filter((proposal) => isWithinEdits(proposal, word, edits));
+      const nearest = [...proposals].filter((proposal) => isWithinEdits(withoutAccents(proposal), bare, edits));
       for (const proposal of nearest) proposals.delete(proposal);
       suggestions.push(...(await commonestFirst(nearest)).slice(0, MAX_SUGGESTIONS - suggestions.length));
     }

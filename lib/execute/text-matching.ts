@@ -1,5 +1,7 @@
 import { ANY_CHARACTER, ANY_TEXT, type PatternPart } from "../query/expression.js";
 import type { Deadline } from "../text/deadline.js";
+import type { EditCounter } from "../text/edit-distance.js";
+import type { Vocabulary } from "../text/vocabulary.js";
 
 /** Backtracks to the last `*` only, so that no pattern can take exponential time as a regular expression could. */
 export function fitsPattern(text: string, parts: readonly PatternPart[], deadline: Deadline): boolean {
@@ -77,4 +79,42 @@ export function somePhrase(
     }
     if (occurrence.length === words.length && accept(occurrence)) return true;
   }
+}
+
+/** What a word has to be like: near the sought one, or else start with it. */
+export interface WordTest {
+  readonly counter: EditCounter;
+  readonly prefix: string | undefined;
+}
+
+export function wordsFor({ counter, prefix }: WordTest, vocabulary: Vocabulary): string[] {
+  const words = new Set<string>();
+  const note = (word: string): boolean => !words.add(word);
+  vocabulary.someNear(counter, note);
+  if (prefix !== undefined) vocabulary.someStartingWith(prefix, note);
+  return [...words];
+}
+
+/** How close together some words stand in one text. */
+export interface Closeness {
+  /** Side by side, and in order. */
+  readonly isPhrase: boolean;
+  /** The fewest other words among them. */
+  readonly slop: number;
+}
+
+/** It is given the places of each word. */
+export function closenessOf(places: readonly (readonly number[])[]): Closeness {
+  const sets = places.map((own) => new Set(own));
+  const isPhrase = !!places[0]?.some((start) => sets.every((own, at) => own.has(start + at)));
+  const inOrder = places
+    .flatMap((own, word) => own.map((place) => ({ place, word })))
+    .sort((a, b) => a.place - b.place);
+  const latest = places.map(() => Number.NEGATIVE_INFINITY);
+  let slop = Number.POSITIVE_INFINITY;
+  for (const { place, word } of inOrder) {
+    latest[word] = place;
+    slop = Math.min(slop, place - Math.min(...latest) + 1 - places.length);
+  }
+  return { isPhrase, slop };
 }

@@ -32,6 +32,7 @@ export function salvagePaths(
 ): PlainObject | undefined {
   const document: PlainObject = { id: codec.idOf(key, entry) };
   for (const path of new Set(paths)) {
+    if (path === "id" && !codec.table.root.fields.has(path)) continue;
     const field = codec.table.indexed.get(path);
     const part = field && salvage(codec, key, entry, field);
     if (!field || !part) return undefined;

@@ -2,6 +2,7 @@ import type { Hits, Window } from "../engine/engine.js";
 import type { PlainObject } from "../model/node.js";
 import type { Matcher } from "./matcher.js";
 import { exactPositions, sortsByDistance } from "./positions.js";
+import { relevantPositions } from "./relevance.js";
 import type { Run } from "./run.js";
 
 export interface Rows extends Hits {
@@ -12,6 +13,15 @@ export interface Rows extends Hits {
 /** Part of a query's order, as the server cuts it. With `matcher`, whole documents come along where they can. */
 export async function readWindow(run: Run, { offset, limit, needsTotal }: Window, matcher?: Matcher): Promise<Rows> {
   const { selection, store, state } = run;
+  if (state.isByRelevance) {
+    const { positions, total } = await relevantPositions(run, offset, limit);
+    const keys = positions.map(({ key }) => key);
+    return {
+      keys,
+      total: total ?? (needsTotal ? await selection.count() : undefined),
+      isAll: offset === 0 && total === keys.length,
+    };
+  }
   if (sortsByDistance(state.sort)) {
     const [positions, total] = await Promise.all([
       exactPositions(run, offset, limit),

@@ -1,5 +1,6 @@
 import type { Body, Entry } from "../codec/format.js";
 import { checkIndexable } from "../codec/search-copies.js";
+import { lacksMarker } from "../codec/staleness.js";
 import { Misfit, within } from "../codec/wire.js";
 import type { IndexState } from "../engine/indexes.js";
 import { allFinished, inBatches } from "../storage/batches.js";
@@ -65,8 +66,7 @@ export function checkDocuments(store: Store): AsyncGenerator<{ count: number; ba
   return inspectAll(store, (key, entry, body) => {
     checkIndexable(codec.layout, codec.decode(key, entry));
     // Queries know a document that lacks its copies, and answer rightly for it.
-    const isKnown = !!codec.layout.marker && !(codec.layout.marker.name in entry.extras);
-    const wrong = isKnown ? undefined : misindexed(store, key, entry, body);
+    const wrong = lacksMarker(codec.layout, entry.extras) ? undefined : misindexed(store, key, entry, body);
     const problem = "is indexed under another value than it has, after an outside edit. Migrate with --finalize";
     if (wrong) throw within(new Misfit(problem), wrong.field.path);
   });

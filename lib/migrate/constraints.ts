@@ -12,9 +12,14 @@ import type { BadDocument } from "./types.js";
 
 const EXAMPLES = 5;
 
-/** A document's claim for one constraint, even if it does not fit the schema, as between two data steps. */
-export function claimOf(store: Store, constraint: UniqueConstraint, key: string, entry: Entry): string | undefined {
-  return [...store.claims.ofStored(key, entry)].find(([, owner]) => owner === constraint)?.[0];
+/** A document's claims for some constraints, even if it does not fit the schema, as between two data steps. */
+export function claimsOf(
+  store: Store,
+  constraints: readonly UniqueConstraint[],
+  key: string,
+  entry: Entry,
+): Map<string, UniqueConstraint> {
+  return new Map([...store.claims.ofStored(key, entry)].filter(([, owner]) => constraints.includes(owner)));
 }
 
 /** Gives existing documents their claims, and fails if some share a value. */
@@ -61,20 +66,19 @@ export async function deleteStrings(run: Run, { connection }: Store, prefix: str
 
 /** Returns the groups of keys that share a value. */
 async function claimAll(run: Run, { model, store }: Subject, constraint: UniqueConstraint): Promise<string[][]> {
-  const losers = new Map<string, string[]>();
+  const losers: { key: string; wanted: string[] }[] = [];
   const unreadable: BadDocument[] = [];
   async function claim(key: string): Promise<void> {
-    let wanted: string | undefined;
+    let wanted: string[] = [];
     try {
       await atomically(store.connection, async (unit) => {
         const slot = await unit.slot(store, key);
-        wanted = slot.exists ? store.claims.claimIn(key, slot.entry, constraint) : undefined;
-        if (wanted !== undefined) slot.claims = new Map([[wanted, constraint]]);
+        wanted = slot.exists ? store.claims.claimsIn(key, slot.entry, constraint) : [];
+        slot.claims = new Map(wanted.map((claim) => [claim, constraint]));
       });
     } catch (error) {
-      if (!(error instanceof UniqueError) || wanted === undefined) unreadable.push(blame(key, error));
-      else if (losers.has(wanted)) losers.get(wanted)?.push(key);
-      else losers.set(wanted, [key]);
+      if (!(error instanceof UniqueError) || wanted.length === 0) unreadable.push(blame(key, error));
+      else losers.push({ key, wanted });
     }
   }
   let done = 0;
@@ -84,9 +88,12 @@ async function claimAll(run: Run, { model, store }: Subject, constraint: UniqueC
     await run.reach({ phase: "constraint", model, name: constraint.name, done });
   }
   run.refuse(model, unreadable);
-  const groups = [...losers].map(async ([key, others]) => {
-    const owner = await store.connection.send<string | null>(["GET", key], { key });
-    return [...(owner === null ? [] : [owner]), ...others].sort();
+  const ownerOf = (claim: string): Promise<string | null> => store.connection.send(["GET", claim], { key: claim });
+  const byOwner = new Map<string, Set<string>>();
+  const grouping = losers.map(async ({ key, wanted }) => {
+    const owner = (await Promise.all(wanted.map(ownerOf))).find((other) => other !== null && other !== key) ?? key;
+    byOwner.set(owner, (byOwner.get(owner) ?? new Set([owner])).add(key));
   });
-  return Promise.all(groups);
+  await Promise.all(grouping);
+  return [...byOwner.values()].map((keys) => [...keys].sort());
 }

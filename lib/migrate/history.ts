@@ -92,7 +92,9 @@ export function needsOwnIndex(other: Definition, current: Definition): boolean {
 /** Whether the two indexes could give different answers to a query that both accept, as with another language. */
 export function answersDiffer(first: Definition, second: Definition): boolean {
   const meaning = (words: readonly string[]): string =>
-    words.filter((word) => !["SORTABLE", "UNF", "INDEXMISSING", "MAXTEXTFIELDS"].includes(word)).join(" ");
+    words
+      .filter((word) => !["SORTABLE", "UNF", "INDEXMISSING", "INDEXEMPTY", "MAXTEXTFIELDS"].includes(word))
+      .join(" ");
   const settings = ({ index }: Definition): string =>
     meaning(index.arguments.slice(0, index.arguments.indexOf("SCHEMA")));
   const hasOtherOptions = first.attributes.some(({ arguments: args }) => {

@@ -9,7 +9,7 @@ import type { Slot } from "../write/slot.js";
 import type { Store } from "../write/store.js";
 import { UnitOfWork } from "../write/unit-of-work.js";
 import { blame } from "./bad-documents.js";
-import { claimOf } from "./constraints.js";
+import { claimsOf } from "./constraints.js";
 import { readFieldTtls } from "./expiries.js";
 import { refreshEmbeddings } from "./step-embeddings.js";
 import type { Action } from "./steps.js";
@@ -207,11 +207,6 @@ export class Rewriter {
   }
 
   #claimsOf(key: string, entry: Entry): Map<string, UniqueConstraint> {
-    const claims = new Map<string, UniqueConstraint>();
-    for (const constraint of this.#constraints) {
-      const claim = ifItFits(key, () => claimOf(this.#store, constraint, key, entry));
-      if (claim !== undefined) claims.set(claim, constraint);
-    }
-    return claims;
+    return ifItFits(key, () => claimsOf(this.#store, this.#constraints, key, entry)) ?? new Map();
   }
 }

@@ -8,6 +8,8 @@ import { isCorner } from "./polygon.js";
 import { dimensionsOf } from "./vector.js";
 import { checkZodVersion, defOf, type Schema } from "./zod-schema.js";
 
+const ISO_FORMATS = ["date", "datetime"] as const;
+
 export { isZodSchema } from "./zod-schema.js";
 
 interface Wrappers {
@@ -121,7 +123,7 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
     describeNode(inner, name === undefined ? path : `${path}.${name}`, ancestors);
   switch (def.type) {
     case "string":
-      return { type: "string", isoDate: "format" in def && (def.format === "date" || def.format === "datetime") };
+      return { type: "string", isoDate: ISO_FORMATS.find((format) => "format" in def && def.format === format) };
     case "template_literal":
       wrappers.checks.push(z.regex((schema as z.core.$ZodTemplateLiteral)._zod.pattern) as z.core.$ZodCheck<unknown>);
       return { type: "string" };

@@ -1,13 +1,17 @@
 import { SchemaError } from "../errors.js";
-import { foldCase } from "../text/words.js";
-import { getOwn, isUntyped, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
+import { foldSpelling } from "../text/words.js";
+import { recordValueNode } from "./members.js";
+import type { RecordNode } from "./node.js";
+import { childrenOf, getOwn, isUntyped, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
 
 /** A step into every element of an array or set. */
 export const EACH: unique symbol = Symbol("each");
 export type Step = string | typeof EACH;
 
 export type ValueType =
-  "string" | "enum" | "bigint" | "boolean" | "number" | "date" | "isoDate" | "geo" | "polygon" | "vector";
+  | ("string" | "enum" | "bigint" | "boolean" | "number" | "date" | "isoDate" | "geo" | "polygon" | "vector")
+  /** A whole `z.record`, and a value in one that allows several types. */
+  | ("record" | "mixed");
 
 /** A path that ends at values which can be compared. */
 export interface Field {
@@ -27,6 +31,10 @@ export interface Field {
   readonly optional: boolean;
   /** The value itself may be null. */
   readonly nullable: boolean;
+  /** The path goes through one array, and has a value in each of its elements. */
+  readonly inEveryElement: boolean;
+  /** An ISO date that has no time. */
+  readonly isCalendarDate: boolean;
   /** A read may supply the value from a default, where the stored document has none. */
   readonly defaulted: boolean;
   readonly caseSensitive: boolean;
@@ -36,19 +44,35 @@ export interface Field {
 export type Term = string | number;
 
 export function resolveField(root: ObjectNode, model: string, path: string, caseSensitive: boolean): Field {
+  const field = resolvePath(root, model, path, caseSensitive);
+  if (field.valueType === "record") throw new SchemaError(`${model}.${path} cannot be compared: it is a record value`);
+  return field;
+}
+
+/** The same, but the path may also end at a record. With `anyKey`, it goes on to the values of that. */
+export function resolvePath(
+  root: ObjectNode,
+  model: string,
+  path: string,
+  caseSensitive: boolean,
+  anyKey = false,
+): Field {
   const fail = (reason: string): never => {
     throw new SchemaError(`${model}.${path} ${reason}`);
   };
   const steps: Step[] = [];
   const flags = { optional: false, nullable: false, defaulted: false };
   let nodes: readonly SchemaNode[] = [root];
+  let mayBeAbsentInElement = false;
+  const noteAbsence = (): void => {
+    if (steps.includes(EACH)) mayBeAbsentInElement = true;
+    else flags.optional = true;
+  };
 
   function arrive(): void {
     flags.defaulted ||= nodes.some((node) => node.fallback);
-    if (!steps.includes(EACH)) {
-      flags.nullable = nodes.some((node) => node.nullable);
-      flags.optional ||= flags.nullable || nodes.some((node) => node.optional);
-    }
+    if (!steps.includes(EACH)) flags.nullable = nodes.some((node) => node.nullable);
+    if (nodes.some((node) => node.nullable || node.optional)) noteAbsence();
     nodes = nodes.flatMap(alternatives);
     if (!nodes.every((node) => (node.type === "array" || node.type === "set") && !valueTypeOf(node))) return;
     steps.push(EACH);
@@ -56,22 +80,39 @@ export function resolveField(root: ObjectNode, model: string, path: string, case
     arrive();
   }
 
-  for (const name of path.split(".")) {
-    if (!nodes.every((node) => node.type === "object"))
-      fail("cannot be reached: a path goes through objects, arrays and discriminated unions only");
-    const children = nodes.flatMap((node) => (node as ObjectNode).fields.get(name) ?? []);
+  function descend(name: string, children: readonly SchemaNode[]): void {
     if (children.length === 0) fail("is not in the schema");
-    if (children.length < nodes.length && !steps.includes(EACH)) flags.optional = true;
+    if (children.length < nodes.length || nodes.some((node) => node.type === "record")) noteAbsence();
     steps.push(name);
     nodes = children;
     arrive();
   }
 
-  const types = new Set(nodes.map((node) => valueTypeOf(node) ?? fail(whyNotComparable(node))));
+  for (const name of path.split(".")) {
+    if (!nodes.every((node) => node.type === "object" || node.type === "record"))
+      fail("cannot be reached: a path goes through objects, records, arrays and discriminated unions only");
+    descend(
+      name,
+      nodes.flatMap((node) => memberOf(node, name) ?? []),
+    );
+  }
+  if (anyKey)
+    descend(
+      "",
+      nodes.flatMap((node) =>
+        childrenOf(node)
+          .slice(1)
+          .concat((node as RecordNode).rest ?? []),
+      ),
+    );
+
+  const typeOf = (node: SchemaNode): ValueType =>
+    valueTypeOf(node) ?? (anyKey ? "mixed" : fail(whyNotComparable(node)));
+  const types = new Set(nodes.map(typeOf));
   if (types.has("string")) types.delete("enum");
-  const [valueType, ...others] = types;
-  if (!valueType || others.length > 0) return fail("has different types in different variants");
-  if (!caseSensitive && valueType !== "string" && valueType !== "enum")
+  const valueType = types.size === 1 ? [...types][0] : anyKey ? "mixed" : undefined;
+  if (!valueType) return fail("has different types in different variants");
+  if (!caseSensitive && !["string", "enum", "record", "mixed"].includes(valueType))
     fail("is not a string, so it has no letter case");
   const choices =
     valueType === "enum"
@@ -86,9 +127,17 @@ export function resolveField(root: ObjectNode, model: string, path: string, case
     integer: nodes.every((node) => node.type === "number" && node.integer),
     dimensions: nodes[0]?.type === "array" ? nodes[0].dimensions : undefined,
     multiple: steps.includes(EACH),
+    inEveryElement: steps.filter((step) => step === EACH).length === 1 && !mayBeAbsentInElement,
+    isCalendarDate: nodes.some((node) => node.type === "string" && node.isoDate === "date"),
     caseSensitive,
     ...flags,
   };
+}
+
+function memberOf(node: SchemaNode, name: string): SchemaNode | undefined {
+  if (node.type !== "record") return (node as ObjectNode).fields.get(name);
+  const isRuledOut = node.key.type === "enum" && !node.key.values.map(String).includes(name);
+  return isRuledOut ? node.rest : recordValueNode(node, name);
 }
 
 function alternatives(node: SchemaNode): SchemaNode[] {
@@ -105,6 +154,7 @@ function valueTypeOf(node: SchemaNode): ValueType | undefined {
     case "bigint":
     case "date":
     case "geo":
+    case "record":
       return node.type;
     case "array":
       return node.dimensions ? "vector" : node.isPolygon ? "polygon" : undefined;
@@ -127,7 +177,7 @@ function whyNotComparable(node: SchemaNode): string {
 
 /** One value for each document, that can be put in order. */
 export function isScalar({ valueType, multiple }: Field): boolean {
-  return !multiple && valueType !== "geo" && valueType !== "polygon" && valueType !== "vector";
+  return !multiple && !["geo", "polygon", "vector", "record"].includes(valueType);
 }
 
 export function isNumeric({ valueType }: Field): boolean {
@@ -174,9 +224,20 @@ export function toTerm(field: Field, value: unknown): Term {
       if (typeof value !== "string") return (value as Date).getTime();
       // Date.parse would read a time without a zone in the host's zone.
       return Date.parse(HAS_TIME_WITHOUT_ZONE.test(value) ? `${value}Z` : value);
+    case "mixed":
+      return mixedTerm(field, value);
     default:
-      return field.caseSensitive ? String(value) : foldCase(value as string);
+      return field.caseSensitive ? String(value) : foldSpelling(value as string);
   }
+}
+
+const MIXED_TYPES = ["string", "number", "boolean", "bigint"];
+
+/** It names the type, so that 1 is not "1". No condition can ask for an object, so they are all alike. */
+function mixedTerm({ caseSensitive }: Field, value: unknown): string {
+  if (value instanceof Date) return `date ${value.toISOString()}`;
+  if (typeof value === "string") return `string ${caseSensitive ? value : foldSpelling(value)}`;
+  return MIXED_TYPES.includes(typeof value) ? `${typeof value} ${value}` : "object";
 }
 
 /** Says what type the field takes, if `value` is not of it. */
@@ -192,6 +253,8 @@ export function expectedType({ valueType }: Field, value: unknown): string | und
       return isDate ? undefined : "a valid Date";
     case "isoDate":
       return isDate || isIsoDate(value) ? undefined : "an ISO date string or a Date";
+    case "mixed":
+      return isDate || MIXED_TYPES.includes(typeof value) ? undefined : "a string, number, boolean, bigint or Date";
     default:
       return typeof value === valueType ? undefined : `a ${valueType}`;
   }

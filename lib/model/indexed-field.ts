@@ -1,6 +1,10 @@
 import { SchemaError } from "../errors.js";
 import { rejectUnknownOptions } from "../options.js";
-import { type Field, isScalar, resolveField } from "./field.js";
+import type { FieldLanguage, Language } from "../text/language.js";
+import { isFieldLanguage, LANGUAGES } from "../text/language.js";
+import type { Speller } from "../text/words.js";
+import { bareWord, wholeWord } from "../text/words.js";
+import { type Field, isScalar, resolvePath } from "./field.js";
 import { isPlainObject, type ObjectNode } from "./node.js";
 import type { StringIndexOptions, VectorIndexOptions } from "./options.js";
 import type { VectorIndex } from "./vector.js";
@@ -9,6 +13,9 @@ export interface TextIndex {
   readonly weight: number;
   readonly stem: boolean;
   readonly phonetic: StringIndexOptions["phonetic"];
+  readonly keepsAccents: boolean;
+  /** Set if the field is stemmed in another language than the model's, and so by the client. */
+  readonly language: FieldLanguage | undefined;
 }
 
 export interface IndexedField extends Field {
@@ -23,18 +30,68 @@ export interface IndexedField extends Field {
   readonly encrypted: boolean;
   /** Set for a computed field. */
   readonly revision: number | undefined;
+  /** It is sorted and compared in the natural order. */
+  readonly isNatural: boolean;
+  /** Set for a whole record: what its values are like. */
+  readonly values?: Field | undefined;
+  /** The id, which is read from the key and has no place in the index. */
+  readonly isKey?: boolean;
+  /** Set for a field that stands for part of another: one key of a record, or the value in one element of an array. */
+  readonly part?: { readonly kind: "entry" | "element"; readonly of: IndexedField };
 }
+
+/** What an indexed field has beside its path, if no option is set. */
+export const PLAIN_INDEX = {
+  exact: true,
+  text: undefined,
+  vector: undefined,
+  sortable: false,
+  autocomplete: false,
+  patterns: false,
+  encrypted: false,
+  revision: undefined,
+  isNatural: false,
+} as const;
+
+/** The indexed field that a part belongs to, or else the field itself. */
+export const wholeOf = (field: IndexedField): IndexedField => (field.part ? wholeOf(field.part.of) : field);
+
+/** One key of a record that is indexed whole. */
+export function entryOf(record: IndexedField, key: string): IndexedField {
+  const values = record.values as Field;
+  const steps = [...record.steps, key, ...values.steps.slice(record.steps.length + 1)];
+  const part = { kind: "entry", of: record } as const;
+  return Object.freeze({ ...values, ...PLAIN_INDEX, path: `${record.path}.${key}`, steps, part });
+}
+
+export const keyOfEntry = (entry: IndexedField): string => entry.steps[wholeOf(entry).steps.length] as string;
+
+/** How the words of a text field are compared. */
+export const spellerOf = ({ text }: IndexedField): Speller => (text?.keepsAccents ? wholeWord : bareWord);
 
 interface Origin {
   readonly encrypted: boolean;
   readonly revision: number | undefined;
+  /** The model's. */
+  readonly language: Language;
+  /** Redis OM's documents are indexed as they are. */
+  readonly isShared: boolean;
 }
 
 type Fail = (reason: string) => never;
 
-const TEXT_OPTIONS = ["weight", "stem", "phonetic"] as const;
-const FLAGS = ["sortable", "caseSensitive", "text", "exact", "autocomplete", "patterns", "stem"] as const;
-export const INDEX_OPTIONS: readonly string[] = [...FLAGS, "weight", "phonetic"];
+const TEXT_OPTIONS = ["weight", "stem", "phonetic", "accentSensitive", "language"] as const;
+const FLAGS = [
+  "sortable",
+  "caseSensitive",
+  "text",
+  "exact",
+  "autocomplete",
+  "patterns",
+  "stem",
+  "accentSensitive",
+] as const;
+export const INDEX_OPTIONS: readonly string[] = [...FLAGS, "weight", "phonetic", "language", "order"];
 export const VECTOR_OPTIONS: readonly string[] = ["metric", "algorithm"];
 
 export function describeIndex(
@@ -49,9 +106,11 @@ export function describeIndex(
   };
   if (given !== true && !isPlainObject(given)) fail("needs `true` or an object of index options");
   const options = (given === true ? {} : given) as StringIndexOptions & Partial<VectorIndexOptions>;
-  const field = resolveField(root, model, path, options.caseSensitive ?? true);
+  const field = resolvePath(root, model, path, options.caseSensitive ?? true);
   const isVector = field.valueType === "vector";
-  rejectUnknownOptions(`The index of ${model}.${path}`, options, isVector ? VECTOR_OPTIONS : INDEX_OPTIONS);
+  const isRecord = field.valueType === "record";
+  const known = isVector ? VECTOR_OPTIONS : isRecord ? ["caseSensitive"] : INDEX_OPTIONS;
+  rejectUnknownOptions(`The index of ${model}.${path}`, options, known);
 
   const { text = false, sortable = false, autocomplete = false, patterns = false, exact = !text } = options;
   const notBoolean = FLAGS.find((name) => !["boolean", "undefined"].includes(typeof options[name]));
@@ -64,31 +123,45 @@ export function describeIndex(
     fail(`is not a single value, so it cannot ${sortable ? "be sortable" : "autocomplete"}`);
   if (field.multiple && isSpatial)
     fail(`cannot be indexed: a ${field.valueType} field holds one value in each document`);
+  if (origin.encrypted && isRecord) fail("is encrypted, so its keys can only be indexed singly");
   if (origin.encrypted && (text || sortable || autocomplete || patterns || isSpatial))
     fail("is encrypted, so it can be indexed for equality only");
   if (patterns && (field.valueType !== "string" || field.multiple))
     fail("is not a single string, so it has no patterns");
   if (patterns && !exact) fail("needs exact: true beside text, since a pattern is about the whole value");
+  if (options.order !== undefined && options.order !== "natural") fail('can have the order "natural" only');
+  if (options.order && (!isString || field.multiple || origin.encrypted))
+    fail("is not a single, unencrypted string, so it has no natural order");
   const stray = TEXT_OPTIONS.find((name) => !text && options[name] !== undefined);
   if (stray) fail(`has the option ${stray}, which needs text: true`);
   return Object.freeze({
     ...field,
-    ...origin,
+    encrypted: origin.encrypted,
+    revision: origin.revision,
+    isNatural: options.order === "natural",
+    values: isRecord ? resolvePath(root, model, path, field.caseSensitive, true) : undefined,
     exact,
     sortable,
     autocomplete,
     patterns,
-    text: text ? describeText(options, fail) : undefined,
+    text: text ? describeText(options, origin, fail) : undefined,
     vector: isVector ? describeVector(field, options, fail) : undefined,
   });
 }
 
-function describeText({ weight = 1, stem = true, phonetic }: StringIndexOptions, fail: Fail): TextIndex {
+function describeText(options: StringIndexOptions, origin: Origin, fail: Fail): TextIndex {
+  const { weight = 1, stem = true, phonetic, accentSensitive = origin.isShared } = options;
+  const language = options.language === origin.language ? undefined : options.language;
+  if (language !== undefined && !isFieldLanguage(language))
+    fail(`can have one of these languages: ${LANGUAGES.filter(isFieldLanguage).join(", ")}`);
+  if (language && (!stem || phonetic)) fail("has its own language, so it needs stemming and cannot be phonetic");
+  if (origin.isShared && (language || !accentSensitive))
+    fail("is shared with Redis OM, so it keeps its accents and has the model's language");
   if (!(Number.isFinite(weight) && weight > 0)) fail("needs a positive weight");
   if (phonetic !== undefined && !["en", "es", "fr", "pt"].includes(phonetic))
     fail('can be phonetic in "en", "es", "fr" or "pt"');
   if (phonetic && !stem) fail("cannot be phonetic without stemming: the server would stem the search all the same");
-  return { weight, stem, phonetic };
+  return { weight, stem, phonetic, keepsAccents: accentSensitive, language };
 }
 
 function describeVector(

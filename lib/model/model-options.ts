@@ -26,6 +26,7 @@ const KINDS: Record<keyof ModelOptions<PlainObject>, Kind> = {
   compat: OBJECT,
   language: TEXT,
   stopWords: TEXTS,
+  synonyms: ["a list of lists of strings", (value) => Array.isArray(value) && value.every(TEXTS[1])],
 };
 
 /** Refuses an unknown option, and a value of a kind that would be ignored or misread, such as `index: true`. */

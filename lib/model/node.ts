@@ -6,7 +6,7 @@ export type PlainObject = Record<string, unknown>;
 
 /** What kind of value a schema puts out. */
 export type Shape =
-  | { readonly type: "string"; readonly isoDate?: boolean }
+  | { readonly type: "string"; readonly isoDate?: "date" | "datetime" | undefined }
   | { readonly type: "number"; readonly integer?: boolean }
   | { readonly type: "boolean" | "bigint" | "date" | "geo" }
   | { readonly type: "bytes"; readonly asBuffer: boolean }

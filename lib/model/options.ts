@@ -1,6 +1,6 @@
 import type { z } from "zod";
-import type { Language } from "../text/language.js";
-import type { Comparable, ElementOf, IndexablePath, NamedKeys, PropertyPath, ValueAt } from "./paths.js";
+import type { FieldLanguage, Language } from "../text/language.js";
+import type { Comparable, ElementOf, IndexablePath, IsRecord, NamedKeys, PropertyPath, ValueAt } from "./paths.js";
 import type { VectorMetric } from "./vector.js";
 
 export interface IndexOptions {
@@ -21,6 +21,12 @@ export interface StringIndexOptions extends IndexOptions {
   readonly stem?: boolean;
   /** With `text`, `matches` also finds words that sound alike in this language. */
   readonly phonetic?: "en" | "es" | "fr" | "pt";
+  /** With `text`, `true` stops "cote" from finding "côte". */
+  readonly accentSensitive?: boolean;
+  /** With `text`, the language for stemming, if it is not the model's. */
+  readonly language?: FieldLanguage;
+  /** Sorts and compares as a dictionary does, whatever the case and accents, and numbers by size: "room 9", "Room 10". */
+  readonly order?: "natural";
   /** Indexes the starts of the words, for `suggest`. */
   readonly autocomplete?: boolean;
   /** Lets the index answer `startsWith`, `endsWith`, `includes` and `like`, however many values fit. */
@@ -33,9 +39,18 @@ export interface VectorIndexOptions {
   readonly algorithm?: "flat" | "hnsw";
 }
 
+export interface RecordIndexOptions {
+  /** `false` ignores letter case in the values. Keys always keep theirs. */
+  readonly caseSensitive?: boolean;
+}
+
 type IndexOptionsFor<Value> =
   | true
-  | ([ElementOf<Value>] extends [string] ? StringIndexOptions : IndexOptions)
+  | ([ElementOf<Value>] extends [string]
+      ? StringIndexOptions
+      : IsRecord<NonNullable<Value>> extends true
+        ? RecordIndexOptions
+        : IndexOptions)
   | ([NonNullable<Value>] extends [readonly number[]] ? VectorIndexOptions : never);
 
 export interface EmbedOption<Path extends string = string> {
@@ -98,6 +113,8 @@ export interface ModelOptions<Output> {
   readonly language?: Language;
   /** Words that `matches` ignores, unless the search has no others. There are none by default. */
   readonly stopWords?: readonly string[];
+  /** Groups of words or phrases that `search` takes for each other, such as `["tv", "television"]`. */
+  readonly synonyms?: readonly (readonly string[])[];
   /** Top-level or computed fields that are encrypted before they reach Redis. */
   readonly encrypted?: readonly (NamedKeys<Output> | (string & {}))[];
   /** Keeps the documents in the format of a Redis OM library, so that both can use them. */

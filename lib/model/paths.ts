@@ -20,6 +20,15 @@ export type IsPoint<T> = T extends GeoPoint ? (keyof T extends keyof GeoPoint ? 
 /** The keys that an object names, leaving out an index signature. */
 export type NamedKeys<T> = keyof { [K in keyof T as string extends K ? never : K]: true } & string;
 
+/** Whether an object is a `z.record`, with any keys and no named ones. */
+export type IsRecord<T> = T extends Opaque | Collection<unknown>
+  ? false
+  : string extends keyof T
+    ? [NamedKeys<T>] extends [never]
+      ? true
+      : false
+    : false;
+
 // Recursive schemas have endless paths, so the types stop six names deep.
 type MaxDepth = [1, 1, 1, 1, 1, 1];
 
@@ -36,7 +45,9 @@ type PathsFrom<K extends string, Value, Depth extends 1[]> = unknown extends Val
     ? K
     : IsPoint<Value> extends true
       ? K
-      : `${K}.${IndexablePath<Value, [...Depth, 1]>}`;
+      : IsRecord<Value> extends true
+        ? K | `${K}.${string}`
+        : `${K}.${IndexablePath<Value, [...Depth, 1]>}`;
 
 /** Every dotted path through plain objects whose value is a `Wanted`. */
 export type PropertyPath<T, Wanted = unknown, Depth extends 1[] = []> = Depth extends MaxDepth
@@ -60,4 +71,6 @@ export type ValueAt<T, Path extends string> = T extends null | undefined
       ? NonNullable<T[Head]> extends Collection<unknown>
         ? NonNullable<ValueAt<ElementOf<T[Head]>, Rest>>[] | Extract<T[Head], null | undefined>
         : ValueAt<T[Head], Rest>
-      : undefined;
+      : string extends keyof T
+        ? T[keyof T] | undefined
+        : undefined;

@@ -7,7 +7,10 @@ import { type Compat, describeCompat } from "./compat.js";
 import { describeSchema, isZodSchema } from "./describe.js";
 import { describeEmbedding, type Embedding } from "./embedding.js";
 import { type Field, isScalar, resolveField } from "./field.js";
+import { describeId } from "./id-field.js";
 import { describeIndex, INDEX_OPTIONS, type IndexedField, VECTOR_OPTIONS } from "./indexed-field.js";
+import type { List } from "./lists.js";
+import { listsOf } from "./lists.js";
 import { checkModelOptions } from "./model-options.js";
 import { isPlainObject, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
 import type { CompatOptions, ComputedOption, EmbedOption, ModelOptions, UniqueOption } from "./options.js";
@@ -38,11 +41,16 @@ export interface ModelTable {
   readonly managed: ReadonlyMap<string, SchemaNode>;
   readonly computed: ReadonlyMap<string, ComputedField>;
   readonly indexed: ReadonlyMap<string, IndexedField>;
+  /** For conditions and orders on an id that is not indexed. */
+  readonly id: IndexedField;
+  readonly lists: ReadonlyMap<string, List>;
   readonly unique: readonly UniqueConstraint[];
   readonly embeddings: readonly Embedding[];
   readonly compat: Compat | undefined;
   readonly language: Language;
   readonly stopWords: ReadonlySet<string>;
+  /** Groups of phrases, each as its words. */
+  readonly synonyms: readonly (readonly (readonly string[])[])[];
   readonly encrypted: ReadonlySet<string>;
   readonly primaryKey: string | undefined;
   readonly generateId: ((document: PlainObject) => string) | undefined;
@@ -123,7 +131,8 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     if (option === undefined) continue;
     const property = path.split(".")[0] as string;
     const revision = computed.has(property) ? (options.computed?.[property]?.revision ?? 0) : undefined;
-    indexed.set(path, describeIndex(whole, name, path, option, { encrypted: encrypted.has(property), revision }));
+    const origin = { encrypted: encrypted.has(property), revision, language, isShared: !!options.compat };
+    indexed.set(path, describeIndex(whole, name, path, option, origin));
   }
 
   return Object.freeze({
@@ -133,13 +142,16 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     managed,
     computed,
     indexed,
+    id: describeId(root, name, hashedIds),
+    lists: listsOf(indexed.values()),
     unique: (options.unique ?? []).map((option) => describeUnique(root, name, option)),
     embeddings: Object.entries(options.embed ?? {}).map(([field, option]) =>
       describeEmbedding(root, name, field, option, encrypted),
     ),
     compat: describeCompat(name, kind, root, options),
     language,
-    stopWords: new Set(stopWords.flatMap(splitWords)),
+    stopWords: new Set(stopWords.flatMap((word) => splitWords(word))),
+    synonyms: (options.synonyms ?? []).map((group) => describeSynonyms(name, group)),
     encrypted,
     primaryKey,
     generateId: options.generateId,
@@ -149,6 +161,12 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     ttl,
     slidingTtl,
   });
+}
+
+function describeSynonyms(model: string, group: readonly string[]): string[][] {
+  const phrases = group.map((text) => splitWords(text));
+  if (phrases.length > 1 && phrases.every((words) => words.length > 0)) return phrases;
+  throw new SchemaError(`Each group of synonyms of ${model} needs two or more entries, each with a word in it`);
 }
 
 function describeComputed(model: string, field: string, option: ComputedOption<PlainObject>): ComputedField {

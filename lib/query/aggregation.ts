@@ -7,8 +7,9 @@ import type { Collection, Simplify } from "../model/paths.js";
 import type { ModelTable } from "../model/table.js";
 import { checkCount, checkOptions, isDescending } from "./arguments.js";
 import type { PathTo } from "./field-types.js";
-import { indexedField } from "./filter.js";
-import { NO_REFINEMENTS, toBound } from "./refinements.js";
+import { indexedField } from "./indexed-paths.js";
+import { TimeZone } from "./periods.js";
+import { fieldLike, NO_REFINEMENTS, toBound } from "./refinements.js";
 import type { GroupPath, ItemOf, KeyOf } from "./row-types.js";
 import type { Comparison, DateUnit, Grouping, GroupKey, GroupRefinements, Measure } from "./state.js";
 
@@ -38,9 +39,10 @@ export interface Reducers<M extends Model> {
   list<Path extends GroupPath<M>>(path: Path): Reducer<ItemOf<M, Path>[]>;
 }
 
-/** A path, or a date with the UTC period to round it down to. Weeks start on Monday. */
+/** A path, or a date with the period to round it down to, in UTC or in a zone such as "Europe/Paris". Weeks start on Monday. */
 export type GroupBy<M extends Model> =
-  GroupPath<M> | { readonly date: GroupPath<M> & PathTo<M, Date | string>; readonly by: DateUnit };
+  | GroupPath<M>
+  | { readonly date: GroupPath<M> & PathTo<M, Date | string>; readonly by: DateUnit; readonly timeZone?: string };
 
 export type GroupKeys<M extends Model, Key> = {
   [K in Key as K extends { date: infer Path extends string } ? Path : K & string]: K extends {
@@ -100,7 +102,8 @@ export class Aggregation<Row> {
 
   /** Sorts by a key or a measure. Call it again to break ties. Nulls come last. */
   sortBy(name: keyof Row & string, direction: "asc" | "desc" = "asc"): Aggregation<Row> {
-    const key = { name: this.#known(name), descending: isDescending(direction) };
+    const isNatural = fieldLike(this.#grouping, name)?.isNatural ?? false;
+    const key = { name: this.#known(name), descending: isDescending(direction), isNatural };
     return this.#with({ sort: [...this.#refinements.sort, key] });
   }
 
@@ -134,17 +137,21 @@ const namesOf = ({ keys, measures }: Grouping): string[] => [
 
 export function groupableField(table: ModelTable, path: unknown): IndexedField {
   const field = indexedField(table, path);
+  if (field.isKey) throw new QueryError("The id cannot be aggregated. To count documents, use count()");
   if (field.exact && !field.encrypted && isScalar({ ...field, multiple: false })) return field;
   throw new QueryError(`${field.path} cannot be aggregated: that takes an exact index on plain, unencrypted values`);
 }
 
 export function toGroupKey(table: ModelTable, given: unknown): GroupKey {
   if (!isPlainObject(given)) return { field: groupableField(table, given) };
-  checkOptions("A date bucket", given, ["date", "by"]);
+  checkOptions("A date bucket", given, ["date", "by", "timeZone"]);
   const field = groupableField(table, given.date);
   if (!isNumeric(field) || field.valueType === "number") throw new QueryError(`${field.path} is not a date`);
+  if (given.timeZone !== undefined && field.isCalendarDate)
+    throw new QueryError(`${field.path} is a date without a time, so it takes no timeZone`);
+  const zone = given.timeZone === undefined ? undefined : TimeZone.named(given.timeZone);
   if (["hour", "day", "week", "month", "year"].includes(given.by as string))
-    return { field, bucket: given.by as DateUnit };
+    return { field, bucket: given.by as DateUnit, zone };
   throw new QueryError('Dates are grouped by "hour", "day", "week", "month" or "year"');
 }
 

@@ -8,6 +8,11 @@ export interface Bound {
   readonly inclusive: boolean;
 }
 
+export interface TextBound {
+  readonly value: string;
+  readonly inclusive: boolean;
+}
+
 export const ANY_TEXT: unique symbol = Symbol("*");
 export const ANY_CHARACTER: unique symbol = Symbol("?");
 export type PatternPart = string | typeof ANY_TEXT | typeof ANY_CHARACTER;
@@ -20,12 +25,26 @@ interface NearWord {
   readonly skipsIndex: boolean;
 }
 
+/** One word of a search, as it is sought beside the others. */
+export interface SoughtWord {
+  readonly word: string;
+  readonly typos: number;
+  readonly isUnfinished: boolean;
+}
+
+/** Words are in lower case, with the accents that they were typed with. */
 export type Leaf =
   /** The value, or some element, is one of the terms. */
   | { readonly kind: "oneOf"; readonly field: IndexedField; readonly terms: readonly Term[] }
   | { readonly kind: "range"; readonly field: IndexedField; readonly min?: Bound; readonly max?: Bound }
   | { readonly kind: "pattern"; readonly field: IndexedField; readonly parts: readonly PatternPart[] }
+  /** The bounds are in the form that `orderedAs` gives. */
+  | { readonly kind: "textRange"; readonly field: IndexedField; readonly min?: TextBound; readonly max?: TextBound }
   | { readonly kind: "null"; readonly field: IndexedField }
+  | { readonly kind: "hasKey"; readonly field: IndexedField; readonly key: string }
+  | { readonly kind: "empty"; readonly field: IndexedField }
+  /** One element of the list meets `test`, which is about the fields of `inElement`. */
+  | { readonly kind: "some"; readonly field: IndexedField; readonly test: Expression }
   | { readonly kind: "within"; readonly field: IndexedField; readonly center: GeoPoint; readonly meters: number }
   | { readonly kind: "inPolygon"; readonly field: IndexedField; readonly corners: readonly GeoPoint[] }
   | { readonly kind: "covers"; readonly field: IndexedField; readonly point: GeoPoint }
@@ -35,7 +54,21 @@ export type Leaf =
   | { readonly kind: "phrase"; readonly field: IndexedField; readonly words: readonly string[]; readonly slop: number }
   /** For autocomplete: some word starts with this, give or take `distance` edits. */
   | ({ readonly kind: "start" } & NearWord)
-  | { readonly kind: "wordPrefix"; readonly field: IndexedField; readonly word: string }
+  /** With `joins`, the joins of compounds count as words. */
+  | { readonly kind: "wordPrefix"; readonly field: IndexedField; readonly word: string; readonly joins?: boolean }
+  /** For `search`: a word or a join is within some typos of this. */
+  | { readonly kind: "typed"; readonly field: IndexedField; readonly word: string; readonly typos: number }
+  /** These three only rank. The text has this word with these very accents. */
+  | { readonly kind: "accented"; readonly field: IndexedField; readonly word: string }
+  | { readonly kind: "shape"; readonly field: IndexedField; readonly shape: string }
+  /** A word for each slot, with at most `slop` others among them. */
+  | {
+      readonly kind: "near";
+      readonly field: IndexedField;
+      readonly slots: readonly SoughtWord[];
+      readonly slop: number;
+      readonly inOrder: boolean;
+    }
   | ({ readonly kind: "fuzzyWord" } & NearWord)
   | { readonly kind: "raw"; readonly query: string; readonly params: Readonly<Record<string, string>> };
 
@@ -63,7 +96,7 @@ function sizeOf(expression: Expression): { depth: number; terms: number } {
 
 /** Freezes a node, and refuses it at once if it makes the condition too large. */
 export function checked(expression: Expression): Expression {
-  const children = childrenOf(expression).map(sizeOf);
+  const children = (expression.kind === "some" ? [expression.test] : childrenOf(expression)).map(sizeOf);
   if (children.length > 0) {
     const depth = children.reduce((deepest, child) => Math.max(deepest, child.depth), 0) + 1;
     sizes.set(expression, { depth, terms: children.reduce((sum, child) => sum + child.terms, 0) });
@@ -131,7 +164,8 @@ export function positiveLeavesOf(expression: Expression, isPositive = true): Lea
 /** Stemming and raw syntax are the server's to judge. All else can be decided from the document. */
 export const isJudgedByServer = (leaf: Leaf): boolean => leaf.kind === "words" || leaf.kind === "raw";
 
-export const isAboutWords = (leaf: Leaf): boolean => "words" in leaf || "word" in leaf;
+export const isAboutWords = (leaf: Leaf): boolean =>
+  "words" in leaf || "word" in leaf || leaf.kind === "shape" || leaf.kind === "near";
 
 /** Unsorted, with a text condition: the best matches come first. */
 export function isRanked({ where, sort }: { readonly where: Expression; readonly sort: readonly unknown[] }): boolean {

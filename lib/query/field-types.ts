@@ -1,6 +1,6 @@
 import type { GeoPoint } from "../model/geo-point.js";
 import type { DocumentOf, Model } from "../model/model.js";
-import type { Collection, Comparable, ElementOf, ValueAt } from "../model/paths.js";
+import type { Collection, Comparable, ElementOf, IsRecord, ValueAt } from "../model/paths.js";
 import type { Condition } from "./condition.js";
 
 export interface EqualityOperators<Value> {
@@ -22,6 +22,13 @@ export interface StringOperators<Value> extends ListOperators<Value> {
   includes(text: string): Condition;
   /** `*` stands for any text and `?` for one character. A backslash makes the next character literal. */
   like(pattern: string): Condition;
+  /** These five go by the order in which the field sorts. */
+  gt(text: string): Condition;
+  gte(text: string): Condition;
+  lt(text: string): Condition;
+  lte(text: string): Condition;
+  /** Includes both ends. */
+  between(min: string, max: string): Condition;
 }
 
 export interface RangeOperators<Value> extends ListOperators<Value> {
@@ -37,6 +44,27 @@ export interface ArrayOperators<Element> {
   contains(value: Element): Condition;
   containsAny(values: Collection<Element>): Condition;
   containsAll(values: Collection<Element>): Condition;
+}
+
+export interface ElementOperators<Element> {
+  /**
+   * One element meets the whole condition.
+   *
+   * @example c.variants.some((v) => and(v.size.eq("L"), v.price.lt(20)))
+   */
+  some(filter: (element: Element) => Condition): Condition;
+  /** It has no element, or is null or absent. */
+  isEmpty(): Condition;
+}
+
+export interface RecordOperators<Entry> {
+  /**
+   * The value under a key.
+   *
+   * @example c.attributes.at("colour").eq("red")
+   */
+  at(key: string): Entry;
+  hasKey(key: string): Condition;
 }
 
 /** Each takes text as a person types it. Text without any word matches nothing. */
@@ -131,41 +159,76 @@ type ScalarOperators<Value, Iso> = [Value] extends [boolean]
 // A record over a finite set of strings has required keys; one over `string`, a brand or a template has none.
 type IsOpenString<Value extends string> = Record<never, never> extends Record<Value, true> ? true : false;
 
-type CollectionOperators<Element, Options> = Options extends { metric: string }
-  ? unknown
-  : [Element] extends [GeoPoint]
-    ? PolygonOperators
-    : ArrayOperators<Element>;
-
-type ExactOperators<M extends Model, Path extends IndexedPath<M>, Value> = [Value] extends [Collection<unknown>]
-  ? CollectionOperators<ElementOf<Value>, IndexOf<M>[Path]>
-  : IsEncrypted<M, Path> extends true
+type SingleOperators<M extends Model, Path extends string, Value> =
+  IsEncrypted<M, Path> extends true
     ? [Value] extends [boolean]
       ? EqualityOperators<boolean>
       : ListOperators<Value>
     : ScalarOperators<Value, IsIsoDate<M, Path>>;
 
+type CollectionOperators<M extends Model, Path extends IndexedPath<M>, Element> = IndexOf<M>[Path] extends {
+  metric: string;
+}
+  ? unknown
+  : [Element] extends [GeoPoint]
+    ? PolygonOperators
+    : ArrayOperators<Element> & ElementOperators<SingleOperators<M, Path, Element>>;
+
+type EntryOperators<Value> = ([Value] extends [Collection<unknown>]
+  ? ArrayOperators<ElementOf<Value>>
+  : ScalarOperators<Value, false>) &
+  NullOperators;
+
+type ExactOperators<M extends Model, Path extends IndexedPath<M>, Value> = [Value] extends [Collection<unknown>]
+  ? CollectionOperators<M, Path, ElementOf<Value>>
+  : IsRecord<Value> extends true
+    ? RecordOperators<EntryOperators<NonNullable<Value[keyof Value]>>>
+    : SingleOperators<M, Path, Value>;
+
 type IsExact<Options> = Options extends { text: true } ? (Options extends { exact: true } ? true : false) : true;
 
-type Operators<M extends Model, Path extends IndexedPath<M>, Value = ValueAt<DocumentOf<M>, Path>> = (IsExact<
-  IndexOf<M>[Path]
-> extends true
-  ? ExactOperators<M, Path, NonNullable<Value>>
-  : unknown) &
-  (IndexOf<M>[Path] extends { text: true } ? TextOperators : unknown) &
+/** Words are indexed for a whole document, so an element has no text operators. */
+type Operators<
+  M extends Model,
+  Path extends IndexedPath<M>,
+  Value = ValueAt<DocumentOf<M>, Path>,
+  Base = "",
+> = (IsExact<IndexOf<M>[Path]> extends true ? ExactOperators<M, Path, NonNullable<Value>> : unknown) &
+  ([IndexOf<M>[Path], Base] extends [{ text: true }, ""] ? TextOperators : unknown) &
   ([Extract<Value, null | undefined>] extends [never] ? unknown : NullOperators);
 
 type Head<Path extends string> = Path extends `${infer Name}.${string}` ? Name : Path;
 type Below<Path extends string, Prefix extends string> = Path extends `${Prefix}${infer Rest}` ? Rest : never;
 
-type FieldsBelow<M extends Model, Prefix extends string> = {
-  readonly [Name in Head<Below<IndexedPath<M>, Prefix>>]: `${Prefix}${Name}` extends IndexedPath<M>
-    ? Operators<M, `${Prefix}${Name}`>
-    : FieldsBelow<M, `${Prefix}${Name}.`>;
+/** `Root` is the document, or else an element of the list at `Base`. */
+type FieldsBelow<M extends Model, Prefix extends string, Root, Base extends string> = {
+  readonly [Name in Head<Below<IndexedPath<M>, Prefix>>]: FieldAt<M, `${Prefix}${Name}`, Root, Base>;
 };
 
-/** The indexed fields of a model, each with the operators that suit it. `$text` stands for all text fields. */
-export type FieldsOf<M extends Model> = FieldsBelow<M, ""> &
+type FieldAt<
+  M extends Model,
+  Path extends string,
+  Root,
+  Base extends string,
+  Value = ValueAt<Root, Below<Path, Base>>,
+> = [Below<IndexedPath<M>, `${Path}.`>] extends [never]
+  ? Operators<M, Path & IndexedPath<M>, Value, Base>
+  : FieldsBelow<M, `${Path}.`, Root, Base> &
+      BranchOperators<M, Path, NonNullable<Value>, FieldsBelow<M, `${Path}.`, Root, Base>> &
+      (Path extends IndexedPath<M> ? Operators<M, Path, Value, Base> : unknown);
+
+type BranchOperators<M extends Model, Path extends string, Value, Fields> = [Value] extends [Collection<unknown>]
+  ? Omit<ElementOperators<FieldsBelow<M, `${Path}.`, ElementOf<Value>, `${Path}.`>>, keyof Fields>
+  : Omit<{ at<Key extends keyof Fields>(key: Key): Fields[Key] }, keyof Fields>;
+
+type IdValue<M extends Model> = (DocumentOf<M> & { id: unknown })["id"];
+type HasHashedIds<M extends Model> = M["options"] extends { hashedIds: true } ? true : false;
+type IdOperators<M extends Model> =
+  HasHashedIds<M> extends true ? ListOperators<IdValue<M>> : ScalarOperators<IdValue<M>, false>;
+
+/** The indexed fields of a model and its id, each with the operators that suit it. `$text` stands for all text fields. */
+export type FieldsOf<M extends Model> = FieldsBelow<M, "", DocumentOf<M>, ""> &
+  ("id" extends IndexedPath<M> ? unknown : { readonly id: IdOperators<M> }) &
   ([PathWith<M, { text: true }>] extends [never] ? unknown : { readonly $text: TextOperators });
 
 /** The indexed paths that have these index options. */
@@ -187,10 +250,13 @@ type ExampleValue<Ops> =
   | (Ops extends NullOperators ? null : never);
 
 /** Paths with the values that they must equal. An array must contain the value, and `null` means `isNull`. */
-export type Example<M extends Model> = { readonly [Path in IndexedPath<M>]?: ExampleValue<Operators<M, Path>> };
+export type Example<M extends Model> = { readonly [Path in IndexedPath<M>]?: ExampleValue<Operators<M, Path>> } & {
+  readonly [Path in IndexedPath<M> as IsRecord<NonNullable<ValueAt<DocumentOf<M>, Path>>> extends true
+    ? `${Path}.${string}`
+    : never]?: Operators<M, Path> extends RecordOperators<infer Entry> ? ExampleValue<Entry> : never;
+} & ("id" extends IndexedPath<M> ? unknown : { readonly id?: IdValue<M> });
 
-export type Filter<M extends Model> =
-  ((fields: FieldsOf<M>) => Condition) | Condition | ([IndexedPath<M>] extends [never] ? never : Example<M>);
+export type Filter<M extends Model> = ((fields: FieldsOf<M>) => Condition) | Condition | Example<M>;
 
-/** Indexed paths that hold one comparable value. */
-export type SortablePath<M extends Model> = PathTo<M, Comparable>;
+/** The id, and indexed paths that hold one comparable value. */
+export type SortablePath<M extends Model> = PathTo<M, Comparable> | (HasHashedIds<M> extends true ? never : "id");

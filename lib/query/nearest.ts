@@ -16,11 +16,16 @@ export function checkNearest(
       "nearest sets the order, the number and the distance itself: leave out sortBy, limit and withDistance",
     );
   }
+  if (state.search?.neighbours) throw new QueryError("nearest cannot follow a search that has a vector of its own");
   checkOptions("nearest", options, ["k", "maxDistance", "ef"]);
   const { k, maxDistance, ef } = options ?? {};
   if (k !== undefined || maxDistance === undefined) checkCount("k", k);
   if (maxDistance !== undefined && !Number.isFinite(maxDistance)) throw new QueryError("maxDistance must be a number");
   if (ef !== undefined) checkCount("ef", ef);
+  return checkVector(field, vector);
+}
+
+export function checkVector(field: IndexedField, vector: unknown): number[] {
   const values = Array.isArray(vector) || ArrayBuffer.isView(vector) ? Array.from(vector as number[]) : undefined;
   const problem = values?.every(Number.isFinite)
     ? whyNotMeasurable(values, field.vector as VectorIndex)

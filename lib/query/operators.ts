@@ -2,6 +2,7 @@ import { expectedType, isNumeric, type Term, toTerm } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { ModelTable } from "../model/table.js";
 import { type Operator, type Operators, wrong } from "./arguments.js";
+import type { TextBound } from "./expression.js";
 import {
   ANY_CHARACTER,
   ANY_TEXT,
@@ -13,6 +14,7 @@ import {
   type PatternPart,
 } from "./expression.js";
 import { geoOperators } from "./geo-operators.js";
+import { orderedAs } from "./order.js";
 import { textOperators } from "./text-operators.js";
 
 const made = new WeakMap<IndexedField, Operators>();
@@ -41,6 +43,7 @@ function termOf(field: IndexedField, value: unknown): Term {
 function exactOperators(field: IndexedField): Operators {
   if (field.valueType === "geo" || field.valueType === "polygon") return geoOperators(field);
   if (field.vector) return {};
+  if (field.values) return { hasKey: (key) => checked({ kind: "hasKey", field, key: checkKey(field, key) }) };
   const listOf = (values: unknown): unknown[] => {
     if (Array.isArray(values) || values instanceof Set) return [...values];
     throw wrong(field, "an array of values", values);
@@ -64,12 +67,18 @@ function exactOperators(field: IndexedField): Operators {
   const lists: Operators = { ...equality, in: oneOf, notIn: (values) => negate(oneOf(values)) };
   if (field.encrypted) return lists;
   if (isNumeric(field)) return { ...lists, ...rangeOperators(field) };
-  return field.valueType === "string" ? { ...lists, ...patternOperators(field) } : lists;
+  return field.valueType === "string" ? { ...lists, ...patternOperators(field), ...textRangeOperators(field) } : lists;
 }
 
-function rangeOperators(field: IndexedField): Operators {
-  const bound = (value: unknown, inclusive: boolean): Bound => ({ value: termOf(field, value) as number, inclusive });
-  const range = (bounds: { min?: Bound; max?: Bound }): Expression => checked({ kind: "range", field, ...bounds });
+export function checkKey(record: { path: string }, key: unknown): string {
+  if (typeof key === "string" || typeof key === "number") return String(key);
+  throw wrong({ path: record.path }, "a key", key);
+}
+
+function comparisons<Limit>(
+  bound: (value: unknown, inclusive: boolean) => Limit,
+  range: (bounds: { min?: Limit; max?: Limit }) => Expression,
+): Operators {
   return {
     gt: (value) => range({ min: bound(value, false) }),
     gte: (value) => range({ min: bound(value, true) }),
@@ -77,6 +86,21 @@ function rangeOperators(field: IndexedField): Operators {
     lte: (value) => range({ max: bound(value, true) }),
     between: (min, max) => range({ min: bound(min, true), max: bound(max, true) }),
   };
+}
+
+function rangeOperators(field: IndexedField): Operators {
+  return comparisons<Bound>(
+    (value, inclusive) => ({ value: termOf(field, value) as number, inclusive }),
+    (bounds) => checked({ kind: "range", field, ...bounds }),
+  );
+}
+
+function textRangeOperators(field: IndexedField): Operators {
+  function bound(value: unknown, inclusive: boolean): TextBound {
+    if ((termOf(field, value) as string).includes("\0")) throw wrong(field, "a string without NUL", value);
+    return { value: orderedAs(field, value) as string, inclusive };
+  }
+  return comparisons(bound, (bounds) => checked({ kind: "textRange", field, ...bounds }));
 }
 
 function patternOperators(field: IndexedField): Operators {

@@ -22,11 +22,26 @@ function printTest(leaf: Exclude<Leaf, { kind: "raw" }>): string {
         ? `${one} ${term(leaf.terms[0] as Term)}`
         : `${many} [${leaf.terms.map(term).join(", ")}]`;
     }
-    case "range": {
+    case "range":
+    case "textRange": {
       const { min, max } = leaf;
       if (min && max) return `between ${term(min.value)} and ${term(max.value)}`;
-      return `${min ? ">" : "<"}${(min ?? max)?.inclusive ? "=" : ""} ${term((min ?? max)?.value as number)}`;
+      return `${min ? ">" : "<"}${(min ?? max)?.inclusive ? "=" : ""} ${term((min ?? max)?.value as Term)}`;
     }
+    case "hasKey":
+      return `has the key ${quote(leaf.key)}`;
+    case "empty":
+      return "is empty";
+    case "some":
+      return `has an element where (${printExpression(leaf.test)})`;
+    case "typed":
+      return `has ${quote(leaf.word)}${leaf.typos > 0 ? ` within ${leaf.typos} typo${leaf.typos > 1 ? "s" : ""}` : ""}`;
+    case "accented":
+      return `has ${quote(leaf.word)} with these accents`;
+    case "shape":
+      return "is as long as the search";
+    case "near":
+      return `has ${quote(leaf.slots.map(({ word }) => word).join(" "))} close together`;
     case "pattern": {
       const parts = leaf.parts.map((part) =>
         typeof part === "string" ? part.replace(/[\\*?]/g, "\\$&") : part === ANY_TEXT ? "*" : "?",
@@ -74,11 +89,12 @@ export function printExpression(expression: Expression): string {
   }
 }
 
-export function printQuery(model: string, { where, sort, limit }: QueryState): string {
+export function printQuery(model: string, { where, sort, limit, search }: QueryState): string {
   const keys = sort.map(
     ({ field, descending, origin }) =>
       `${origin ? `distance of ${field.path} from ${printPoint(origin)}` : field.path}${descending ? " desc" : ""}`,
   );
   const sorting = keys.length > 0 ? ` sorted by ${keys.join(", ")}` : "";
-  return `${model} where ${printExpression(where)}${sorting}${limit === undefined ? "" : ` limit ${limit}`}`;
+  const searching = search ? ` searched for ${quote(search.text)}` : "";
+  return `${model} where ${printExpression(where)}${searching}${sorting}${limit === undefined ? "" : ` limit ${limit}`}`;
 }

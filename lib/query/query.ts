@@ -1,5 +1,4 @@
 import { QueryError } from "../errors.js";
-import { isScalar } from "../model/field.js";
 import type { GeoPoint } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { DocumentOf, Model } from "../model/model.js";
@@ -19,15 +18,18 @@ import {
   toGroupKey,
 } from "./aggregation.js";
 import { checkCount, checkMaxScanned, checkNoMore, checkOptions, checkTimeout, isDescending } from "./arguments.js";
-import { combine } from "./expression.js";
+import { combine, emptied } from "./expression.js";
 import type { DistanceUnit, Filter, PathWith, SortablePath } from "./field-types.js";
-import { checkSelectable, indexedField, toExpression } from "./filter.js";
+import { checkSelectable, toExpression } from "./filter.js";
 import { checkPoint, metersPer } from "./geo-operators.js";
+import { fieldThat, indexedField, sortableField } from "./indexed-paths.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "./link-types.js";
 import { checkNearest } from "./nearest.js";
 import { printQuery } from "./print.js";
 import { NO_REFINEMENTS } from "./refinements.js";
 import type { DistanceOf, Facets, GroupPath, HighlightOf, PointPath, RowOf, Selected } from "./row-types.js";
+import type { SearchOptions } from "./search.js";
+import { toSearch } from "./search.js";
 import type {
   ExplainedCall,
   Explanation,
@@ -58,13 +60,24 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return this.#with({ where: combine("and", [this.#state.where, toExpression(this.#executor.table, filter)]) });
   }
 
+  /**
+   * Keeps the documents that have what a person typed, best first. It forgives typos and an unfinished last word.
+   * Text without a word leaves the query as it was, and `sortBy` replaces the ranking.
+   *
+   * @example await db.films.find({ year: 2002 }).search("spidermna", { prefer: "votes" }).page(0, 20)
+   */
+  search(
+    text: string | null | undefined,
+    options?: SearchOptions<PathWith<M, { text: true }>, SortablePath<M>, PathWith<M, { metric: string }>>,
+  ): Query<M, Links, Document, Extras> {
+    if (this.#state.search) throw new QueryError("A query can have one search. Add other text conditions with where()");
+    const search = toSearch(this.#executor.table, text, options);
+    return this.#with(search ? { search } : { where: combine("and", [this.#state.where, emptied("and")]) });
+  }
+
   /** Sorts by an indexed field. Call it again to break ties. Null and absent values come last in both directions. */
   sortBy(path: SortablePath<M>, direction: "asc" | "desc" = "asc"): Query<M, Links, Document, Extras> {
-    const field = this.#field(
-      path,
-      (found) => isScalar(found) && !found.encrypted,
-      "cannot be sorted: it is encrypted, or not a single value",
-    );
+    const field = sortableField(this.#executor.table, path);
     return this.#sorted({ field, descending: isDescending(direction) });
   }
 
@@ -302,9 +315,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
   }
 
   #field(path: unknown, suits: (field: IndexedField) => boolean, otherwise: string): IndexedField {
-    const field = indexedField(this.#executor.table, path);
-    if (suits(field)) return field;
-    throw new QueryError(`${field.path} ${otherwise}`);
+    return fieldThat(this.#executor.table, path, suits, otherwise);
   }
 
   #firstOnly(): Query<M, Links, Document, Extras> {

@@ -1,9 +1,10 @@
-import type { Field } from "../model/field.js";
 import type { GeoPoint } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
 import type { Expression } from "./expression.js";
+import type { TimeZone } from "./periods.js";
+import type { Criterion } from "./relevance.js";
 
 export interface SortKey {
   readonly field: IndexedField;
@@ -17,10 +18,22 @@ export interface HighlightOptions {
   readonly words?: number;
 }
 
+export interface Search {
+  readonly text: string;
+  readonly fields: readonly IndexedField[];
+  /** What the text asks of a document. It is not part of the query's `where`. */
+  readonly match: Expression;
+  /** The first counts most. */
+  readonly criteria: readonly Criterion[];
+  readonly prefer: IndexedField | undefined;
+  readonly neighbours: { readonly field: IndexedField; readonly vector: number[]; readonly k: number } | undefined;
+}
+
 /** Everything that a query asks for. */
 export interface QueryState {
   readonly where: Expression;
   readonly sort: readonly SortKey[];
+  readonly search?: Search | undefined;
   /** `find` was given `undefined`, which may be a variable that was never set. */
   readonly lacksFilter?: boolean;
   readonly limit?: number;
@@ -88,6 +101,8 @@ export type DateUnit = "hour" | "day" | "week" | "month" | "year";
 export interface GroupKey {
   readonly field: IndexedField;
   readonly bucket?: DateUnit | undefined;
+  /** Whose clocks the buckets go by, if not UTC's. */
+  readonly zone?: TimeZone | undefined;
 }
 
 export type Measure =
@@ -110,14 +125,14 @@ export interface GroupBound {
   readonly operator: Comparison;
   readonly value: unknown;
   /** Set if the values are those of a field, and so are compared as in a condition on it. */
-  readonly field: Field | undefined;
+  readonly field: IndexedField | undefined;
 }
 
 /** Which rows of an aggregation are wanted, and in what order. */
 export interface GroupRefinements {
   readonly tests: readonly ((row: never) => boolean)[];
   readonly bounds: readonly GroupBound[];
-  readonly sort: readonly { readonly name: string; readonly descending: boolean }[];
+  readonly sort: readonly { readonly name: string; readonly descending: boolean; readonly isNatural?: boolean }[];
   readonly limit?: number;
 }
 

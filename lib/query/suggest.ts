@@ -13,7 +13,7 @@ const MIN_FUZZY_LENGTH = 3;
 /** Autocomplete reads the model's own index, so it follows every save, delete and expiry with no upkeep. */
 export async function suggestValues(
   executor: QueryExecutor,
-  { where, sort, timeoutMs, maxScanned, limit: matchLimit }: QueryState,
+  { where, sort, timeoutMs, maxScanned, limit: matchLimit, search }: QueryState,
   field: IndexedField,
   text: string,
   options: SuggestOptions,
@@ -39,6 +39,7 @@ export async function suggestValues(
       select: [field.path],
       timeoutMs,
       maxScanned,
+      search,
     };
     // Many documents may share a value, so the pages grow until there are enough distinct ones.
     for (let [offset, size] = [0, limit * 2]; words.length > 0 && values.size < limit; offset += size, size *= 8) {

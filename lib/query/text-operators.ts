@@ -26,6 +26,12 @@ export function checkSearchText(path: string, text: unknown): string[][] {
   return splitTerms(text);
 }
 
+/** They all stay, if there are no others. */
+export function withoutStopWords<Item>(table: ModelTable, terms: Item[], wordOf: (term: Item) => string): Item[] {
+  const meaningful = terms.filter((term) => !table.stopWords.has(wordOf(term)));
+  return meaningful.length > 0 ? meaningful : terms;
+}
+
 /** The text operators over one field or several. Over several, each word may be in any of them. */
 export function textOperators(table: ModelTable, fields: readonly IndexedField[]): Operators {
   const path = fields.map((field) => field.path).join(" and ");
@@ -47,11 +53,12 @@ export function textOperators(table: ModelTable, fields: readonly IndexedField[]
   return {
     matches(text) {
       const terms = checkSearchText(path, text);
-      const meaningful = terms.filter((term) => !table.stopWords.has(term.join("")));
-      return allTerms(meaningful.length > 0 ? meaningful : terms, (all) =>
-        (fields.length === 1 ? [all] : all.map((word) => [word])).map((words) =>
-          anywhere((field) => ({ kind: "words", field, words })),
-        ),
+      return allTerms(
+        withoutStopWords(table, terms, (term) => term.join("")),
+        (all) =>
+          (fields.length === 1 ? [all] : all.map((word) => [word])).map((words) =>
+            anywhere((field) => ({ kind: "words", field, words })),
+          ),
       );
     },
     matchesPhrase(text, options) {

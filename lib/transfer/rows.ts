@@ -2,10 +2,8 @@ import type { Body, Entry } from "../codec/format.js";
 import { plainNote } from "../codec/lookalikes.js";
 import { ifReadable } from "../codec/readable.js";
 import { Misfit, type Wire, type WireObject, within } from "../codec/wire.js";
-import { claimOf } from "../migrate/constraints.js";
 import { getOwn, type PlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
-import type { UniqueConstraint } from "../model/table.js";
 import { toId } from "../storage/ids.js";
 import { longIntegers } from "../storage/verbatim.js";
 import { schemaFields, toDraft } from "../write/draft.js";
@@ -97,11 +95,7 @@ function asFitting({ table, codec, claims }: Store, key: string, entry: Entry): 
 /** It gets the search copies and the unique claims that its readable fields allow. */
 function asItIs(store: Store, key: string, entry: Entry): Content {
   const { table, codec } = store;
-  const claims = new Map<string, UniqueConstraint>();
-  for (const constraint of table.unique) {
-    const claim = ifReadable(() => claimOf(store, constraint, key, entry));
-    if (claim !== undefined) claims.set(claim, constraint);
-  }
+  const claims = ifReadable(() => store.claims.ofStored(key, entry)) ?? new Map();
   try {
     const repaired = codec.layout.marker && ifReadable(() => codec.encodeRepair(key, entry));
     return { body: repaired ?? codec.format.write(entry), claims };

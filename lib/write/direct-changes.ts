@@ -149,6 +149,7 @@ export class DirectChanges {
     const known = new Set([...required, ...copied.map(({ copy }) => copy), ...digests.map(({ name }) => name)]);
     const hasCopies = [
       ...required.map((name) => `extras['${name}']`),
+      ...(marker ? [`extras['${marker.name}'] == '${marker.value}'`] : []),
       ...digests.map(
         ({ name, text }) => `(extras['${name}'] or type(${text}) ~= 'string' or #${text} < ${SHORTEST_DIGESTED})`,
       ),

@@ -134,7 +134,10 @@ export class Slot {
 
   /** Those of `released` that the document does not still have, as it may between two data steps. */
   claimsToRelease(): string[] {
-    const held = this.released.size > 0 && this.claims.size < this.store.table.unique.length ? this.#held() : undefined;
+    const held =
+      this.released.size > 0 && new Set(this.claims.values()).size < this.store.table.unique.length
+        ? this.#held()
+        : undefined;
     return [...this.released].filter((claim) => !held?.has(claim));
   }
 

@@ -7,6 +7,8 @@ import { MigrationError, RedisOmError } from "../errors.js";
 import { type Field, type Term, toTerm, valuesAt } from "../model/field.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import type { UniqueConstraint } from "../model/table.js";
+import { isAscii } from "../text/accents.js";
+import { foldCase, foldSpelling } from "../text/words.js";
 import type { Store } from "./store.js";
 
 /** Claim keys, each with the constraint that it is for. */
@@ -23,14 +25,21 @@ const NO_CLAIMS: Claims = new Map();
  */
 const allBuiltInEpoch = new WeakMap<DocumentCodec, number>();
 
-/** The term of a stored value that is of the field's type, whatever rules it breaks. */
-function storedTerm(wire: unknown, field: Field): Term | undefined {
+/** A stored value that is of the field's type, whatever rules it breaks. */
+function storedValue(wire: unknown, field: Field): unknown {
   let value = wire;
   for (const step of field.steps) value = isPlainObject(value) ? getOwn(value, step as string) : undefined;
-  if (field.valueType === "date") return typeof value === "number" ? value : undefined;
+  if (field.valueType === "date") return typeof value === "number" ? new Date(value) : undefined;
   const storedType = field.valueType === "number" || field.valueType === "boolean" ? field.valueType : "string";
-  return typeof value === storedType ? toTerm(field, value) : undefined;
+  return typeof value === storedType ? value : undefined;
 }
+
+/** Version 0.1.0 claims a value only as it is spelt, so one with accents is claimed composed and decomposed as well. */
+const SPELLINGS: readonly ((text: string) => string)[] = [
+  foldCase,
+  foldSpelling,
+  (text) => foldCase(text.normalize("NFD")),
+];
 
 /** A unique value is held by a claim: a string key, named after the value, that holds its owner's key. */
 export class UniqueClaims {
@@ -66,7 +75,21 @@ export class UniqueClaims {
     return this.#store.ownKey(`unique:${name}:`);
   }
 
-  keyFor(constraint: UniqueConstraint, terms: readonly Term[]): string {
+  /** The claims on one value for each of a constraint's fields. The first is for the values as they are spelt. */
+  keysFor(constraint: UniqueConstraint, values: readonly unknown[]): string[] {
+    const { fields } = constraint;
+    if (values.includes(undefined)) return [];
+    const hasSpellings = fields.some(({ caseSensitive }, at) => !caseSensitive && !isAscii(values[at] as string));
+    const keys = SPELLINGS.slice(0, hasSpellings ? undefined : 1).map((spell) => {
+      const terms = fields.map((field, at) =>
+        field.caseSensitive ? toTerm(field, values[at]) : spell(values[at] as string),
+      );
+      return this.#keyFor(constraint, terms);
+    });
+    return hasSpellings ? [...new Set(keys)] : keys;
+  }
+
+  #keyFor(constraint: UniqueConstraint, terms: readonly Term[]): string {
     const hashed = this.#isSecret(constraint)
       ? this.#store.codec.secrets?.hash("unique", terms)
       : digest(JSON.stringify(terms));
@@ -77,17 +100,15 @@ export class UniqueClaims {
   of(document: PlainObject): Claims {
     if (this.#properties.length === 0) return NO_CLAIMS;
     const claims = new Map<string, UniqueConstraint>();
-    for (const constraint of this.#store.table.unique) {
-      const claim = this.#claimFor(document, constraint);
-      if (claim !== undefined) claims.set(claim, constraint);
-    }
+    for (const constraint of this.#store.table.unique)
+      for (const claim of this.#claimsFor(document, constraint)) claims.set(claim, constraint);
     return claims;
   }
 
-  /** A stored document's claim for one constraint, whatever state its other fields are in. */
-  claimIn(key: string, entry: Entry, constraint: UniqueConstraint): string | undefined {
+  /** A stored document's claims for one constraint, whatever state its other fields are in. */
+  claimsIn(key: string, entry: Entry, constraint: UniqueConstraint): string[] {
     const properties = constraint.fields.map(({ property }) => property);
-    return this.#claimFor(this.#store.codec.decodePart(key, entry, properties), constraint);
+    return this.#claimsFor(this.#store.codec.decodePart(key, entry, properties), constraint);
   }
 
   /** The claims of a stored document, as far as they can be told even if it does not fit the schema. */
@@ -97,9 +118,9 @@ export class UniqueClaims {
     if (readable) return readable;
     const claims = new Map<string, UniqueConstraint>();
     for (const constraint of table.unique) {
-      const claim =
-        ifReadable(() => this.claimIn(key, entry, constraint)) ?? this.#uncheckedClaim(key, entry, constraint);
-      if (claim !== undefined) claims.set(claim, constraint);
+      const held =
+        ifReadable(() => this.claimsIn(key, entry, constraint)) ?? this.#uncheckedClaims(key, entry, constraint);
+      for (const claim of held) claims.set(claim, constraint);
     }
     return claims;
   }
@@ -108,7 +129,9 @@ export class UniqueClaims {
   mayHold(key: string, entry: Entry, claim: string): boolean {
     const constraint = this.#store.table.unique.find((one) => claim.startsWith(this.prefixOf(this.nameOf(one))));
     if (!constraint) return true;
-    return ifReadable(() => this.#claimFor(this.#decodeFields(key, entry, constraint), constraint) === claim) ?? true;
+    const holds = (): boolean =>
+      this.#claimsFor(this.#decodeFields(key, entry, constraint), constraint).includes(claim);
+    return ifReadable(holds) ?? true;
   }
 
   async states(): Promise<Map<string, ConstraintState>> {
@@ -150,11 +173,11 @@ export class UniqueClaims {
     if (names.every((name) => states.get(name) === "built")) allBuiltInEpoch.set(this.#store.codec, epoch);
   }
 
-  #claimFor(document: PlainObject, constraint: UniqueConstraint): string | undefined {
-    const terms = constraint.fields.flatMap((field) =>
-      valuesAt(document, field.steps).map((value) => toTerm(field, value)),
+  #claimsFor(document: PlainObject, constraint: UniqueConstraint): string[] {
+    return this.keysFor(
+      constraint,
+      constraint.fields.map(({ steps }) => valuesAt(document, steps)[0]),
     );
-    return terms.length === constraint.fields.length ? this.keyFor(constraint, terms) : undefined;
   }
 
   #decodeFields(key: string, entry: Entry, { fields }: UniqueConstraint): PlainObject {
@@ -167,11 +190,13 @@ export class UniqueClaims {
     return codec.decodePart(key, { ...entry, wire: Object.fromEntries(needed) }, paths);
   }
 
-  #uncheckedClaim(key: string, entry: Entry, constraint: UniqueConstraint): string | undefined {
+  #uncheckedClaims(key: string, entry: Entry, constraint: UniqueConstraint): string[] {
     const properties = constraint.fields.map(({ property }) => property);
     const wire = ifReadable(() => this.#store.codec.openPart(key, entry, properties));
-    const terms = constraint.fields.flatMap((field) => storedTerm(wire, field) ?? []);
-    return terms.length === constraint.fields.length ? this.keyFor(constraint, terms) : undefined;
+    return this.keysFor(
+      constraint,
+      constraint.fields.map((field) => storedValue(wire, field)),
+    );
   }
 
   #isSecret({ fields }: UniqueConstraint): boolean {

@@ -1,6 +1,6 @@
 import { isUnreadable } from "../codec/readable.js";
 import { QueryError } from "../errors.js";
-import { expectedType, toTerm } from "../model/field.js";
+import { expectedType } from "../model/field.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import type { Store } from "./store.js";
 
@@ -8,25 +8,32 @@ type Read = (key: string) => Promise<PlainObject | null>;
 
 /** Finds the document that holds a unique value, through its claim and with no index. */
 export async function findByUnique(store: Store, values: unknown, read: Read): Promise<PlainObject | null> {
-  const { table, claims, connection } = store;
+  const { table, claims } = store;
   const paths = isPlainObject(values) ? Object.keys(values) : [];
   const constraint = table.unique.find(
     ({ fields }) => fields.length === paths.length && fields.every(({ path }) => paths.includes(path)),
   );
   if (!constraint)
     throw new QueryError(`${table.name} has no unique constraint on ${paths.join(" and ") || "nothing"}`);
-  const terms = constraint.fields.map((field) => {
+  const given = constraint.fields.map((field) => {
     const value = (values as PlainObject)[field.path];
     const wanted = expectedType(field, value);
     if (wanted) throw new QueryError(`getBy needs ${wanted} for ${field.path}`);
-    return toTerm(field, value);
+    return value;
   });
   await claims.ensureBuilt(constraint);
 
-  const key = claims.keyFor(constraint, terms);
+  for (const key of claims.keysFor(constraint, given)) {
+    const holder = await holderOf(store, key, read);
+    if (holder) return holder;
+  }
+  return null;
+}
+
+async function holderOf(store: Store, key: string, read: Read): Promise<PlainObject | null> {
   // The value may pass to another document between the two reads. A claim that stays put without its value is left over.
   for (let previous: string | null = null; ; ) {
-    const owner = await connection.send<string | null>(["GET", key], { key });
+    const owner = await store.connection.send<string | null>(["GET", key], { key });
     if (owner === null || owner === previous) return null;
     const document = await readHolder(store, owner, key, read);
     if (document) return document;

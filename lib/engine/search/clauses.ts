@@ -5,14 +5,16 @@ export type Clause = boolean | Node;
 type Node =
   | string
   | { readonly kind: "not"; readonly operand: Node }
-  | { readonly kind: "and" | "or"; readonly operands: readonly Node[]; readonly hasNegation: boolean };
+  | { readonly kind: "and" | "or"; readonly operands: readonly Node[]; readonly hasNegation: boolean }
+  | { readonly kind: "faint"; readonly operand: string; readonly level: number };
 
 /** No indexed word is spelt so. */
 const NO_WORD = "__nothing";
 /** Stack 7.4 has another way to read a union of more than 20, which goes wrong on a negation or never ends. */
 const WIDEST_WITH_NEGATION = 16;
 
-const hasNegation = (node: Node): boolean => typeof node !== "string" && (node.kind === "not" || node.hasNegation);
+const hasNegation = (node: Node): boolean =>
+  typeof node !== "string" && node.kind !== "faint" && (node.kind === "not" || node.hasNegation);
 
 function grouped(kind: "and" | "or", clauses: readonly Clause[]): Clause {
   const decisive = kind === "or";
@@ -27,9 +29,18 @@ function grouped(kind: "and" | "or", clauses: readonly Clause[]): Clause {
 export const allOf = (clauses: readonly Clause[]): Clause => grouped("and", clauses);
 export const anyOf = (clauses: readonly Clause[]): Clause => grouped("or", clauses);
 
+/** Each level outweighs any difference in score that the lengths of texts or the rarity of words can make. */
+const WEIGHT_PER_LEVEL = 1e-6;
+
+/** The same matches, with scores far below those of the level above. Level 0 leaves them as they are. */
+export function faint(clause: string | boolean, level: number): Clause {
+  return typeof clause === "string" && level > 0 ? { kind: "faint", operand: clause, level } : clause;
+}
+
 /** Stack 7.4 loses documents to a negation inside another, so the outer one is pushed down. */
 export function noneOf(clause: Clause): Clause {
   if (typeof clause === "boolean") return !clause;
+  if (typeof clause !== "string" && clause.kind === "faint") return noneOf(clause.operand);
   if (typeof clause === "string" || !hasNegation(clause)) return { kind: "not", operand: clause };
   if (clause.kind === "not") return clause.operand;
   return grouped(clause.kind === "and" ? "or" : "and", clause.operands.map(noneOf));
@@ -38,13 +49,16 @@ export function noneOf(clause: Clause): Clause {
 export function toQuery(clause: Clause): string {
   if (typeof clause === "boolean") return clause ? "*" : NO_WORD;
   if (typeof clause === "string") return clause.startsWith("(") ? clause.slice(1, -1) : clause;
-  if (clause.kind === "not") return print(clause);
+  if (clause.kind === "not" || clause.kind === "faint") return print(clause);
   return clause.kind === "and" ? clause.operands.map(print).join(" ") : printUnion(clause.operands, clause.hasNegation);
 }
 
 function print(node: Node): string {
   if (typeof node === "string") return node;
   if (node.kind === "not") return printNegation(print(node.operand));
+  // The servers drop the weight of a word or a union, but keep that of an intersection.
+  if (node.kind === "faint")
+    return `((${node.operand} ${node.operand})=>{$weight:${(WEIGHT_PER_LEVEL ** node.level).toFixed(24)}})`;
   if (node.kind === "or") return `(${printUnion(node.operands, node.hasNegation)})`;
   const operands = node.operands.map(print).join(" ");
   return node.hasNegation ? guarded(operands) : `(${operands})`;

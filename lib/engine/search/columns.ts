@@ -1,11 +1,13 @@
-import type { Attribute } from "../../codec/layout.js";
+import type { Attribute, Layout } from "../../codec/layout.js";
 import type { GeoPoint } from "../../model/geo-point.js";
+import type { IndexedField } from "../../model/indexed-field.js";
 import { compareValues } from "../../query/compare.js";
 import type { SortValue } from "../../query/order.js";
 import type { SortKey } from "../../query/state.js";
 import { anyOf, type Clause } from "./clauses.js";
 import { isSortableInPlace, mayHoldNull } from "./compat-clauses.js";
 import { axesOf, boxClause, distanceFrom } from "./geo-clauses.js";
+import { idExpression, keyAttribute } from "./key-clauses.js";
 import { rangeClause } from "./syntax.js";
 import type { Context } from "./translation.js";
 import { oneOfClause } from "./value-clauses.js";
@@ -58,6 +60,9 @@ export function compareCells(columns: readonly Column[], a: readonly Cell[], b: 
   return 0;
 }
 
+export const sortedAttribute = (layout: Layout, { path, isNatural, isKey }: IndexedField): Attribute | undefined =>
+  isKey ? undefined : (isNatural ? layout.order : layout.exact).get(path);
+
 /** Nothing, if the server cannot sort by this key. */
 export function toServerKey(
   context: Context,
@@ -66,7 +71,8 @@ export function toServerKey(
   holds: (attribute: Attribute) => boolean,
 ): ServerKey | undefined {
   const { layout } = context.codec;
-  const attribute = layout.exact.get(key.field.path);
+  if (key.field.isKey) return key.field.valueType === "bigint" ? undefined : idKey(context, key, `__by${place}`);
+  const attribute = sortedAttribute(layout, key.field);
   if (!attribute || (layout.compat && !isSortableInPlace(key.field))) return undefined;
   if (mayHoldNull(layout, key) && !holds(attribute)) return undefined;
   if (key.origin) return distanceKey(context, key, attribute, `__by${place}`);
@@ -98,7 +104,8 @@ function attributeKey(
     return { clause: anyOf([range, takesMissing && missing]), isExact: true };
   };
   const narrowTexts: Column["narrow"] = (from, to) => {
-    if (!from || from.cell !== to?.cell || compat || field.valueType === "boolean") return NOT_NARROWED;
+    if (!from || from.cell !== to?.cell || compat || field.valueType === "boolean" || field.isNatural)
+      return NOT_NARROWED;
     const clause = from.cell === undefined ? field.optional && missing : oneOfClause(context, attribute, [from.cell]);
     return { clause, isExact: false };
   };
@@ -116,6 +123,18 @@ function attributeKey(
     cellsOf: (value) => [isBit && value !== undefined ? Number(value === "true") : (value as Cell)],
     valueOf: ([cell]) => (isBit && cell !== undefined ? String(cell === 1) : cell),
   };
+}
+
+function idKey({ codec }: Context, { field, descending }: SortKey, name: string): ServerKey {
+  const column: Column = {
+    name,
+    descending,
+    type: field.valueType !== "number" ? "text" : field.integer ? "number" : "fraction",
+    isOptional: false,
+    attributes: [keyAttribute(field)],
+    derived: { expression: idExpression(codec.prefix, field), otherwise: "" },
+  };
+  return { columns: [column], cellsOf: (value) => [value as Cell], valueOf: ([cell]) => cell };
 }
 
 /** A bigint is indexed as its digits. Those of one sign and length sort as text, and the negative ones in reverse. */

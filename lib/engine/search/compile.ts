@@ -1,14 +1,29 @@
 import { toInterval } from "../../codec/bounds.js";
 import type { DocumentCodec } from "../../codec/document-codec.js";
 import type { Attribute, Layout } from "../../codec/layout.js";
+import { isShortcut } from "../../codec/layout.js";
+import { keyTag } from "../../codec/pairs.js";
+import { wholeOf } from "../../model/indexed-field.js";
 import { cellsAround } from "../../model/polygon.js";
-import { type Expression, type FieldLeaf, isAboutWords, type Leaf, type LeafOf } from "../../query/expression.js";
+import {
+  type Expression,
+  type FieldLeaf,
+  isAboutWords,
+  type Leaf,
+  type LeafOf,
+  leavesOf,
+} from "../../query/expression.js";
+import { shortened } from "../../text/words.js";
 import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
 import { translateInPlace } from "./compat-clauses.js";
 import { translateCircle, translatePolygon } from "./geo-clauses.js";
+import { translateOnKey } from "./key-clauses.js";
+import { tellingAttribute, translateEmpty, translateSome } from "./list-clauses.js";
 import { translatePattern } from "./pattern-clauses.js";
+import { translateNear, translateShape, translateTyped } from "./search-clauses.js";
 import { Parameters, rangeClause } from "./syntax.js";
 import {
+  anyTerm,
   isVerbatim,
   translateFuzzy,
   translatePhrase,
@@ -18,12 +33,22 @@ import {
   translateWords,
 } from "./text-clauses.js";
 import { BEST_CASE, type Context, exactly, type Findings, type Translation, UNDECIDED } from "./translation.js";
-import { oneOfClause } from "./value-clauses.js";
+import { oneOfClause, translateEntry, translateTextRange } from "./value-clauses.js";
 
 export function attributeOf(layout: Layout, leaf: FieldLeaf): Attribute {
-  const { path } = leaf.field;
+  const { path, isNatural } = wholeOf(leaf.field);
+  if (leaf.kind === "textRange" && isNatural) return layout.order.get(path) as Attribute;
   const attributes = leaf.kind === "start" ? layout.starts : isAboutWords(leaf) ? layout.text : layout.exact;
-  return (attributes.get(path) ?? layout.text.get(path)) as Attribute;
+  return (attributes.get(path) ?? layout.text.get(path) ?? layout.pairs.get(path)) as Attribute;
+}
+
+/** The attributes that a leaf cannot do without. */
+export function neededBy(codec: DocumentCodec, leaf: Leaf): Attribute[] {
+  if (leaf.kind === "raw") return codec.layout.attributes.filter((attribute) => !isShortcut(attribute));
+  if (leaf.kind === "some") return leavesOf(leaf.test).flatMap((inner) => neededBy(codec, inner));
+  if (leaf.field.isKey) return [];
+  const attribute = leaf.kind === "empty" ? tellingAttribute(codec, leaf.field) : attributeOf(codec.layout, leaf);
+  return attribute ? [attribute] : [];
 }
 
 /** Compiles the clauses of one query, and notes what they rest on. */
@@ -37,9 +62,13 @@ export class Compiler implements Context {
   readonly shortcuts: Set<Attribute> = new Set();
   /** Leaves whose terms have to be looked up, and compiled again. */
   readonly unresolved: Set<FieldLeaf> = new Set();
+  /** They have to find nothing. */
+  readonly longLists: Clause[] = [];
+  readonly usesScores: boolean;
   readonly #translated = new Map<Leaf, Translation>();
 
-  constructor(codec: DocumentCodec, findings: Findings = BEST_CASE) {
+  constructor(codec: DocumentCodec, findings: Findings = BEST_CASE, usesScores = false) {
+    this.usesScores = usesScores;
     this.codec = codec;
     this.findings = findings;
   }
@@ -57,9 +86,22 @@ export class Compiler implements Context {
         const { clause, exact, test, sure = false } = this.translate(expression, isNegated);
         if (exact && !test) return clause;
         this.inexact.add(expression);
-        return generous ? clause : sure;
+        // What is sure may be there for its score.
+        return generous ? (this.usesScores ? anyOf([sure, clause]) : clause) : sure;
       }
     }
+  }
+
+  /** Takes each leaf's clause for the leaf, also inside a negation, and leaves out its test. */
+  roughClause(expression: Expression): Clause {
+    if (expression.kind === "not") return noneOf(this.roughClause(expression.operand));
+    if ("operands" in expression)
+      return (expression.kind === "and" ? allOf : anyOf)(
+        expression.operands.map((operand) => this.roughClause(operand)),
+      );
+    const { clause, exact } = this.translate(expression, true);
+    if (clause === true && !exact) this.inexact.add(expression);
+    return clause;
   }
 
   translate(leaf: Leaf, isNegated = false): Translation {
@@ -87,6 +129,10 @@ export class Compiler implements Context {
     return this.findings.terms.get(leaf) ?? undefined;
   }
 
+  assumeShort(longLists: Clause): void {
+    if (!this.findings.hasLongLists) this.longLists.push(longLists);
+  }
+
   expanding(leaf: FieldLeaf, attribute: Attribute, clause: string): string {
     this.expanded.set(leaf, { attribute, clause });
     return clause;
@@ -101,7 +147,11 @@ export class Compiler implements Context {
 
   #onField(leaf: FieldLeaf, translate: (attribute: Attribute) => Translation): Translation {
     const { layout } = this.codec;
+    if (leaf.field.isKey) return translateOnKey(this, leaf);
+    if (leaf.kind === "some") return layout.compat ? UNDECIDED : translateSome(this, leaf);
+    if (leaf.kind === "empty") return layout.compat ? UNDECIDED : translateEmpty(this, leaf);
     const attribute = attributeOf(layout, leaf);
+    if (leaf.field.part) return translateEntry(this, leaf, attribute);
     if (layout.compat) return translateInPlace(this, leaf, attribute, () => translate(attribute));
     const translation = translate(attribute);
     const { test, ...untested } = translation;
@@ -119,6 +169,10 @@ export class Compiler implements Context {
         return exactly(`ismissing(@${attribute.name})`);
       case "pattern":
         return translatePattern(this, leaf, attribute);
+      case "textRange":
+        return translateTextRange(leaf, attribute);
+      case "hasKey":
+        return exactly(this.parameters.tags(attribute.name, [keyTag(leaf.key)]));
       case "within":
         return translateCircle(this, leaf, attribute);
       case "inPolygon":
@@ -135,6 +189,17 @@ export class Compiler implements Context {
         return translatePrefix(this, leaf, attribute);
       case "fuzzyWord":
         return translateFuzzy(this, leaf, attribute);
+      case "typed":
+        return translateTyped(this, leaf, attribute);
+      case "accented":
+        return exactly(anyTerm(attribute, [shortened(leaf.word)]));
+      case "shape":
+        return translateShape(this, leaf);
+      case "near":
+        return translateNear(this, leaf, attribute);
+      case "some":
+      case "empty":
+        throw new TypeError(`A ${leaf.kind} condition is not about one attribute`);
     }
   }
 }

@@ -1,5 +1,5 @@
 import { digest, TAG_SEPARATOR } from "../../codec/hash-tags.js";
-import { type Attribute, FLAGS_ATTRIBUTE, type Layout, MARKER_ATTRIBUTE } from "../../codec/layout.js";
+import { type Attribute, FIRST_SPELLING, FLAGS_ATTRIBUTE, type Layout, MARKER_ATTRIBUTE } from "../../codec/layout.js";
 import { RESERVED } from "../../model/table.js";
 import { languageArguments } from "../../text/language.js";
 import type { IndexDefinition } from "../indexes.js";
@@ -13,6 +13,8 @@ export function defineIndex(prefix: string, layout: Layout): IndexDefinition {
     );
   const own = [
     ...(layout.marker ? [layout.marker.source, "AS", MARKER_ATTRIBUTE, "TAG", "INDEXMISSING"] : []),
+    // This makes it another index than that of an earlier format, so a migration makes the copies afresh.
+    ...(layout.marker && layout.marker.value !== FIRST_SPELLING ? ["CASESENSITIVE"] : []),
     ...(layout.kind === "hash" ? [RESERVED, "AS", FLAGS_ATTRIBUTE, "TAG", "SEPARATOR", ",", "CASESENSITIVE"] : []),
   ];
   // Stack 7.4 finds a phonetic attribute only if the texts come first. Straight after one, a hash field called "weight"
@@ -45,18 +47,20 @@ export function prefixOfIndex(name: string): string | undefined {
 
 export function attributeArguments(
   { source, name, role, type, field, staleWithout }: Attribute,
-  { kind, compat }: Layout,
+  { kind, compat, empty }: Layout,
 ): string[] {
   const args = [source, "AS", name, type];
   if (role === "stored") return [...args, "NOINDEX"];
   if (role === "grams") return [...args, "NOSTEM", "INDEXMISSING"];
   if (role === "heads") return [...args, "SEPARATOR", ",", "CASESENSITIVE", "INDEXMISSING"];
-  if (role === "east" || role === "north") return [...args, "INDEXMISSING", "SORTABLE"];
+  if (role === "order" || role === "elements") return [...args, "SORTABLE", "UNF", "NOINDEX"];
+  if (role === "empty") return [...args, "CASESENSITIVE", "INDEXEMPTY", "INDEXMISSING"];
+  if (role === "east" || role === "north" || role === "count") return [...args, "INDEXMISSING", "SORTABLE"];
   if (role === "starts") args.push("NOSTEM");
   if (role === "words" && field.text) {
-    const { stem, weight, phonetic } = field.text;
+    const { stem, weight, phonetic, language } = field.text;
     args.push(
-      ...(stem ? [] : ["NOSTEM"]),
+      ...(stem && !language ? [] : ["NOSTEM"]),
       "WEIGHT",
       String(weight),
       ...(phonetic ? ["PHONETIC", `dm:${phonetic}`] : []),
@@ -77,9 +81,9 @@ export function attributeArguments(
   }
   if (type === "TAG" && kind === "hash")
     args.push("SEPARATOR", compat && field.multiple ? compat.separator : TAG_SEPARATOR);
-  // Case is folded in the search copy, where it is wanted. A hash array spells "" another way.
+  // Case is folded in the search copy, where it is wanted. In a hash array, only no element at all is "".
   if (type === "TAG" && (field.caseSensitive || !compat)) args.push("CASESENSITIVE");
-  if (type === "TAG" && !(field.multiple && kind === "hash")) args.push("INDEXEMPTY");
+  if (type === "TAG" && (!(field.multiple && kind === "hash") || empty.has(field.path))) args.push("INDEXEMPTY");
   if (field.optional || staleWithout === "itself" || (compat && field.defaulted)) args.push("INDEXMISSING");
   if ((field.sortable || field.autocomplete) && role === "value")
     args.push("SORTABLE", ...(type === "TAG" ? ["UNF"] : []));

@@ -49,3 +49,17 @@ export function toLiteral(value: string | number): string {
   const pieces = value.split("\\").flatMap((piece, at) => (at === 0 ? [quoted(piece)] : [BACKSLASH, quoted(piece)]));
   return `format("${"%s".repeat(pieces.length)}", ${pieces.join(", ")})`;
 }
+
+interface End {
+  readonly value: string | number;
+  readonly inclusive: boolean;
+}
+
+export function isBetween(value: string, { min, max }: { readonly min?: End; readonly max?: End }): Filter {
+  function side(end: End | undefined, sign: ">" | "<"): Filter {
+    if (!end) return true;
+    if (typeof end.value === "number" && !Number.isFinite(end.value)) return end.value < 0 === (sign === ">");
+    return `(${value} ${sign}${end.inclusive ? "=" : ""} ${toLiteral(end.value)})`;
+  }
+  return allHold([side(min, ">"), side(max, "<")]);
+}

@@ -5,6 +5,7 @@ import { EACH, isNumeric, valuesAt } from "../../model/field.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import type { Grouping, GroupKey, Measure } from "../../query/state.js";
 import type { Slice } from "../engine.js";
+import { slicesOfTime } from "./time-slices.js";
 
 export interface GroupPipeline {
   readonly attributes: readonly Attribute[];
@@ -36,8 +37,8 @@ export interface WholeGroups {
 interface Column {
   readonly attribute: Attribute;
   readonly source: string;
-  /** Rounds the loaded value down to a multiple of this. */
-  readonly step?: number | undefined;
+  /** What the rows are grouped by, if not the loaded value itself. */
+  readonly expression?: string | undefined;
   read(text: string): unknown[];
 }
 
@@ -50,15 +51,17 @@ function fromStored({ valueType }: IndexedField, value: unknown): unknown {
   return valueType === "number" ? Number(value) : value;
 }
 
-function columnFor(layout: Layout, { field, bucket }: GroupKey): Column | undefined {
+function columnFor(layout: Layout, { field, bucket, zone }: GroupKey): Column | undefined {
   const attribute = layout.exact.get(field.path) as Attribute;
   const single = (text: string): unknown[] => [fromStored(field, text)];
   const inText = (steps: IndexedField["steps"]) => (text: string) =>
     valuesAt({ root: JSON.parse(text) }, ["root", ...steps]).map((value) => fromStored(field, value));
   if (bucket && !field.multiple) {
+    const source = `@${attribute.name}`;
     // Arithmetic on a missing value is an error.
-    const step = field.optional ? undefined : bucket === "hour" ? 3_600_000 : 86_400_000;
-    return { attribute, source: `@${attribute.name}`, step, read: (text) => [new Date(Number(text))] };
+    if (field.optional) return { attribute, source, read: (text) => [new Date(Number(text))] };
+    const { expression, timeOf } = slicesOfTime(source, bucket, zone);
+    return { attribute, source, expression, read: (text) => [new Date(timeOf(Number(text)))] };
   }
   // Replies round a fraction to 12 digits, and JSON alters some.
   const isFraction = field.valueType === "number" && !field.integer;
@@ -81,8 +84,8 @@ function columnFor(layout: Layout, { field, bucket }: GroupKey): Column | undefi
 }
 
 /** Whether the stored values are equal and ordered exactly as the groups are. */
-function isOneGroupEach({ field, bucket }: GroupKey): boolean {
-  if (field.multiple || !field.caseSensitive || field.valueType === "bigint") return false;
+function isOneGroupEach({ field, bucket, zone }: GroupKey): boolean {
+  if (zone || field.isNatural || field.multiple || !field.caseSensitive || field.valueType === "bigint") return false;
   return bucket ? !field.optional && (bucket === "hour" || bucket === "day") : field.valueType !== "isoDate";
 }
 
@@ -132,9 +135,9 @@ export function toGroupPipeline(layout: Layout, { keys, measures }: Grouping): G
     return loads.length > 0 ? ["LOAD", String(loads.length), ...loads] : [];
   };
   const steps: string[] = [];
-  const columnNames = columns.map(({ source, step }, at) => {
-    if (!step) return nameOf(source);
-    steps.push("APPLY", `floor(${source} / ${step}) * ${step}`, "AS", `__bucket${at}`);
+  const columnNames = columns.map(({ source, expression }, at) => {
+    if (!expression) return nameOf(source);
+    steps.push("APPLY", expression, "AS", `__bucket${at}`);
     return `__bucket${at}`;
   });
   // The server hashes the keys end to end, so ("a", "bc") and ("ab", "c") would be one group.
@@ -166,7 +169,7 @@ export function toGroupPipeline(layout: Layout, { keys, measures }: Grouping): G
     if (value) values.set(name, value);
   }
   const [first] = columns;
-  const firstKey = first?.source === `@${first?.attribute.name}` && !first.step ? first.attribute : undefined;
+  const firstKey = first?.source === `@${first?.attribute.name}` && !first.expression ? first.attribute : undefined;
 
   return {
     attributes,

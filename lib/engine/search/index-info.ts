@@ -7,6 +7,7 @@ interface LiveAttribute {
   readonly source: string;
   readonly type: string;
   readonly indexesMissing: boolean;
+  readonly indexesEmpty: boolean;
   readonly isSortable: boolean;
 }
 
@@ -46,6 +47,12 @@ function readAttribute(attribute: unknown[]): [string, LiveAttribute] {
   const [indexesMissing, isSortable] = [options.includes("INDEXMISSING"), options.includes("SORTABLE")];
   return [
     String(members.get("attribute")),
-    { source: String(members.get("identifier")), type: String(members.get("type")), indexesMissing, isSortable },
+    {
+      source: String(members.get("identifier")),
+      type: String(members.get("type")),
+      indexesMissing,
+      indexesEmpty: options.includes("INDEXEMPTY"),
+      isSortable,
+    },
   ];
 }

@@ -2,13 +2,15 @@ import type { Attribute } from "../../codec/layout.js";
 import type { Connection } from "../../connection/connection.js";
 import { Script } from "../../connection/script.js";
 import type { LeafOf } from "../../query/expression.js";
-import { isWithinEdits } from "../../text/edit-distance.js";
+import { JOIN_MARK } from "../../text/compounds.js";
+import { isWithinEdits, swapsOf } from "../../text/edit-distance.js";
 import { toStartTerm } from "../../text/words.js";
+import { anyOf } from "./clauses.js";
 import { expansionOf } from "./expansions.js";
 import { readSpellings } from "./replies.js";
 import { type Searcher, unlessDenied } from "./searcher.js";
 import { Parameters } from "./syntax.js";
-import { fitsAnyLetter, fuzzyClause } from "./text-clauses.js";
+import { anyTerm, fitsAnyLetter, fuzzyClause } from "./text-clauses.js";
 
 /** Stems, sounds and the library's own terms start otherwise. */
 export const isWord = (term: string): boolean => /^[^+<_]/.test(term);
@@ -25,19 +27,49 @@ return { table.concat(words, ' ') }
   { readOnly: true },
 );
 
-/** Every indexed word within some edits of one. Nothing, if the server will not list them all. */
-export async function nearWords(
+/** Every term of a field within some edits of a word, and perhaps others. Nothing, if the server will not list them all. */
+export async function nearTerms(
   connection: Connection,
   searcher: Searcher,
   attribute: Attribute,
-  leaf: LeafOf<"fuzzyWord">,
-): Promise<string[] | undefined> {
-  const { word, distance } = leaf;
+  word: string,
+  distance: number,
+): Promise<readonly string[] | undefined> {
   const parameters = new Parameters();
   const pattern = parameters.finish(fuzzyClause({ parameters }, attribute, word, distance));
-  const expanded = fitsAnyLetter(leaf) ? undefined : await expansionOf(connection, searcher, attribute, pattern);
-  const terms = expanded ?? (await proposals(searcher, attribute, word, distance))?.flatMap(withWideSpellings);
-  return terms && [...new Set(terms)].filter((term) => isWord(term) && isWithinEdits(term, word, distance));
+  const expanded = fitsAnyLetter(word, distance)
+    ? undefined
+    : await expansionOf(connection, searcher, attribute, pattern);
+  return expanded ?? (await proposals(searcher, attribute, word, distance))?.flatMap(withWideSpellings);
+}
+
+/**
+ * The same for typos, among words and joins. To the server a swap is two edits, so each swap of the word is looked up
+ * too, with one edit fewer.
+ */
+export async function mistypedTerms(
+  connection: Connection,
+  searcher: Searcher,
+  attribute: Attribute,
+  word: string,
+  typos: number,
+): Promise<readonly string[] | undefined> {
+  const swaps = swapsOf(word);
+  const withJoins = (words: readonly string[]): string[] => words.flatMap((one) => [one, JOIN_MARK + one]);
+  const literal = withJoins([...new Set(typos > 1 ? swaps.flatMap(swapsOf) : swaps)]);
+  const fuzzy = [
+    ...withJoins([word]).map((term) => ({ term, distance: typos })),
+    ...withJoins(typos > 1 ? swaps : []).map((term) => ({ term, distance: 1 })),
+  ];
+  const parameters = new Parameters();
+  const patterns = fuzzy.map(({ term, distance }) => fuzzyClause({ parameters }, attribute, term, distance));
+  const together = parameters.finish(anyOf([anyTerm(attribute, literal), ...patterns]));
+  const expanded = await expansionOf(connection, searcher, attribute, together);
+  if (expanded) return expanded;
+  const lists = await Promise.all(
+    fuzzy.map(({ term, distance }) => nearTerms(connection, searcher, attribute, term, distance)),
+  );
+  return lists.every((list) => list !== undefined) ? [...literal, ...lists.flat()] : undefined;
 }
 
 /** The same for the starts of words, once they are known to be too many to expand. */

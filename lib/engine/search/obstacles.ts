@@ -1,8 +1,10 @@
 import type { Layout } from "../../codec/layout.js";
+import { wholeOf } from "../../model/indexed-field.js";
 import type { Leaf } from "../../query/expression.js";
 import { printExpression } from "../../query/print.js";
 import type { SortKey } from "../../query/state.js";
 import type { Obstacle } from "../engine.js";
+import { sortedAttribute } from "./columns.js";
 import { mayHoldNull } from "./compat-clauses.js";
 import type { Findings } from "./translation.js";
 
@@ -23,7 +25,12 @@ export function whyUnchecked(layout: Layout, findings: Findings, leaf: Leaf): Ob
   if (leaf.kind === "raw" || layout.compat) return { reason };
   const { path, patterns } = leaf.field;
   if (lacksShortcut(findings, path)) return { reason, advice: MIGRATE };
-  return leaf.kind === "pattern" && !patterns ? { reason, advice: `Index ${path} with patterns: true` } : { reason };
+  if (leaf.field.part?.kind === "entry")
+    return { reason, advice: `Index the key of ${wholeOf(leaf.field).path} by itself as well` };
+  if (leaf.kind === "textRange") return { reason, advice: `Index ${path} with sortable: true` };
+  return leaf.kind === "pattern" && !patterns && !leaf.field.isKey
+    ? { reason, advice: `Index ${path} with patterns: true` }
+    : { reason };
 }
 
 export function whyUnsorted(layout: Layout, findings: Findings, sort: readonly SortKey[]): Obstacle {
@@ -31,7 +38,9 @@ export function whyUnsorted(layout: Layout, findings: Findings, sort: readonly S
   if (sort.some(({ field, origin }) => origin && lacksShortcut(findings, field.path)))
     return { reason, advice: MIGRATE };
   const unheld = sort.find(
-    (key) => !layout.exact.has(key.field.path) || (mayHoldNull(layout, key) && !key.field.sortable && !key.origin),
+    (key) =>
+      (!key.field.isKey && !sortedAttribute(layout, key.field)) ||
+      (mayHoldNull(layout, key) && !key.field.sortable && !key.origin),
   );
   return unheld ? { reason, advice: `Index ${unheld.field.path} with sortable: true` } : { reason };
 }

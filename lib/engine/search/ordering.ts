@@ -150,7 +150,7 @@ export class Ordering {
       ...searcher.loadStep(part.attributes),
       ...filterStep(part.filter),
       ...(this.#skipsExpired ? [...LOAD_KEY, ...filterStep(exists(KEY_COLUMN.name))] : []),
-      ...searcher.loadStep(attributes.filter((attribute) => !part.attributes.includes(attribute))),
+      ...searcher.loadStep(attributes.filter(({ name }) => !part.attributes.some((loaded) => loaded.name === name))),
       // Older code may write a document without its shortcuts just after a probe has found none.
       ...filterStep(allHold(attributes.filter(isShortcut).map(({ name }) => exists(name)))),
       ...used.flatMap((column) => applyStep(part, column)),
@@ -160,7 +160,7 @@ export class Ordering {
       ...further,
     ];
     return {
-      compiled: this.#parameters.finish(allOf([part.clause, narrowed?.clause ?? true])),
+      compiled: this.#parameters.finish(allOf([part.clause, narrowed?.clause ?? true]), part.keys),
       steps,
       options: columns[0] === SCORE_COLUMN ? ["ADDSCORES", "SCORER", "BM25STD"] : [],
     };

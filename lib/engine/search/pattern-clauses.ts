@@ -18,19 +18,16 @@ export function translatePattern(context: Context, leaf: LeafOf<"pattern">, attr
   const { codec, findings, parameters } = context;
   const pieces = piecesOf(leaf.parts);
   if (pieces.some(({ text }) => text.includes("\0"))) return exactly(false);
-  const hasBlanks = leaf.parts.includes(ANY_CHARACTER);
-  const isOnePiece = pieces.length === 1 && !hasBlanks;
-  const isStartAndEnd = pieces.length === 2 && !hasBlanks && pieces.every((piece) => piece.isAtStart || piece.isAtEnd);
+  const isOnePiece = pieces.length === 1 && !leaf.parts.includes(ANY_CHARACTER);
   const byRow = (clause: Clause, sure: Clause = false): Translation => ({
+    ...patternByRow(leaf, attribute),
     clause,
     sure,
-    exact: isOnePiece || isStartAndEnd,
-    test: rowTest(attribute, pieces),
   });
 
   const grams = context.shortcut(codec.layout.grams.get(leaf.field.path));
   if (grams) {
-    const sought = pieces.slice(0, MAX_PIECES).map(shortened);
+    const sought = pieces.slice(0, MAX_PIECES).map(cutShort);
     const clause = allOf(sought.map((piece) => gramClause(grams, piece)));
     const sharesMark = [...codec.layout.grams.values()].some(
       (other) => other !== grams && gramMarkOf(other.field) === gramMarkOf(grams.field),
@@ -49,13 +46,26 @@ export function translatePattern(context: Context, leaf: LeafOf<"pattern">, attr
   return byRow(anyOf([clause, odd]), isOnePiece && allOf([clause, noneOf(odd)]));
 }
 
+/** Tests each row's value, with no help from the index. */
+export function patternByRow(
+  { parts }: LeafOf<"pattern">,
+  attribute: Attribute,
+  value = `@${attribute.name}`,
+): Translation {
+  const pieces = piecesOf(parts);
+  if (pieces.some(({ text }) => text.includes("\0"))) return exactly(false);
+  const isStartAndEnd = pieces.length === 2 && pieces.every((piece) => piece.isAtStart || piece.isAtEnd);
+  const exact = !parts.includes(ANY_CHARACTER) && (pieces.length === 1 || isStartAndEnd);
+  return { clause: true, exact, test: rowTest(attribute, value, pieces) };
+}
+
 function piecesOf(parts: readonly PatternPart[]): Piece[] {
   return parts.flatMap((text, at) =>
     typeof text === "string" ? { text, isAtStart: at === 0, isAtEnd: at === parts.length - 1 } : [],
   );
 }
 
-function shortened(piece: Piece): Piece {
+function cutShort(piece: Piece): Piece {
   const letters = [...piece.text];
   if (letters.length <= MAX_GRAM_LETTERS) return piece;
   return { ...piece, text: letters.slice(0, MAX_GRAM_LETTERS).join(""), isAtEnd: false };
@@ -66,8 +76,7 @@ function gramClause({ name, field }: Attribute, piece: Piece): Clause {
   return `@${name}:(${phrases.join("|")})`;
 }
 
-function rowTest(attribute: Attribute, pieces: readonly Piece[]): RowTest {
-  const value = `@${attribute.name}`;
+function rowTest(attribute: Attribute, value: string, pieces: readonly Piece[]): RowTest {
   const holds = ({ text, isAtStart, isAtEnd }: Piece): string => {
     const [literal, bytes] = [toLiteral(text), Buffer.byteLength(text)];
     if (isAtStart) return `startswith(${value}, ${literal})`;

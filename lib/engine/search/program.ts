@@ -1,11 +1,10 @@
-import type { DocumentCodec } from "../../codec/document-codec.js";
-import { type Attribute, isShortcut, type Layout, MARKER_ATTRIBUTE } from "../../codec/layout.js";
+import { type Attribute, FIRST_SPELLING, isSpeltAnew, MARKER_ATTRIBUTE } from "../../codec/layout.js";
 import { isRanked, type Leaf, leavesOf } from "../../query/expression.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import type { Limits, Request, Selection } from "../engine.js";
-import { anyOf, type Clause } from "./clauses.js";
-import { type ServerKey, toServerKey } from "./columns.js";
-import { attributeOf, Compiler } from "./compile.js";
+import { allOf, anyOf, type Clause } from "./clauses.js";
+import { type ServerKey, sortedAttribute, toServerKey } from "./columns.js";
+import { Compiler, neededBy } from "./compile.js";
 import { type GroupPipeline, toGroupPipeline } from "./grouping.js";
 import { type Part, toParts, wholePart } from "./parts.js";
 import type { Searcher } from "./searcher.js";
@@ -39,28 +38,29 @@ export interface Setting {
   readonly request: Request;
   readonly program: Program;
   readonly searcher: Searcher;
-  reselect(findings: Findings): Promise<Selection>;
+  reselect(findings: Findings, request?: Request): Promise<Selection>;
 }
 
 export function toProgram(
-  codec: DocumentCodec,
+  { codec, connection }: Keyspace,
   request: Request,
   findings: Findings,
   holds: (attribute: Attribute) => boolean,
 ): Program {
-  const { where, sort, grouping, near } = request;
+  const { where, sort, grouping, near, roughly, usesScores = false } = request;
   const { layout } = codec;
-  const compiler = new Compiler(codec, findings);
+  const compiler = new Compiler(codec, findings, usesScores);
   const leaves = leavesOf(where);
-  const { parts, whole, inexact } = findCandidates(compiler, request, leaves);
+  // A cluster takes no list of keys in an aggregation.
+  const { parts, whole, inexact } = findCandidates(compiler, request, leaves, !connection.isCluster);
 
   const keys = sort.map((key, at) => toServerKey(compiler, key, at, holds));
   const canSort = keys.every((key) => key !== undefined);
   const order = canSort && keys.flatMap(({ columns }) => columns).length <= MAX_SORTED_COLUMNS ? keys : undefined;
   const pipeline = grouping && !layout.compat ? toGroupPipeline(layout, grouping) : undefined;
   const needed = new Set([
-    ...leaves.flatMap((leaf) => (leaf.kind === "raw" ? neededByRaw(layout) : attributeOf(layout, leaf))),
-    ...(order ? sort.map(({ field }) => layout.exact.get(field.path) as Attribute) : []),
+    ...(roughly ? [...leaves, ...leavesOf(roughly)] : leaves).flatMap((leaf) => neededBy(codec, leaf)),
+    ...(order ? sort.flatMap(({ field }) => sortedAttribute(layout, field) ?? []) : []),
     ...(pipeline?.attributes ?? []),
     ...(near ? [layout.exact.get(near.path) as Attribute] : []),
   ]);
@@ -72,28 +72,29 @@ export function toProgram(
     inexact,
     order,
     // A search for everything has scores too, but they differ from command to command.
-    isRanked: isRanked(request) && !parts.some(({ clause }) => clause === true),
+    isRanked: usesScores && isRanked(request) && !parts.some(({ clause }) => clause === true),
     pipeline,
     needed: [...needed],
     attributes,
   };
 }
 
-const neededByRaw = ({ attributes }: Layout): Attribute[] => attributes.filter((attribute) => !isShortcut(attribute));
-
 function findCandidates(
   compiler: Compiler,
-  { where }: Request,
+  { where, roughly }: Request,
   leaves: readonly Leaf[],
+  canNameKeys: boolean,
 ): Pick<Program, "parts" | "whole" | "inexact"> {
+  const rough = !roughly || compiler.roughClause(roughly);
   const hasTests = leaves.some((leaf) => compiler.translate(leaf).test);
-  const parts = hasTests ? toParts(compiler, where) : undefined;
-  if (parts) {
-    const inexact = [...compiler.inexact];
-    return { parts, whole: parts.length === 1 ? (parts[0] as Part).clause : compiler.clause(where), inexact };
+  const parts = hasTests ? toParts(compiler, where, canNameKeys) : undefined;
+  if (!parts) {
+    const whole = allOf([compiler.clause(where), rough]);
+    return { parts: [wholePart(whole)], whole, inexact: [...compiler.inexact] };
   }
-  const whole = compiler.clause(where);
-  return { parts: [wholePart(whole)], whole, inexact: [...compiler.inexact] };
+  const inexact = [...compiler.inexact];
+  const whole = allOf([parts.length === 1 ? (parts[0] as Part).clause : compiler.clause(where), rough]);
+  return { parts: parts.map((part) => ({ ...part, clause: allOf([part.clause, rough]) })), whole, inexact };
 }
 
 /** Matches the documents that the index may have wrong for these attributes. */
@@ -101,5 +102,6 @@ export function staleClause(attributes: readonly Attribute[]): Clause {
   const names = attributes.flatMap(({ name, staleWithout }) =>
     staleWithout ? (staleWithout === "marker" ? MARKER_ATTRIBUTE : name) : [],
   );
-  return anyOf([...new Set(names)].map((name) => `ismissing(@${name})`));
+  const speltTheOldWay = attributes.some(isSpeltAnew) && `@${MARKER_ATTRIBUTE}:{${FIRST_SPELLING}}`;
+  return anyOf([...[...new Set(names)].map((name) => `ismissing(@${name})`), speltTheOldWay]);
 }

@@ -1,21 +1,20 @@
 import { type Attribute, isShortcut } from "../../codec/layout.js";
-import type { FieldLeaf, LeafOf } from "../../query/expression.js";
+import type { FieldLeaf } from "../../query/expression.js";
 import type { QueryState } from "../../query/state.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import { type Engine, type Limits, type Request, Revised, type Selection } from "../engine.js";
-import { attributeOf } from "./compile.js";
 import { defineIndex } from "./definition.js";
-import { isWord, nearStarts, nearWords } from "./near-words.js";
+import { Dictionary } from "./dictionary.js";
+import { isWord } from "./near-words.js";
 import { ownOrderOptions } from "./pager.js";
 import { probe } from "./probe.js";
 import { type Program, staleClause, toProgram } from "./program.js";
 import { readSpellings } from "./replies.js";
 import { firstMissing, SearchIndex } from "./search-index.js";
 import { SearchIndexes } from "./search-indexes.js";
-import { isOutdated, Searcher, searchArguments, unlessDenied } from "./searcher.js";
+import { isOutdated, Searcher, searchArguments } from "./searcher.js";
 import { SearchSelection } from "./selection.js";
 import { BEST_CASE, type Findings } from "./translation.js";
-import { soughtTerms } from "./word-forms.js";
 
 /** The window is the most rows that Redis Stack returns. Every server is held to it, so that all behave alike. */
 const LIMITS: Limits = { window: 10_000, slack: 100, sample: 1000, costlyRows: 37_500 };
@@ -40,14 +39,17 @@ export class SearchEngine implements Engine {
     this.limits = original?.limits ?? { ...LIMITS };
   }
 
+  select(request: Request): Promise<Selection> {
+    return this.#select(request, BEST_CASE, new Dictionary(this.#space));
+  }
+
   /** Compiles, and again after each thing that the result turns out to need from the server. */
-  async select(request: Request, given: Findings = BEST_CASE): Promise<Selection> {
-    const { codec } = this.#space;
+  async #select(request: Request, given: Findings, dictionary: Dictionary): Promise<Selection> {
     let findings = given;
     let holds = isDeclaredHeld;
     let swaps = 0;
     for (;;) {
-      const program = toProgram(codec, request, findings, holds);
+      const program = toProgram(this.#space, request, findings, holds);
       const shortcuts = [...program.compiler.shortcuts];
       const live = await this.#index.live(program.needed, shortcuts);
       const searcher = new Searcher(this.#index, live, {
@@ -61,21 +63,26 @@ export class SearchEngine implements Engine {
       else {
         const askAgain = (error: unknown): Findings => {
           if (!isOutdated(error, program.compiler.shortcuts)) throw error;
-          if (++swaps > MAX_SWAPS) throw new Revised(this.#space.table.name, () => this.select(request, findings));
+          if (++swaps > MAX_SWAPS)
+            throw new Revised(this.#space.table.name, () => this.#select(request, findings, dictionary));
           return findings;
         };
-        const learnt = needsAsking(program) ? await this.#ask(program, searcher).catch(askAgain) : undefined;
+        const learnt = needsAsking(program)
+          ? await this.#ask(program, searcher, dictionary).catch(askAgain)
+          : undefined;
         if (learnt) findings = learnt;
         else {
-          const reselect = (revised: Findings): Promise<Selection> => this.select(request, revised);
+          const reselect = (revised: Findings, next = request): Promise<Selection> =>
+            this.#select(next, revised, dictionary);
           return new SearchSelection({ space: this.#space, limits: this.limits, request, program, searcher, reselect });
         }
       }
     }
   }
 
-  commandFor({ where, sort, limit }: QueryState, timeoutMs: number): string[] {
-    const program = toProgram(this.#space.codec, { where, sort, timeoutMs }, BEST_CASE, isDeclaredHeld);
+  commandFor({ where, sort, limit, search }: QueryState, timeoutMs: number): string[] {
+    const request = { where, sort, timeoutMs, usesScores: !search && sort.length === 0 };
+    const program = toProgram(this.#space, request, BEST_CASE, isDeclaredHeld);
     const size = Math.min(limit ?? this.limits.window, this.limits.window);
     const options = [...ownOrderOptions(program), "LIMIT", "0", String(size)];
     const compiled = program.compiler.parameters.finish(program.whole);
@@ -103,14 +110,14 @@ export class SearchEngine implements Engine {
   }
 
   /** Looks up the terms of leaves, or else whether tests would load too many rows. Nothing, if the program stands. */
-  async #ask(program: Program, searcher: Searcher): Promise<Findings | undefined> {
+  async #ask(program: Program, searcher: Searcher, dictionary: Dictionary): Promise<Findings | undefined> {
     const { compiler, parts, attributes } = program;
     const { findings, parameters, unresolved } = compiler;
     if (unresolved.size > 0) {
       // This goes first: another query may repair documents, and so add words, between the look-up and the probe.
       const stale = !findings.hasStale && [...unresolved].some(isFuzzy) && staleClause(attributes);
       const counting = stale === false ? 0 : searcher.count(parameters.finish(stale));
-      const looking = [...unresolved].map(async (leaf) => [leaf, await this.#termsOf(searcher, leaf)] as const);
+      const looking = [...unresolved].map(async (leaf) => [leaf, await dictionary.termsOf(searcher, leaf)] as const);
       const [staleCount, found] = await Promise.all([counting, Promise.all(looking)]);
       return {
         ...findings,
@@ -124,31 +131,24 @@ export class SearchEngine implements Engine {
     const isTooMany = async (rows: number): Promise<boolean> =>
       rows > this.limits.costlyRows && rows * ROWS_PER_LOADED > (await searcher.count(parameters.finish(true)));
     const costly = await Promise.all(
-      parts.map(async ({ clause, attributes: tested }) => {
-        const loaded = tested.filter((attribute) => !searcher.holds(attribute));
-        return loaded.length > 0 && (await isTooMany(await searcher.count(parameters.finish(clause)))) ? loaded : [];
+      parts.map(async ({ clause, keys, attributes: tested }) => {
+        // The client would have to fetch every key to test it, which costs the server no less.
+        const loaded = tested.filter((attribute) => !searcher.holds(attribute) && !attribute.field.isKey);
+        return loaded.length > 0 && (await isTooMany(await searcher.count(parameters.finish(clause, keys))))
+          ? loaded
+          : [];
       }),
     );
     if (costly.flat().length === 0) return undefined;
     return { ...findings, tooCostly: new Set([...findings.tooCostly, ...costly.flat()]) };
   }
-
-  async #termsOf(searcher: Searcher, leaf: FieldLeaf): Promise<string[][] | null> {
-    const { connection, codec } = this.#space;
-    if (leaf.kind === "words") return (await soughtTerms(searcher, codec.layout, leaf).catch(unlessDenied)) ?? null;
-    const attribute = attributeOf(codec.layout, leaf);
-    const words = await (leaf.kind === "start"
-      ? nearStarts(searcher, attribute, leaf)
-      : nearWords(connection, searcher, attribute, leaf as LeafOf<"fuzzyWord">));
-    return words ? [words] : null;
-  }
 }
 
 function isDeclaredHeld({ role, field }: Attribute): boolean {
-  return role === "value" && (field.sortable || field.autocomplete);
+  return role === "order" || (role === "value" && (field.sortable || field.autocomplete));
 }
 
 const needsAsking = ({ compiler, parts }: Program): boolean =>
   compiler.unresolved.size > 0 || parts.some(({ filter }) => filter !== true);
 
-const isFuzzy = ({ kind }: FieldLeaf): boolean => kind === "fuzzyWord" || kind === "start";
+const isFuzzy = ({ kind }: FieldLeaf): boolean => kind === "fuzzyWord" || kind === "start" || kind === "typed";

@@ -151,7 +151,7 @@ export function firstMissing({ attributes }: IndexInfo, needed: readonly Attribu
     const { name, source, type, copy, field, staleWithout } = attribute;
     const live = attributes.get(name);
     if (live?.source !== source || live.type !== type) return true;
-    if (isShortcut(attribute)) return false;
+    if (isShortcut(attribute)) return attribute.role === "empty" && !live.indexesEmpty;
     if (staleWithout === "marker" && !attributes.has(MARKER_ATTRIBUTE)) return true;
     // This index is from before the field had its default, so the marker that it knows does not vouch for a copy of it.
     if (copy !== undefined && field.defaulted && !field.optional && live.indexesMissing) return true;

@@ -30,8 +30,21 @@ export const isOutdated = (error: unknown, shortcuts: ReadonlySet<Attribute>): b
   error instanceof IndexReplaced || (error instanceof MissingIndexError && shortcuts.size > 0);
 
 /** What follows the index's name in a search. */
-export function searchArguments({ query, params }: Compiled, options: readonly string[], timeoutMs: number): string[] {
-  return [query, ...options, ...params, "TIMEOUT", String(timeoutMs), "DIALECT", "2"];
+export function searchArguments(
+  { query, params, keys }: Compiled,
+  options: readonly string[],
+  timeoutMs: number,
+): string[] {
+  return [
+    query,
+    ...(keys ? ["INKEYS", String(keys.length), ...keys] : []),
+    ...options,
+    ...params,
+    "TIMEOUT",
+    String(timeoutMs),
+    "DIALECT",
+    "2",
+  ];
 }
 
 /** Spells out and sends the search commands of one query. */

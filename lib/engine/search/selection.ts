@@ -2,7 +2,8 @@ import type { Attribute } from "../../codec/layout.js";
 import { toMap } from "../../connection/replies.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import type { PlainObject } from "../../model/node.js";
-import { isJudgedByServer, type Leaf, type LeafOf, leavesOf } from "../../query/expression.js";
+import type { Expression } from "../../query/expression.js";
+import { combine, EVERYTHING, isJudgedByServer, type Leaf, type LeafOf, leavesOf } from "../../query/expression.js";
 import type { Position } from "../../query/order.js";
 import type { GroupRefinements, NearestOptions } from "../../query/state.js";
 import { inBatches } from "../../storage/batches.js";
@@ -81,6 +82,15 @@ export class SearchSelection implements Selection {
 
   confirm(): Promise<void> {
     return this.#probing(Promise.resolve());
+  }
+
+  narrowed(exactly: Expression, roughly: Expression): Promise<Selection> {
+    const { request, reselect } = this.#setting;
+    return reselect(this.#program.compiler.findings, {
+      ...request,
+      where: combine("and", [request.where, exactly]),
+      roughly: combine("and", [request.roughly ?? EVERYTHING, roughly]),
+    });
   }
 
   count(atMost?: number): Promise<number> {
@@ -284,9 +294,9 @@ export class SearchSelection implements Selection {
     return this.#searcher.search(nearestQuery(filter, attribute, vector, k, ef), options);
   }
 
-  #rowsOf({ clause, filter, attributes }: Part, further: readonly string[] = []): Aggregation {
+  #rowsOf({ clause, filter, attributes, keys }: Part, further: readonly string[] = []): Aggregation {
     const steps = [...this.#searcher.loadStep(attributes), ...filterStep(filter), ...further];
-    return { compiled: this.#compiled(clause), steps };
+    return { compiled: this.#program.compiler.parameters.finish(clause, keys), steps };
   }
 
   #compiled(clause: Clause): Compiled {

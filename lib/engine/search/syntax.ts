@@ -7,6 +7,8 @@ export interface Compiled {
   readonly query: string;
   /** `PARAMS …`, or nothing. */
   readonly params: readonly string[];
+  /** Only these keys are looked at. */
+  readonly keys?: readonly string[] | undefined;
 }
 
 const BARE_WORD = /^(?!inf(inity)?$|nan$|ismissing$|as$)[a-z]\w{0,63}$/i;
@@ -35,12 +37,12 @@ export class Parameters {
     return BARE_WORD.test(text) ? text : this.literal(text);
   }
 
-  tags(attribute: string, texts: readonly string[]): Clause {
+  tags(attribute: string, texts: readonly string[]): string | false {
     return texts.length > 0 && `@${attribute}:{${texts.map((text) => this.tag(text)).join("|")}}`;
   }
 
-  finish(clause: Clause): Compiled {
-    return { query: toQuery(clause), params: this.toArguments() };
+  finish(clause: Clause, keys?: readonly string[]): Compiled {
+    return { query: toQuery(clause), params: this.toArguments(), keys };
   }
 
   toArguments(): string[] {

@@ -13,6 +13,8 @@ export interface Findings {
   readonly hasStale: boolean;
   /** Some hashes are indexed under a mangled tag, which a pattern cannot judge. */
   readonly hasOddTags: boolean;
+  /** Some candidates have more elements than the server can test. */
+  readonly hasLongLists: boolean;
   /** For each word of a leaf, the indexed terms that it stands for. Null if the server would not say. */
   readonly terms: ReadonlyMap<Leaf, readonly (readonly string[])[] | null>;
   /** Shortcuts that the live index lacks. */
@@ -25,6 +27,7 @@ export const BEST_CASE: Findings = {
   overflowing: new Set(),
   hasStale: false,
   hasOddTags: false,
+  hasLongLists: false,
   terms: new Map(),
   lacking: new Set(),
   tooCostly: new Set(),
@@ -34,6 +37,10 @@ export const BEST_CASE: Findings = {
 export interface RowTest {
   readonly filter: Filter;
   readonly attributes: readonly Attribute[];
+  /** No row that passes fails the leaf's clause, so the test can do without that. */
+  readonly isEnough?: boolean;
+  /** The test is whether the row has one of these keys. */
+  readonly keys?: readonly string[] | undefined;
 }
 
 /** One leaf in the server's terms. */
@@ -56,10 +63,14 @@ export interface Context {
   readonly codec: DocumentCodec;
   readonly findings: Findings;
   readonly parameters: Parameters;
+  /** The word as it was typed has to score above its other forms. */
+  readonly usesScores: boolean;
   /** The shortcut, if the model and the live index have it. */
   shortcut(attribute: Attribute | undefined): Attribute | undefined;
   /** The terms of a leaf, if they are known. Otherwise they are asked for. */
   termsOf(leaf: FieldLeaf): readonly (readonly string[])[] | undefined;
+  /** Notes a clause that has to find nothing, or else `hasLongLists` holds. */
+  assumeShort(longLists: Clause): void;
   /** Notes a clause that the server expands into a list of values, which it cuts short without a word. */
   expanding(leaf: FieldLeaf, attribute: Attribute, clause: string): string;
 }

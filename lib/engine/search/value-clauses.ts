@@ -1,11 +1,16 @@
 import { intervalAround } from "../../codec/bounds.js";
 import { elementTag, isOdd, oddFlag, valueFlag } from "../../codec/hash-tags.js";
 import { type Attribute, FLAGS_ATTRIBUTE } from "../../codec/layout.js";
+import { keyTag, pairTag } from "../../codec/pairs.js";
 import { MAX_INDEXED_BYTES } from "../../codec/search-copies.js";
 import type { Term } from "../../model/field.js";
+import { keyOfEntry } from "../../model/indexed-field.js";
+import type { FieldLeaf, LeafOf } from "../../query/expression.js";
 import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
+import { allHold, exists, isBetween } from "./filters.js";
 import { rangeClause } from "./syntax.js";
-import type { Context } from "./translation.js";
+import type { Context, Translation } from "./translation.js";
+import { exactly } from "./translation.js";
 
 /** Folding can make a string half as long again. */
 export const canBeIndexed = (text: string): boolean =>
@@ -32,4 +37,24 @@ export function oneOfClause(
     terms.filter(isOdd).map((term) => valueFlag(source, term)),
   );
   return anyOf([plain && allOf([plain, noneOf(parameters.tags(FLAGS_ATTRIBUTE, [oddFlag(source)]))]), odd]);
+}
+
+export function translateTextRange(leaf: LeafOf<"textRange">, attribute: Attribute): Translation {
+  const filter = allHold([exists(attribute.name), isBetween(`@${attribute.name}`, leaf)]);
+  return { clause: true, exact: true, test: { filter, attributes: [attribute] } };
+}
+
+/** For one key of a record that is indexed whole. The index knows which keys and values there are, but not their order. */
+export function translateEntry({ parameters }: Context, leaf: FieldLeaf, { name }: Attribute): Translation {
+  const key = keyOfEntry(leaf.field);
+  const hasKey = parameters.tags(name, [keyTag(key)]);
+  if (leaf.kind === "oneOf")
+    return exactly(
+      parameters.tags(
+        name,
+        leaf.terms.map((term) => pairTag(key, term)),
+      ),
+    );
+  if (leaf.kind === "null") return exactly(anyOf([noneOf(hasKey), parameters.tags(name, [pairTag(key, null)])]));
+  return { clause: hasKey, exact: false };
 }

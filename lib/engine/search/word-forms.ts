@@ -1,9 +1,12 @@
 import type { Attribute, Layout } from "../../codec/layout.js";
 import { valuesAt } from "../../model/field.js";
+import type { IndexedField } from "../../model/indexed-field.js";
+import { spellerOf } from "../../model/indexed-field.js";
 import type { PlainObject } from "../../model/node.js";
 import type { LeafOf } from "../../query/expression.js";
 import { languageArguments } from "../../text/language.js";
-import { splitWords } from "../../text/words.js";
+import { stemTerm } from "../../text/stems.js";
+import { shortened, splitWords } from "../../text/words.js";
 import type { Searcher } from "./searcher.js";
 import { Parameters } from "./syntax.js";
 
@@ -12,11 +15,22 @@ const WORDS_AT_ONCE = 500;
 /** In bytes. The index keeps no stem for a shorter word. */
 const SHORTEST_STEMMED = 4;
 
+/** A word as it is written and as its field compares it, in the forms that the index holds. */
+export function indexedSpellings(field: IndexedField, word: string): string[] {
+  const compared = spellerOf(field)(word);
+  return compared === word ? [shortened(word)] : [shortened(word), shortened(compared)];
+}
+
+/** The stem that the client makes for a field with its own language, if it has one. */
+export const ownStemOf = ({ text }: IndexedField, word: string): string[] =>
+  text?.language ? [stemTerm(word, text.language, text.keepsAccents)] : [];
+
 /** For each word, the terms that a search for it finds. */
 export async function soughtTerms(searcher: Searcher, layout: Layout, leaf: LeafOf<"words">): Promise<string[][]> {
   const attribute = layout.text.get(leaf.field.path) as Attribute;
-  const forms = await formsOf(searcher, attribute, leaf.words, languageArguments(layout.language));
-  return leaf.words.map((word) => [...new Set(soughtAs(forms, word))]);
+  const spellings = leaf.words.map((word) => indexedSpellings(leaf.field, word));
+  const forms = await formsOf(searcher, attribute, spellings.flat(), languageArguments(layout.language));
+  return spellings.map((ofWord) => ofWord.flatMap((spelling) => soughtAs(forms, spelling)));
 }
 
 /** A search also looks for its stem as a plain word. */
@@ -32,10 +46,12 @@ export async function loadWordForms(
   words: Iterable<string>,
   language: readonly string[],
 ): Promise<(word: string) => boolean> {
-  const forms = await formsOf(searcher, attribute, [...sought, ...words], language);
-  const soughtWords = new Set(sought);
-  const soughtForms = new Set(sought.flatMap((word) => forms.get(word) ?? []));
-  return (word) => soughtWords.has(word) || !!forms.get(word)?.some((form) => soughtForms.has(form));
+  const spellingsOf = (word: string): string[] => indexedSpellings(attribute.field, word);
+  const forms = await formsOf(searcher, attribute, [...sought, ...words].flatMap(spellingsOf), language);
+  const termsOf = (word: string): string[] =>
+    spellingsOf(word).flatMap((spelling) => [spelling, ...(forms.get(spelling) ?? [])]);
+  const wanted = new Set(sought.flatMap(termsOf));
+  return (word) => wanted.size > 0 && termsOf(word).some((term) => wanted.has(term));
 }
 
 /** For each document, whether the index would find it for these words if it had the document's search copy. */
@@ -46,13 +62,16 @@ export async function judgeWords(
   documents: readonly PlainObject[],
 ): Promise<boolean[]> {
   const attribute = layout.text.get(field.path) as Attribute;
-  const vocabularies = documents.map((document) => [
-    ...new Set((valuesAt(document, field.steps) as string[]).flatMap(splitWords)),
-  ]);
+  const spellingsOf = (word: string): string[] => indexedSpellings(field, word);
+  const vocabularies = documents.map((document) =>
+    [...new Set((valuesAt(document, field.steps) as string[]).flatMap((text) => splitWords(text)))].flatMap(
+      spellingsOf,
+    ),
+  );
   const forms = await formsOf(
     searcher,
     attribute,
-    [...sought, ...vocabularies.flat()],
+    [...sought.flatMap(spellingsOf), ...vocabularies.flat()],
     languageArguments(layout.language),
   );
   const indexedAs = (word: string): string[] => [
@@ -61,7 +80,8 @@ export async function judgeWords(
   ];
   return vocabularies.map((vocabulary) => {
     const terms = new Set(vocabulary.flatMap(indexedAs));
-    return sought.every((word) => soughtAs(forms, word).some((term) => terms.has(term)));
+    const isFound = (spelling: string): boolean => soughtAs(forms, spelling).some((term) => terms.has(term));
+    return sought.every((word) => spellingsOf(word).some(isFound));
   });
 }
 
@@ -73,6 +93,7 @@ async function formsOf(
   language: readonly string[],
 ): Promise<Map<string, string[]>> {
   const { stem, phonetic } = attribute.field.text ?? {};
+  if (attribute.field.text?.language) return new Map(words.map((word) => [word, ownStemOf(attribute.field, word)]));
   const forms = new Map<string, string[]>();
   const distinct = stem || phonetic ? [...new Set(words)] : [];
   const batches = Array.from({ length: Math.ceil(distinct.length / WORDS_AT_ONCE) }, async (_, batch) => {

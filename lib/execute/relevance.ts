@@ -1,0 +1,173 @@
+import { Declined } from "../engine/declined.js";
+import type { Selection } from "../engine/engine.js";
+import { Revised } from "../engine/engine.js";
+import { toTerm } from "../model/field.js";
+import { checked, EVERYTHING, negate } from "../query/expression.js";
+import type { Position } from "../query/order.js";
+import { comparePositions, sortValueOf } from "../query/order.js";
+import { highestCost, scoreOf, withCost } from "../query/relevance.js";
+import type { Search } from "../query/state.js";
+import { inBatches } from "../storage/batches.js";
+import { Deadline } from "../text/deadline.js";
+import { toCosts } from "./evaluate.js";
+import { Matcher } from "./matcher.js";
+import type { Run } from "./run.js";
+
+// The order of a search. The client ranks a few matches by itself. Many are split by the server, one criterion at a
+// time, into ranks of equal cost, until the ranks that a page falls in are small or no criterion is left.
+
+/** A cost that comes about in more ways would make too long a query. */
+const MAX_WAYS = 64;
+const MAX_REVISIONS = 10;
+
+/** The matches that have the same first costs. */
+interface Rank {
+  selection: Selection;
+  readonly costs: readonly number[];
+}
+
+/** What is still wanted of the order. */
+interface Wanted {
+  skip: number;
+  readonly count: number;
+  readonly after: Position | undefined;
+  readonly found: Map<string, Position>;
+}
+
+/** The costs by which a run has placed its rows, so that their scores agree with their order. */
+const placed = new WeakMap<Run, Map<string, readonly number[]>>();
+
+/** Loads the matches among some keys and works out their places. They come in no order. */
+export async function rankInClient(run: Run, keys: readonly string[]): Promise<Position[]> {
+  const { sort, search, fused } = run.state;
+  const { fields, criteria } = search as Search;
+  const costsOf = toCosts(run.store.codec.layout, criteria);
+  const positions: Position[] = [];
+  let deadline: Deadline;
+  const paths = [...fields, ...sort.map(({ field }) => field)].map(({ path }) => path);
+  const matcher = new Matcher(run, paths, "values", (key, document, serverSays) => {
+    const costs = [fused?.get(key)?.place ?? fused?.size ?? 0, ...costsOf(document, serverSays, deadline)];
+    positions.push({ key, costs, values: sort.map((by) => sortValueOf(document, by)) });
+  });
+  for (const batch of inBatches(keys)) {
+    deadline = new Deadline(run.store.table.name, run.timeoutMs);
+    await matcher.load(batch);
+  }
+  return positions;
+}
+
+/** Part of the order. `total` is there if it came free, and then no match lies outside one list of one moment. */
+export async function relevantPositions(
+  run: Run,
+  offset: number,
+  count: number,
+  after?: Position,
+): Promise<{ positions: Position[]; total?: number | undefined }> {
+  const wanted: Wanted = { skip: offset, count, after, found: new Map() };
+  const { fused } = run.state;
+  const few = await fewKeys(run, run.selection);
+  if (few) await takeRanked(run, wanted, few, []);
+  else if (!fused) await takeFromRanks(run, wanted, { selection: run.selection, costs: [0] });
+  else {
+    await takeRanked(run, wanted, [...fused.keys()], []);
+    const { id } = run.store.table;
+    const isFused = checked({ kind: "oneOf", field: id, terms: [...fused.values()].map((one) => toTerm(id, one.id)) });
+    if (wanted.found.size < count)
+      await take(run, wanted, {
+        selection: await run.selection.narrowed(negate(isFused), EVERYTHING),
+        costs: [fused.size],
+      });
+  }
+  const positions = [...wanted.found.values()];
+  const known = placed.get(run) ?? new Map();
+  if (run.state.withScore) for (const { key, costs } of positions) placed.set(run, known.set(key, costs));
+  return { positions, total: few?.length };
+}
+
+/** All of a selection's keys, if the client can rank that many at once. */
+async function fewKeys(run: Run, selection: Selection): Promise<string[] | undefined> {
+  const { slack } = run.store.engine.limits;
+  const { keys, isAll } = await selection.anyKeys(slack + 1);
+  return isAll && keys.length <= slack ? keys : undefined;
+}
+
+async function take(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
+  const size = wanted.skip > 0 ? await settled(rank, (selection) => selection.count()) : Infinity;
+  if (size <= wanted.skip) {
+    wanted.skip -= size;
+    return;
+  }
+  const few = await settled(rank, (selection) => fewKeys(run, selection));
+  return few ? takeRanked(run, wanted, few, rank.costs) : takeFromRanks(run, wanted, rank);
+}
+
+/** `known` are the first costs, as the server has judged them. */
+async function takeRanked(run: Run, wanted: Wanted, keys: readonly string[], known: readonly number[]): Promise<void> {
+  const { sort } = run.state;
+  const positions = (await rankInClient(run, keys))
+    .map((position) => ({ ...position, costs: [...known, ...(position.costs ?? []).slice(known.length)] }))
+    .filter((position) => !wanted.after || comparePositions(position, wanted.after, sort) > 0)
+    .sort((a, b) => comparePositions(a, b, sort));
+  add(wanted, positions.slice(wanted.skip));
+  wanted.skip = Math.max(0, wanted.skip - positions.length);
+}
+
+async function takeFromRanks(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
+  const { costs } = rank;
+  const after = costs.every((cost, at) => cost === wanted.after?.costs?.[at]) ? wanted.after : undefined;
+  const criterion = run.state.search?.criteria[costs.length - 1];
+  if (!criterion) {
+    const rows = await settled(rank, (selection) =>
+      selection.positions(wanted.skip, wanted.count - wanted.found.size, after),
+    );
+    add(
+      wanted,
+      rows.map((row) => ({ ...row, costs })),
+    );
+    wanted.skip = 0;
+    return;
+  }
+  const first = after?.costs?.[costs.length] ?? 0;
+  for (let cost = first; cost <= highestCost(criterion) && wanted.found.size < wanted.count; cost++) {
+    const condition = withCost(criterion, cost, MAX_WAYS);
+    if (!condition) throw new Declined("The search has too many words to be ranked by the server");
+    const selection = await (criterion.isRough
+      ? rank.selection.narrowed(EVERYTHING, condition)
+      : rank.selection.narrowed(condition, EVERYTHING));
+    await take(run, wanted, { selection, costs: [...costs, cost] });
+  }
+}
+
+/** A document that is rewritten meanwhile may turn up in two ranks. */
+function add({ found, count }: Wanted, positions: readonly Position[]): void {
+  for (const position of positions)
+    if (found.size < count && !found.has(position.key)) found.set(position.key, position);
+}
+
+/** The run must not take a rank's revised selection for its own, so a rank revises itself. */
+async function settled<Result>(rank: Rank, work: (selection: Selection) => Promise<Result>): Promise<Result> {
+  for (let revisions = 0; revisions < MAX_REVISIONS && rank.selection.abilities.unchecked.length === 0; revisions++) {
+    try {
+      return await work(rank.selection);
+    } catch (error) {
+      if (!(error instanceof Revised)) throw error;
+      rank.selection = await error.next();
+    }
+  }
+  throw new Declined("The index cannot tell the better matches from the others");
+}
+
+/** Above 0 and at most 1, and lower for each later rank. */
+export async function relevanceScores(run: Run, keys: readonly string[]): Promise<Map<string, number>> {
+  const { search, fused } = run.state;
+  const known = new Map(keys.map((key) => [key, placed.get(run)?.get(key)]));
+  const unplaced = keys.filter((key) => !known.get(key));
+  for (const { key, costs } of await rankInClient(run, unplaced)) known.set(key, costs);
+  const ceiling = [...(fused?.values() ?? [])].at(-1)?.score;
+  const scoreAt = (key: string): number => {
+    const costs = known.get(key);
+    const byText = costs ? scoreOf((search as Search).criteria, costs.slice(1)) : 0;
+    return fused?.get(key)?.score ?? (ceiling === undefined ? byText : (byText * ceiling) / 2);
+  };
+  return new Map(keys.map((key) => [key, scoreAt(key)]));
+}
