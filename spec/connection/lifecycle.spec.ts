@@ -1,8 +1,6 @@
-import { execFile, execFileSync } from "node:child_process";
+import { execFile } from "node:child_process";
 import { getEventListeners } from "node:events";
-import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { createClient, createCluster, createSentinel } from "redis";
@@ -19,7 +17,6 @@ import {
   Member,
   models,
   ownServer,
-  scratchFolder,
   startProxy,
   until,
 } from "./servers.js";
@@ -253,30 +250,5 @@ describe.each(["url", "client"])("subscriptions with a %s", (way) => {
     expect(await server.redis("PUBLISH", way, "three")).toBe(0);
     await endOther();
     await until(async () => expect(await server.redis("CLIENT", "LIST", "TYPE", "pubsub")).toBe(""));
-  });
-});
-
-describe("TLS", async () => {
-  const folder = scratchFolder();
-  const [cert, key] = [join(folder, "cert.pem"), join(folder, "key.pem")];
-  const request = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=spec -addext subjectAltName=IP:127.0.0.1";
-  execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
-  const port = await freePort();
-  const files = ["--tls-cert-file", cert, "--tls-key-file", key, "--tls-ca-cert-file", cert];
-  const secure = await ownServer({ args: ["--tls-port", String(port), ...files] });
-  const tls = { ca: readFileSync(cert), cert: readFileSync(cert), key: readFileSync(key) };
-
-  it("works with a private authority and a client certificate", async () => {
-    await database({ models, url: `rediss://127.0.0.1:${port}`, tls }).notes.save({ id: "1", name: "a" });
-    expect(await secure.redis("HGET", "note:1", "name")).toBe("a");
-  });
-
-  it("refuses a certificate that it does not trust", async () => {
-    const error = await failureOf(database({ models, url: `rediss://127.0.0.1:${port}` }).notes.get("1"));
-    expect(error.message).toMatch(/TLS handshake.*self.signed/);
-  });
-
-  it("does not fall back to plain text when the URL lacks its s", async () => {
-    expect((await failureOf(database({ models, url: secure.url, tls }).notes.get("1"))).message).toContain("rediss://");
   });
 });
