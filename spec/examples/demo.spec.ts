@@ -3,17 +3,45 @@ import { promisify } from "node:util";
 import { expect, it } from "vitest";
 import { readCities } from "../../examples/cities/city.js";
 
+type City = ReturnType<typeof readCities>[number];
+
+function kilometresFromParis({ location }: City): number {
+  const radians = (degrees: number) => (degrees * Math.PI) / 180;
+  const [from, to] = [radians(48.8534), radians(location.latitude)];
+  const across = radians(location.longitude - 2.3488);
+  const haversine = Math.sin((to - from) / 2) ** 2 + Math.cos(from) * Math.cos(to) * Math.sin(across / 2) ** 2;
+  return 2 * 6372.797560856 * Math.asin(Math.sqrt(haversine));
+}
+
+/** The demo's queries in plain JavaScript, so that every server is held to the same answers. */
+const PAGES: { title: string; test(city: City): boolean; direction: 1 | -1 }[] = [
+  { title: "Tag", test: ({ country }) => country === "JP", direction: -1 },
+  { title: "Range", test: ({ population }) => population >= 1e6 && population <= 2e6, direction: 1 },
+  { title: "Text", test: ({ name }) => /\bspring[se]?\b/i.test(name), direction: -1 },
+  { title: "Radius", test: (city) => kilometresFromParis(city) <= 50, direction: -1 },
+];
+
 it("runs the demo to its end, with the right pages", async () => {
   const env = { ...process.env, REDIS_ZOD_OM_TEST_URL: "" };
   const { stdout } = await promisify(execFile)(process.execPath, ["--import", "tsx", "examples/cities/demo.ts"], {
     env,
   });
-  const cities = readCities();
-  const count = (test: (city: (typeof cities)[number]) => boolean) => cities.filter(test).length.toLocaleString("en");
   expect(stdout).toContain("GeoNames");
   expect(stdout).toContain("135,233 of 135,233");
-  expect(stdout).toContain(`Japan: ${count(({ country }) => country === "JP")} matches`);
-  expect(stdout).toContain(`people: ${count(({ population }) => population >= 1e6 && population <= 2e6)} matches`);
+  const cities = readCities();
+  for (const { title, test, direction } of PAGES) {
+    const [heading, , ...lines] = stdout
+      .split("\n\n")
+      .find((part) => part.startsWith(title))!
+      .split("\n");
+    const matches = cities.filter(test).sort((a, b) => direction * (a.population - b.population));
+    expect(heading).toContain(`: ${matches.length.toLocaleString("en")} matches`);
+    const wanted = matches.slice(0, 5).map((city) => [city.population.toLocaleString("en"), city.country, city.name]);
+    const shown = lines.map((line) => line.trim().split("  "));
+    // Cities of one size may come in either order.
+    expect(shown.map(([population]) => population)).toEqual(wanted.map(([population]) => population));
+    expect(shown).toEqual(expect.arrayContaining(wanted));
+  }
   expect(stdout).toMatch(/FT\.SEARCH .* '@country:\{JP\}' SORTBY population DESC.*\n.* JP {2}Tokyo\n/);
   expect(stdout).toMatch(/'@name:\(springs\)'.*\n.*Colorado Springs\n/);
   expect(stdout).toMatch(/'@location:\[2\.3488 48\.8534 50000 m\]'.*\n.* FR {2}Paris\n/);
