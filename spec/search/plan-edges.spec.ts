@@ -131,6 +131,7 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
       await redis("JSON.SET", keyOf("r1000"), `$.${path}`, "null");
       const wanted = [...idsOf(rows).slice(1), "r1000"];
       for (const query of [docs.find().sortBy(path).sortBy("n"), docs.find().sortBy(path)]) {
+        expect(idsOf(await query.all())).toEqual(wanted);
         for (const offset of [0, 20, 37])
           expect(idsOf((await query.page(offset, 3)).items)).toEqual(wanted.slice(offset, offset + 3));
       }

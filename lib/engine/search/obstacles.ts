@@ -2,6 +2,7 @@ import type { Layout } from "../../codec/layout.js";
 import type { Leaf } from "../../query/expression.js";
 import { printExpression } from "../../query/print.js";
 import type { SortKey } from "../../query/state.js";
+import type { Keyspace } from "../../storage/keyspace.js";
 import type { Obstacle } from "../engine.js";
 import { mayHoldNull } from "./compat-clauses.js";
 import type { Findings } from "./translation.js";
@@ -26,8 +27,10 @@ export function whyUnchecked(layout: Layout, findings: Findings, leaf: Leaf): Ob
   return leaf.kind === "pattern" && !patterns ? { reason, advice: `Index ${path} with patterns: true` } : { reason };
 }
 
-export function whyUnsorted(layout: Layout, findings: Findings, sort: readonly SortKey[]): Obstacle {
+export function whyUnsorted({ codec, connection }: Keyspace, findings: Findings, sort: readonly SortKey[]): Obstacle {
+  const { layout } = codec;
   const reason = "The server cannot sort in this order";
+  if (connection.isCluster && sort.some((key) => mayHoldNull(layout, key))) return { reason };
   if (sort.some(({ field, origin }) => origin && lacksShortcut(findings, field.path)))
     return { reason, advice: MIGRATE };
   const unheld = sort.find(

@@ -1,10 +1,10 @@
-import type { DocumentCodec } from "../../codec/document-codec.js";
 import { type Attribute, isShortcut, type Layout, MARKER_ATTRIBUTE } from "../../codec/layout.js";
 import { isRanked, type Leaf, leavesOf } from "../../query/expression.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import type { Limits, Request, Selection } from "../engine.js";
 import { anyOf, type Clause } from "./clauses.js";
 import { type ServerKey, toServerKey } from "./columns.js";
+import { mayHoldNull } from "./compat-clauses.js";
 import { attributeOf, Compiler } from "./compile.js";
 import { type GroupPipeline, toGroupPipeline } from "./grouping.js";
 import { type Part, toParts, wholePart } from "./parts.js";
@@ -43,7 +43,7 @@ export interface Setting {
 }
 
 export function toProgram(
-  codec: DocumentCodec,
+  { codec, connection }: Keyspace,
   request: Request,
   findings: Findings,
   holds: (attribute: Attribute) => boolean,
@@ -54,7 +54,10 @@ export function toProgram(
   const leaves = leavesOf(where);
   const { parts, whole, inexact } = findCandidates(compiler, request, leaves);
 
-  const keys = sort.map((key, at) => toServerKey(compiler, key, at, holds));
+  // Shards sort a null last, and their coordinator sorts it first.
+  const keys = sort.map((key, at) =>
+    connection.isCluster && mayHoldNull(layout, key) ? undefined : toServerKey(compiler, key, at, holds),
+  );
   const canSort = keys.every((key) => key !== undefined);
   const order = canSort && keys.flatMap(({ columns }) => columns).length <= MAX_SORTED_COLUMNS ? keys : undefined;
   const pipeline = grouping && !layout.compat ? toGroupPipeline(layout, grouping) : undefined;

@@ -42,12 +42,11 @@ export class SearchEngine implements Engine {
 
   /** Compiles, and again after each thing that the result turns out to need from the server. */
   async select(request: Request, given: Findings = BEST_CASE): Promise<Selection> {
-    const { codec } = this.#space;
     let findings = given;
     let holds = isDeclaredHeld;
     let swaps = 0;
     for (;;) {
-      const program = toProgram(codec, request, findings, holds);
+      const program = toProgram(this.#space, request, findings, holds);
       const shortcuts = [...program.compiler.shortcuts];
       const live = await this.#index.live(program.needed, shortcuts);
       const searcher = new Searcher(this.#index, live, {
@@ -75,7 +74,7 @@ export class SearchEngine implements Engine {
   }
 
   commandFor({ where, sort, limit }: QueryState, timeoutMs: number): string[] {
-    const program = toProgram(this.#space.codec, { where, sort, timeoutMs }, BEST_CASE, isDeclaredHeld);
+    const program = toProgram(this.#space, { where, sort, timeoutMs }, BEST_CASE, isDeclaredHeld);
     const size = Math.min(limit ?? this.limits.window, this.limits.window);
     const options = [...ownOrderOptions(program), "LIMIT", "0", String(size)];
     const compiled = program.compiler.parameters.finish(program.whole);

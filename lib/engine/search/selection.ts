@@ -68,7 +68,7 @@ export class SearchSelection implements Selection {
         ...inexact.map((leaf) => whyUnchecked(layout, findings, leaf)),
         ...(findings.hasStale ? [STALE_DOCUMENTS] : []),
       ],
-      unsorted: order ? undefined : whyUnsorted(layout, findings, request.sort),
+      unsorted: order ? undefined : whyUnsorted(space, findings, request.sort),
       hasStale: findings.hasStale,
       isRanked: program.isRanked,
       choosesTies: this.#pager.choosesTies,
