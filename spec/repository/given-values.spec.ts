@@ -1,7 +1,7 @@
 import { ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, setUp } from "../support/database.js";
+import { KINDS, oneSlotNamespace, setUp } from "../support/database.js";
 
 const Item = z.object({
   n: z.int(),
@@ -12,7 +12,7 @@ const Item = z.object({
 
 describe.each(KINDS)("a write of a $kind document", ({ Model }) => {
   const start = async (schema = Item) => {
-    const made = await setUp(new Model("item", schema, { versioned: true }));
+    const made = await setUp(new Model("item", schema, { versioned: true }), { namespace: oneSlotNamespace() });
     await made.docs.save({ id: "a", n: 0, rows: [{ n: 5 }] });
     return made;
   };
