@@ -3,6 +3,7 @@ import { wholeOf } from "../../model/indexed-field.js";
 import type { Leaf } from "../../query/expression.js";
 import { printExpression } from "../../query/print.js";
 import type { SortKey } from "../../query/state.js";
+import type { Keyspace } from "../../storage/keyspace.js";
 import type { Obstacle } from "../engine.js";
 import { sortedAttribute } from "./columns.js";
 import { mayHoldNull } from "./compat-clauses.js";
@@ -33,8 +34,10 @@ export function whyUnchecked(layout: Layout, findings: Findings, leaf: Leaf): Ob
     : { reason };
 }
 
-export function whyUnsorted(layout: Layout, findings: Findings, sort: readonly SortKey[]): Obstacle {
+export function whyUnsorted({ codec, connection }: Keyspace, findings: Findings, sort: readonly SortKey[]): Obstacle {
+  const { layout } = codec;
   const reason = "The server cannot sort in this order";
+  if (connection.isCluster && sort.some((key) => mayHoldNull(layout, key))) return { reason };
   if (sort.some(({ field, origin }) => origin && lacksShortcut(findings, field.path)))
     return { reason, advice: MIGRATE };
   const unheld = sort.find(

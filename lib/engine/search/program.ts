@@ -4,6 +4,7 @@ import type { Keyspace } from "../../storage/keyspace.js";
 import type { Limits, Request, Selection } from "../engine.js";
 import { allOf, anyOf, type Clause } from "./clauses.js";
 import { type ServerKey, sortedAttribute, toServerKey } from "./columns.js";
+import { mayHoldNull } from "./compat-clauses.js";
 import { Compiler, neededBy } from "./compile.js";
 import { type GroupPipeline, toGroupPipeline } from "./grouping.js";
 import { type Part, toParts, wholePart } from "./parts.js";
@@ -54,7 +55,10 @@ export function toProgram(
   // A cluster takes no list of keys in an aggregation.
   const { parts, whole, inexact } = findCandidates(compiler, request, leaves, !connection.isCluster);
 
-  const keys = sort.map((key, at) => toServerKey(compiler, key, at, holds));
+  // Shards sort a null last, and their coordinator sorts it first.
+  const keys = sort.map((key, at) =>
+    connection.isCluster && mayHoldNull(layout, key) ? undefined : toServerKey(compiler, key, at, holds),
+  );
   const canSort = keys.every((key) => key !== undefined);
   const order = canSort && keys.flatMap(({ columns }) => columns).length <= MAX_SORTED_COLUMNS ? keys : undefined;
   const pipeline = grouping && !layout.compat ? toGroupPipeline(layout, grouping) : undefined;
