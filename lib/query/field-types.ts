@@ -219,7 +219,9 @@ type FieldAt<
 
 type BranchOperators<M extends Model, Path extends string, Value, Fields> = [Value] extends [Collection<unknown>]
   ? Omit<ElementOperators<FieldsBelow<M, `${Path}.`, ElementOf<Value>, `${Path}.`>>, keyof Fields>
-  : Omit<{ at<Key extends keyof Fields>(key: Key): Fields[Key] }, keyof Fields>;
+  : IsRecord<Value> extends true
+    ? Omit<{ at<Key extends keyof Fields>(key: Key): Fields[Key] }, keyof Fields>
+    : unknown;
 
 type IdValue<M extends Model> = (DocumentOf<M> & { id: unknown })["id"];
 type HasHashedIds<M extends Model> = M["options"] extends { hashedIds: true } ? true : false;
@@ -237,7 +239,11 @@ export type PathWith<M extends Model, Options> = {
 }[IndexedPath<M>];
 
 /** The indexed paths, other than encrypted ones, whose value is a `Wanted`. */
-export type PathTo<M extends Model, Wanted> = {
+export type PathTo<M extends Model, Wanted> = string &
+  ([M] extends [infer Known extends Model] ? PathIn<Known, Wanted> : never);
+
+// Behind `infer`, this is not unfolded for a model that is not known yet, which would take the compiler minutes.
+type PathIn<M extends Model, Wanted> = {
   [Path in IndexedPath<M>]: NonNullable<ValueAt<DocumentOf<M>, Path>> extends Wanted
     ? IsEncrypted<M, Path> extends true
       ? never
