@@ -256,11 +256,22 @@ type ExampleValue<Ops> =
   | (Ops extends NullOperators ? null : never);
 
 /** Paths with the values that they must equal. An array must contain the value, and `null` means `isNull`. */
-export type Example<M extends Model> = { readonly [Path in IndexedPath<M>]?: ExampleValue<Operators<M, Path>> } & {
-  readonly [Path in IndexedPath<M> as IsRecord<NonNullable<ValueAt<DocumentOf<M>, Path>>> extends true
-    ? `${Path}.${string}`
-    : never]?: Operators<M, Path> extends RecordOperators<infer Entry> ? ExampleValue<Entry> : never;
-} & ("id" extends IndexedPath<M> ? unknown : { readonly id?: IdValue<M> });
+export type Example<M extends Model> = {
+  readonly [Path in IndexedPath<M> | "id"]?: Path extends IndexedPath<M>
+    ? ExampleValue<Operators<M, Path>>
+    : IdValue<M>;
+} & ([RecordPath<M>] extends [never] ? unknown : EntryExample<M>);
+
+type RecordPath<M extends Model> = {
+  [Path in IndexedPath<M>]: IsRecord<NonNullable<ValueAt<DocumentOf<M>, Path>>> extends true ? Path : never;
+}[IndexedPath<M>];
+
+// The second part keeps a function from passing for an example.
+type EntryExample<M extends Model> = {
+  readonly [Path in RecordPath<M> as `${Path}.${string}`]?: Operators<M, Path> extends RecordOperators<infer Entry>
+    ? ExampleValue<Entry>
+    : never;
+} & { readonly [Symbol.hasInstance]?: never };
 
 export type Filter<M extends Model> = ((fields: FieldsOf<M>) => Condition) | Condition | Example<M>;
 

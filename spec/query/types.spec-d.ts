@@ -136,11 +136,13 @@ describe("conditions", () => {
       expectTypeOf<keyof typeof c.role>().toEqualTypeOf<"eq" | "ne" | "in" | "notIn">();
       expectTypeOf<keyof typeof c.ssn>().toEqualTypeOf<keyof typeof c.role>();
       expectTypeOf<keyof typeof c.name>().toEqualTypeOf<
-        keyof typeof c.role | "startsWith" | "endsWith" | "includes" | "like"
+        keyof typeof c.age | "startsWith" | "endsWith" | "includes" | "like"
       >();
       expectTypeOf<keyof typeof c.age>().toEqualTypeOf<keyof typeof c.role | "gt" | "gte" | "lt" | "lte" | "between">();
       expectTypeOf<keyof typeof c.born>().toEqualTypeOf<keyof typeof c.age | "isNull" | "isNotNull">();
-      expectTypeOf<keyof typeof c.orders.sku>().toEqualTypeOf<"contains" | "containsAny" | "containsAll">();
+      expectTypeOf<keyof typeof c.orders.sku>().toEqualTypeOf<
+        "contains" | "containsAny" | "containsAll" | "some" | "isEmpty"
+      >();
       expectTypeOf<keyof typeof c.bio>().toEqualTypeOf<keyof typeof c.$text | "isNull" | "isNotNull">();
       expectTypeOf<keyof typeof c.address>().toEqualTypeOf<"city" | "location">();
       expectTypeOf<keyof typeof c.address.location>().toEqualTypeOf<"within" | "withinPolygon">();
