@@ -1,3 +1,5 @@
+import { normalisableSlicesOf, SLICE_LENGTH } from "./text-slices.js";
+
 // Unicode does not take these apart.
 const PLAIN_LETTERS: Readonly<Record<string, string>> = { ł: "l", ø: "o", đ: "d", ð: "d", ħ: "h", æ: "ae", œ: "oe" };
 const ACCENTS = /[\u0300-\u036f]/g;
@@ -14,6 +16,9 @@ export const withoutAnyAccent = (text: string): string => text.normalize("NFKD")
 /** Takes the accents off a word in lower case. Marks that make another letter, as in Japanese or Hindi, stay. */
 export function withoutAccents(word: string): string {
   if (isAscii(word)) return word;
-  const bare = word.normalize("NFD").replace(LETTER_OR_ACCENT, (_, letter = "") => letter);
-  return withPlainLetters(bare).normalize("NFC") || word;
+  const bare = word.length <= SLICE_LENGTH ? stripped(word) : Array.from(normalisableSlicesOf(word), stripped).join("");
+  return bare || word;
 }
+
+const stripped = (text: string): string =>
+  withPlainLetters(text.normalize("NFD").replace(LETTER_OR_ACCENT, "$1")).normalize("NFC");

@@ -375,8 +375,8 @@ describe("the stored format", () => {
       {
         "east_place": -1500000000000,
         "gramslower_name": "__2_6h_ __082a_6h_v __182ava __082aa __3_6h_ __3v __3a",
-        "heads_note": "hc_,h北,h京",
-        "layout_edbd8d56": "1",
+        "heads_note": "hc_,h北,h京,n3",
+        "layout_edbd8d56": "3",
         "lower_name": "éva",
         "north_place": 53800000000000,
         "words_note": "c_plus 北 京",
@@ -386,8 +386,8 @@ describe("the stored format", () => {
       {
         "__om:east_place": "-1500000000000",
         "__om:gramslower_name": "__2_6h_ __082a_6h_v __182ava __082aa __3_6h_ __3v __3a",
-        "__om:heads_note": "hc_,h北,h京",
-        "__om:layout_765a0a1c": "1",
+        "__om:heads_note": "hc_,h北,h京,n3",
+        "__om:layout_765a0a1c": "3",
         "__om:lower_name": "éva",
         "__om:north_place": "53800000000000",
         "__om:words_note": "c_plus 北 京",

@@ -36,8 +36,8 @@ export function createProject(formats: ("esm" | "cjs")[] = ["esm"]) {
   const installed = "node_modules/redis-zod-om";
   const sources = readdirSync(join(root, "lib"), { recursive: true, encoding: "utf8" });
   for (const format of formats) {
-    const module = format === "esm" ? ts.ModuleKind.ES2022 : ts.ModuleKind.CommonJS;
-    for (const name of sources.filter((source) => source.endsWith(".ts"))) {
+    for (const name of sources.filter((source) => /\.c?ts$/.test(source))) {
+      const module = format === "esm" && !name.endsWith(".cts") ? ts.ModuleKind.ES2022 : ts.ModuleKind.CommonJS;
       const compilerOptions = { module, target: ts.ScriptTarget.ES2022, esModuleInterop: true };
       const code = ts.transpile(readFileSync(join(root, "lib", name), "utf8"), compilerOptions);
       write(`${installed}/dist/${format}/${name.replace(/ts$/, "js")}`, code);
@@ -46,7 +46,9 @@ export function createProject(formats: ("esm" | "cjs")[] = ["esm"]) {
   write(`${installed}/dist/cjs/package.json`, '{ "type": "commonjs" }');
   copyFileSync(join(root, "package.json"), join(folder, installed, "package.json"));
   const { dependencies, peerDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-  for (const name of Object.keys({ ...dependencies, ...peerDependencies }))
+  // A scoped package comes with the rest of its scope.
+  const folders = Object.keys({ ...dependencies, ...peerDependencies }).map((name) => name.split("/")[0] as string);
+  for (const name of new Set(folders))
     symlinkSync(join(root, "node_modules", name), join(folder, "node_modules", name));
 
   function node(args: string[], env: Record<string, string> = {}) {

@@ -30,8 +30,8 @@ describe.each([HashModel, JsonModel])("defining a %o", (Kind) => {
     ["an unknown index path", person, { index: { "home.town": true } }, /m\.home\.town is not in the schema/],
     ["an index on an object", person, { index: { home: true } }, /m\.home is an object/],
     [
-      "an index on a record",
-      z.object({ a: z.record(z.string(), z.int()) }),
+      "an index on a map",
+      z.object({ a: z.map(z.string(), z.int()) }),
       { index: { a: true } },
       /m\.a cannot be compared/,
     ],

@@ -170,7 +170,7 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
     [(any) => any.find((c: any) => c.nmae.eq("a")), /customer\.nmae is not an indexed field/],
     [(any) => any.find({ email: "a" }), /customer\.email is not an indexed field/],
     [(any) => any.find((c: any) => c.address.town.eq("a")), /address\.town/],
-    [(any) => any.find((c: any) => c.name.gt("a")), /name has no operator "gt"/],
+    [(any) => any.find((c: any) => c.name.contains("a")), /name has no operator "contains"/],
     [(any) => any.find((c: any) => c.bio.eq("a")), /bio has no operator "eq"/],
     [(any) => any.find((c: any) => c.age.eq("1")), /age needs a number/],
     [(any) => any.find((c: any) => c.age.gt(Number.NaN)), /NaN/],

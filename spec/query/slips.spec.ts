@@ -82,17 +82,17 @@ describe.each(KINDS)("a slip in a query on $kind documents", ({ Model }) => {
 
   it("is refused if it names an option that does not exist", async () => {
     const docs = await filled();
-    const zone = { timeZone: "Asia/Tokyo" };
+    const zone = { timezone: "Asia/Tokyo" };
     const calls = [
       async () => docs.find().groupBy({ date: "at", by: "day", ...zone }),
       async () => docs.find((c) => c.note.matchesPhrase("x", { slop: 1, ...zone })),
       async () => docs.find().withHighlight("note", { words: 3, ...zone }),
       () => docs.find().suggest("note", "x", { limit: 3, ...zone }),
     ];
-    for (const call of calls) await expect(call()).rejects.toThrow('no option "timeZone"');
+    for (const call of calls) await expect(call()).rejects.toThrow('no option "timezone"');
     const models = { docs: new Model("ticket", schema, { index }) };
     const relations = { docs: { same: { one: "docs", by: "tenant", ...zone } } } as const;
-    expect(() => open({ models, relations })).toThrow('no option "timeZone"');
+    expect(() => open({ models, relations })).toThrow('no option "timezone"');
   });
 
   it("takes a raw parameter as it is", async () => {
