@@ -219,7 +219,9 @@ type FieldAt<
 
 type BranchOperators<M extends Model, Path extends string, Value, Fields> = [Value] extends [Collection<unknown>]
   ? Omit<ElementOperators<FieldsBelow<M, `${Path}.`, ElementOf<Value>, `${Path}.`>>, keyof Fields>
-  : Omit<{ at<Key extends keyof Fields>(key: Key): Fields[Key] }, keyof Fields>;
+  : IsRecord<Value> extends true
+    ? Omit<{ at<Key extends keyof Fields>(key: Key): Fields[Key] }, keyof Fields>
+    : unknown;
 
 type IdValue<M extends Model> = (DocumentOf<M> & { id: unknown })["id"];
 type HasHashedIds<M extends Model> = M["options"] extends { hashedIds: true } ? true : false;
@@ -237,7 +239,11 @@ export type PathWith<M extends Model, Options> = {
 }[IndexedPath<M>];
 
 /** The indexed paths, other than encrypted ones, whose value is a `Wanted`. */
-export type PathTo<M extends Model, Wanted> = {
+export type PathTo<M extends Model, Wanted> = string &
+  ([M] extends [infer Known extends Model] ? PathIn<Known, Wanted> : never);
+
+// Behind `infer`, this is not unfolded for a model that is not known yet, which would take the compiler minutes.
+type PathIn<M extends Model, Wanted> = {
   [Path in IndexedPath<M>]: NonNullable<ValueAt<DocumentOf<M>, Path>> extends Wanted
     ? IsEncrypted<M, Path> extends true
       ? never
@@ -250,11 +256,22 @@ type ExampleValue<Ops> =
   | (Ops extends NullOperators ? null : never);
 
 /** Paths with the values that they must equal. An array must contain the value, and `null` means `isNull`. */
-export type Example<M extends Model> = { readonly [Path in IndexedPath<M>]?: ExampleValue<Operators<M, Path>> } & {
-  readonly [Path in IndexedPath<M> as IsRecord<NonNullable<ValueAt<DocumentOf<M>, Path>>> extends true
-    ? `${Path}.${string}`
-    : never]?: Operators<M, Path> extends RecordOperators<infer Entry> ? ExampleValue<Entry> : never;
-} & ("id" extends IndexedPath<M> ? unknown : { readonly id?: IdValue<M> });
+export type Example<M extends Model> = {
+  readonly [Path in IndexedPath<M> | "id"]?: Path extends IndexedPath<M>
+    ? ExampleValue<Operators<M, Path>>
+    : IdValue<M>;
+} & ([RecordPath<M>] extends [never] ? unknown : EntryExample<M>);
+
+type RecordPath<M extends Model> = {
+  [Path in IndexedPath<M>]: IsRecord<NonNullable<ValueAt<DocumentOf<M>, Path>>> extends true ? Path : never;
+}[IndexedPath<M>];
+
+// The second part keeps a function from passing for an example.
+type EntryExample<M extends Model> = {
+  readonly [Path in RecordPath<M> as `${Path}.${string}`]?: Operators<M, Path> extends RecordOperators<infer Entry>
+    ? ExampleValue<Entry>
+    : never;
+} & { readonly [Symbol.hasInstance]?: never };
 
 export type Filter<M extends Model> = ((fields: FieldsOf<M>) => Condition) | Condition | Example<M>;
 
