@@ -89,11 +89,13 @@ async function claimAll(run: Run, { model, store }: Subject, constraint: UniqueC
   }
   run.refuse(model, unreadable);
   const ownerOf = (claim: string): Promise<string | null> => store.connection.send(["GET", claim], { key: claim });
-  const byOwner = new Map<string, Set<string>>();
-  const grouping = losers.map(async ({ key, wanted }) => {
-    const owner = (await Promise.all(wanted.map(ownerOf))).find((other) => other !== null && other !== key) ?? key;
-    byOwner.set(owner, (byOwner.get(owner) ?? new Set([owner])).add(key));
-  });
-  await Promise.all(grouping);
-  return [...byOwner.values()].map((keys) => [...keys].sort());
+  const owners = await Promise.all(losers.map(({ wanted }) => Promise.all(wanted.map(ownerOf))));
+  // Two documents may each hold one spelling of a value, and so lose to each other.
+  const groupOf = new Map<string, Set<string>>();
+  for (const [at, { key }] of losers.entries()) {
+    const sharers = [...(owners[at] ?? []).filter((owner) => owner !== null), key];
+    const group = sharers.map((sharer) => groupOf.get(sharer)).find((known) => known) ?? new Set<string>();
+    for (const sharer of sharers) groupOf.set(sharer, group.add(sharer));
+  }
+  return [...new Set(groupOf.values())].map((keys) => [...keys].sort());
 }

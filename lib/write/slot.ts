@@ -1,5 +1,6 @@
 import type { Base } from "../codec/difference.js";
 import type { Body, Entry } from "../codec/format.js";
+import { ifReadable } from "../codec/readable.js";
 import { ValidationError } from "../errors.js";
 import { getOwn, type PlainObject } from "../model/node.js";
 import { type Expiry, type FieldTtls, hasPassed } from "./expiry.js";
@@ -130,6 +131,19 @@ export class Slot {
     if (!this.exists) return false;
     const entry = this.#entryIfAny();
     return !entry || this.store.claims.mayHold(this.key, entry, claim);
+  }
+
+  /**
+   * Does without the claim on another spelling of a value that the document had already, and says whether it is one.
+   * Version 0.1.0 let two documents have a value composed and decomposed, and both must stay writable.
+   */
+  waive(claim: string): boolean {
+    const constraint = this.claims.get(claim);
+    const [asSpelt] = [...this.claims].find(([, other]) => other === constraint) ?? [];
+    if (claim === asSpelt || !this.written || !this.original) return false;
+    if (!ifReadable(() => this.store.claims.ofStored(this.key, this.#parsedOriginal()))?.has(claim)) return false;
+    this.claims = new Map([...this.claims].filter(([other]) => other !== claim));
+    return true;
   }
 
   /** Those of `released` that the document does not still have, as it may between two data steps. */

@@ -79,10 +79,10 @@ export class UnitOfWork {
     if (outcome !== "taken") return outcome === undefined;
 
     // A claim can outlast its document if that expires, is evicted, or is changed by another program. Then it is free.
-    const { store, constraint } = claimants.get(claim as string) as Claimant;
-    const holder = await this.slot(store, owner as string);
-    if (holder.mayHold(claim as string)) throw taken(store, constraint);
-    holder.released.add(claim as string);
+    const { slot, constraint } = claimants.get(claim as string) as Claimant;
+    const holder = await this.slot(slot.store, owner as string);
+    if (!holder.mayHold(claim as string)) holder.released.add(claim as string);
+    else if (!slot.waive(claim as string)) throw taken(slot.store, constraint);
     return this.commit();
   }
 
@@ -112,18 +112,20 @@ function toSlot(store: Store, key: string, [digest, body]: Snapshot): Slot {
 }
 
 interface Claimant {
-  readonly store: Store;
+  readonly slot: Slot;
   readonly constraint: UniqueConstraint;
-  readonly onlyKeepsClaims: boolean;
 }
 
 function claimantsOf(slots: readonly Slot[]): Map<string, Claimant> {
   const claimants = new Map<string, Claimant>();
-  for (const { store, claims, onlyKeepsClaims } of slots) {
-    for (const [claim, constraint] of claims) {
-      const rival = claimants.get(claim);
-      if (rival && !(rival.onlyKeepsClaims && onlyKeepsClaims)) throw taken(store, constraint);
-      claimants.set(claim, { store, constraint, onlyKeepsClaims });
+  for (const slot of slots) {
+    for (const [claim, constraint] of slot.claims) {
+      const rival = claimants.get(claim)?.slot;
+      if (rival && !(rival.onlyKeepsClaims && slot.onlyKeepsClaims)) {
+        if (slot.waive(claim)) continue;
+        if (!rival.waive(claim)) throw taken(slot.store, constraint);
+      }
+      claimants.set(claim, { slot, constraint });
     }
   }
   return claimants;

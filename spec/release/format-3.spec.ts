@@ -41,7 +41,10 @@ const ROWS = [
     title: "Spider-Man",
     owner: COMPOSED,
     scores: [40, 70],
-    variants: [{ size: "S", colour: "green" }, { size: "L", colour: "grey" }],
+    variants: [
+      { size: "S", colour: "green" },
+      { size: "L", colour: "grey" },
+    ],
   },
   { id: "fish", title: "Lamprey" },
   { id: "lamp", title: "Lamp" },
@@ -80,10 +83,20 @@ describe.each(["hash", "json"])("format 3 of %s documents", (kind) => {
     spelling: [(docs) => docs.spellcheck("sao paulu"), [{ word: "paulu", suggestions: ["paulo"] }]],
     equality: [(docs) => sortedIds(docs.find({ owner: "ZOË" })), ["city", "film"]],
     facets: [(docs) => docs.find().facets("owner"), { owner: [{ count: 2 }] }],
-    some: [(docs) => docs.find((c) => c.variants.some((v) => and(v.size.eq("L"), v.colour.eq("green")))).ids(), ["city"]],
+    some: [
+      (docs) => docs.find((c) => c.variants.some((v) => and(v.size.eq("L"), v.colour.eq("green")))).ids(),
+      ["city"],
+    ],
     range: [(docs) => docs.find((c) => c.scores.some((score) => score.between(50, 60))).ids(), ["city"]],
     empty: [(docs) => sortedIds(docs.find((c) => and(c.tags.isEmpty(), not(c.variants.isEmpty())))), ["film"]],
-    id: [(docs) => docs.find((c) => c.id.gt("film")).sortBy("id", "desc").ids(), ["lamp", "fish"]],
+    id: [
+      (docs) =>
+        docs
+          .find((c) => c.id.gt("film"))
+          .sortBy("id", "desc")
+          .ids(),
+      ["lamp", "fish"],
+    ],
   };
 
   /** A query may repair what it finds, so `prepare` runs before each. */
@@ -151,6 +164,20 @@ describe.each(["hash", "json"])("format 3 of %s documents", (kind) => {
     expect(await faultsOf(next)).toEqual([]);
   });
 
+  it("goes back to the release and forward again", async () => {
+    const { old, next } = await startBoth();
+    await next.migrate({ finalize: true });
+    await next.docs.saveMany(ROWS);
+    await old.migrate({ finalize: true });
+    await expectReleaseToAnswer(old);
+    expect(await old.docs.find({ owner: DECOMPOSED }).ids()).toEqual(["city"]);
+    await next.migrate();
+    await expectAnswers(next);
+    await next.migrate({ finalize: true });
+    await expectAnswers(next);
+    expect(await faultsOf(next)).toEqual([]);
+  });
+
   it("answers a user who may not write, before and after it migrates", async () => {
     const server = await ownServer();
     const reads = "ping exists scan dbsize get pttl hgetall hmget hpttl json.get json.mget json.resp eval evalsha";
@@ -172,62 +199,109 @@ describe.each(["hash", "json"])("format 3 of %s documents", (kind) => {
     const { old, next } = await startBoth();
     await old.docs.saveMany([...range(150).map((n) => ({ id: `a${n}`, title: `Lámp ${n}` })), ...ROWS]);
     for (const _ of ["stale", "repaired"]) {
-      expect(await next.docs.find().search("lamp").page(0, 2)).toMatchObject({ items: [{ id: "lamp" }, { id: "a0" }], total: 152 });
+      expect(await next.docs.find().search("lamp").page(0, 2)).toMatchObject({
+        items: [{ id: "lamp" }, { id: "a0" }],
+        total: 152,
+      });
     }
   });
 
-  it("keeps a query that the release could answer within maxScanned, or says to migrate", async () => {
+  it("counts the release's documents against maxScanned only where accents matter, and until it migrates", async () => {
     const { old, next } = await startBoth();
     await old.docs.saveMany([...range(50).map((n) => ({ id: `a${n}`, title: "Lima" })), ...ROWS]);
-    expect(await next.docs.find((c) => c.title.matches("paulo")).maxScanned(5).ids()).toEqual(["city"]);
+    expect(await next.docs.find({ tags: "a", "variants.size": "L" }).maxScanned(0).ids()).toEqual(["city"]);
+    const byText = next.docs.find((c) => c.title.matches("sao")).maxScanned(5);
+    await expect(byText.ids()).rejects.toThrow(/maxScanned is 5.*migrate/);
+    await next.migrate();
+    expect(await byText.ids()).toEqual(["city"]);
   });
 
   describe.each([[[]], [["login"]]])("unique values (encrypted: %j)", (encrypted) => {
     const SPELLINGS = [COMPOSED, DECOMPOSED];
     const user = (id: string, login: string) => ({ id, title: "", login });
 
-    it.each([false, true])("lets neither version take the other's, in either spelling (migrated: %s)", async (isMigrated) => {
-      const { old, next } = await startBoth({ encrypted });
-      if (isMigrated) await next.migrate();
-      for (const [holder, other] of [[old, next], [next, old]] as const) {
-        for (const held of SPELLINGS) {
-          await holder.docs.save(user("a", held));
-          for (const wanted of SPELLINGS) {
-            await expect(other.docs.save(user("b", wanted))).rejects.toMatchObject({ code: "UNIQUE" });
-            expect((await next.docs.getBy("login", wanted))?.id).toBe("a");
-          }
-          await other.docs.update("a", { login: "Ann" });
-          for (const app of [old, next]) {
+    it.each([false, true])(
+      "are honoured by both, and by today's code in either spelling (migrated: %s)",
+      async (isMigrated) => {
+        const { old, next } = await startBoth({ encrypted });
+        if (isMigrated) await next.migrate();
+        for (const [holder, other] of [
+          [old, next],
+          [next, old],
+        ] as const) {
+          for (const held of SPELLINGS) {
+            await holder.docs.save(user("a", held));
             for (const wanted of SPELLINGS) {
-              await app.docs.create(user("b", wanted));
-              await app.docs.delete("b");
+              for (const app of wanted === held ? [old, next] : [next])
+                await expect(app.docs.save(user("b", wanted))).rejects.toMatchObject({ code: "UNIQUE" });
+              expect((await next.docs.getBy("login", wanted))?.id).toBe("a");
             }
+            await other.docs.update("a", { login: "Ann" });
+            for (const app of [old, next]) {
+              for (const wanted of SPELLINGS) {
+                await app.docs.create(user("b", wanted));
+                await app.docs.delete("b");
+              }
+            }
+            await holder.docs.delete("a");
           }
-          await holder.docs.delete("a");
         }
-      }
-    });
+      },
+    );
 
     it("keeps two that the release let in usable, and finds each by its own spelling", async () => {
       const { old, next } = await startBoth({ encrypted });
       await old.docs.saveMany([user("c", COMPOSED), user("d", DECOMPOSED)]);
       await next.migrate();
-      for (const [id, login] of [["c", COMPOSED], ["d", DECOMPOSED]] as const) {
+      for (const [id, login] of [
+        ["c", COMPOSED],
+        ["d", DECOMPOSED],
+      ] as const) {
         expect((await next.docs.getBy("login", login))?.id).toBe(id);
         await next.docs.update(id, { title: "Other", tags: ["a"] });
-        await next.docs.push(id, "tags", "b");
+        await next.docs.save(user(id, login.toUpperCase()));
+        await next.docs.expire(id, 600);
       }
+      await next.transaction((tx) => Promise.all(["c", "d"].map((id) => tx.docs.increment(id, "views"))));
+      expect(await sortedIds(next.docs.find({ views: 1 }))).toEqual(["c", "d"]);
+      await expect(next.docs.update("c", { login: DECOMPOSED })).rejects.toMatchObject({ code: "UNIQUE" });
+
       await next.docs.delete("c");
       await expect(next.docs.save(user("e", COMPOSED))).rejects.toMatchObject({ code: "UNIQUE" });
       await expect(old.docs.save(user("e", DECOMPOSED))).rejects.toMatchObject({ code: "UNIQUE" });
       expect((await next.docs.getBy("login", COMPOSED))?.id).toBe("d");
     });
+
+    it("refuses a second spelling beside a change to the holder, and names two such when it finalizes", async () => {
+      const { old, next } = await startBoth({ encrypted });
+      await old.docs.save(user("c", COMPOSED));
+      const both = next.transaction(async (tx) => {
+        await tx.docs.increment("c", "views");
+        await tx.docs.save(user("d", DECOMPOSED));
+      });
+      await expect(both).rejects.toMatchObject({ code: "UNIQUE" });
+      await old.docs.save(user("d", DECOMPOSED));
+      await next.migrate();
+      await expect(next.migrate({ finalize: true })).rejects.toThrow(/has 1 duplicated unique value.*:c, .*:d/);
+      await next.docs.delete("d");
+      await next.migrate({ finalize: true });
+      expect((await next.docs.getBy("login", DECOMPOSED))?.id).toBe("c");
+    });
   });
 
   it.each([
-    ["french", "aimé aimer aimée aimées aimèrent chanté chantées chanter général généraux générale élève élèves été cheval chevaux créé créer"],
-    ["german", "Haus Häuser Häusern Buch Bücher schön schöne schönsten Straße Straßen groß größer Mädchen läuft laufen"],
-    ["spanish", "canción canciones habló hablar hablaré hablábamos comió comer comían niño niños información informar país países"],
+    [
+      "french",
+      "aimé aimer aimée aimées aimèrent chanté chantées chanter général généraux générale élève élèves été cheval chevaux créé créer",
+    ],
+    [
+      "german",
+      "Haus Häuser Häusern Buch Bücher schön schöne schönsten Straße Straßen groß größer Mädchen läuft laufen",
+    ],
+    [
+      "spanish",
+      "canción canciones habló hablar hablaré hablábamos comió comer comían niño niños información informar país países",
+    ],
   ])("finds in %s every form that the release finds", async (language, text) => {
     const words = text.split(" ");
     const { old, next } = await startBoth({ language });
