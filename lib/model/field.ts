@@ -10,7 +10,7 @@ export type Step = string | typeof EACH;
 
 export type ValueType =
   | ("string" | "enum" | "bigint" | "boolean" | "number" | "date" | "isoDate" | "geo" | "polygon" | "vector")
-  /** A whole `z.record`, and a value in one that allows several types. */
+  /** A whole `z.record` or an object in one, and a value in one that allows several types. */
   | ("record" | "mixed");
 
 /** A path that ends at values which can be compared. */
@@ -107,7 +107,7 @@ export function resolvePath(
     );
 
   const typeOf = (node: SchemaNode): ValueType =>
-    valueTypeOf(node) ?? (anyKey ? "mixed" : fail(whyNotComparable(node)));
+    valueTypeOf(node) ?? (anyKey ? (node.type === "object" ? "record" : "mixed") : fail(whyNotComparable(node)));
   const types = new Set(nodes.map(typeOf));
   if (types.has("string")) types.delete("enum");
   const valueType = types.size === 1 ? [...types][0] : anyKey ? "mixed" : undefined;

@@ -121,9 +121,10 @@ export function describeIndex(
   if (!text && !exact) fail("is neither exact nor text, so nothing would be indexed");
   if ((sortable || autocomplete) && !isScalar(field))
     fail(`is not a single value, so it cannot ${sortable ? "be sortable" : "autocomplete"}`);
+  if (isRecord && (origin.encrypted || field.multiple))
+    fail(`is ${origin.encrypted ? "encrypted" : "in a list"}, so its keys can only be indexed singly`);
   if (field.multiple && isSpatial)
     fail(`cannot be indexed: a ${field.valueType} field holds one value in each document`);
-  if (origin.encrypted && isRecord) fail("is encrypted, so its keys can only be indexed singly");
   if (origin.encrypted && (text || sortable || autocomplete || patterns || isSpatial))
     fail("is encrypted, so it can be indexed for equality only");
   if (patterns && (field.valueType !== "string" || field.multiple))

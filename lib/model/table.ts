@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
 import { rejectUnknownOptions } from "../options.js";
+import { withoutAccents } from "../text/accents.js";
 import { LANGUAGES, type Language } from "../text/language.js";
 import { splitWords } from "../text/words.js";
 import { type Compat, describeCompat } from "./compat.js";
@@ -150,7 +151,7 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     ),
     compat: describeCompat(name, kind, root, options),
     language,
-    stopWords: new Set(stopWords.flatMap((word) => splitWords(word))),
+    stopWords: describeStopWords(stopWords, [...indexed.values()]),
     synonyms: (options.synonyms ?? []).map((group) => describeSynonyms(name, group)),
     encrypted,
     primaryKey,
@@ -161,6 +162,13 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     ttl,
     slidingTtl,
   });
+}
+
+/** Where accents are ignored, "fur" is the stop word "für". But "thé" is not "the": it was typed so on purpose. */
+function describeStopWords(given: readonly string[], indexed: readonly IndexedField[]): Set<string> {
+  const words = given.flatMap((word) => splitWords(word));
+  const keepsAccents = indexed.some(({ text }) => text?.keepsAccents);
+  return new Set(keepsAccents ? words : [...words, ...words.map(withoutAccents)]);
 }
 
 function describeSynonyms(model: string, group: readonly string[]): string[][] {

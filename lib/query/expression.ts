@@ -11,6 +11,8 @@ export interface Bound {
 export interface TextBound {
   readonly value: string;
   readonly inclusive: boolean;
+  /** The text as it was given, to print in place of a key of the natural order. */
+  readonly given?: string;
 }
 
 export const ANY_TEXT: unique symbol = Symbol("*");
@@ -131,6 +133,9 @@ export function negate(operand: Expression): Expression {
   return operand.kind === "not" ? operand.operand : madeFrom([operand], checked({ kind: "not", operand }));
 }
 
+export const someElement = (field: IndexedField, test: Expression): Expression =>
+  madeFrom([test], checked({ kind: "some", field, test }));
+
 /** Whether a condition holds, given leaves of which some cannot be judged. Nothing, if it depends on those. */
 export function decide(expression: Expression, judge: (leaf: Leaf) => boolean | undefined): boolean | undefined {
   if (expression.kind === "not") {
@@ -146,7 +151,9 @@ export function decide(expression: Expression, judge: (leaf: Leaf) => boolean | 
 
 /** Whether it matches every document because conditions were `undefined`, which may be variables that were never set. */
 export function isEmptiedOut(expression: Expression): boolean {
-  return withEmptiedGroup.has(expression) && decide(expression, () => undefined) === true;
+  // A test that every element meets narrows no more than the want of one does.
+  const judge = (leaf: Leaf): boolean | undefined => (leaf.kind === "some" ? decide(leaf.test, judge) : undefined);
+  return withEmptiedGroup.has(expression) && decide(expression, judge) === true;
 }
 
 function childrenOf(expression: Expression): readonly Expression[] {

@@ -9,10 +9,10 @@ import type { ModelTable } from "../model/table.js";
 import type { Operators } from "./arguments.js";
 import { wrong } from "./arguments.js";
 import { expressionOf, toCondition } from "./condition.js";
-import { checked, leavesOf } from "./expression.js";
+import { checked, leavesOf, someElement } from "./expression.js";
 import { indexedField } from "./indexed-paths.js";
 import { checkKey, operatorsFor } from "./operators.js";
-import { noteField, noteUsed } from "./slips.js";
+import { noteField, noteMade, noteUsed } from "./slips.js";
 import { textOperators } from "./text-operators.js";
 
 // The objects that a filter function is given: `c`, and the element in `c.variants.some((v) => …)`.
@@ -63,8 +63,9 @@ function nodeAt(scope: Scope, path: string, isElement = false): object {
   const at = (given: unknown): unknown => {
     const key = checkKey({ path }, given);
     const own = table.indexed.has(`${path}.${key}`) || !field;
-    if (own) return children[key] ?? indexedField(table, `${path}.${key}`);
-    return reference(`${path}.${key}`, operatorsFor(table, entryOf(field, key)));
+    if (own) return noteField(children[key] ?? indexedField(table, `${path}.${key}`));
+    // It is made anew in each run of the filter, as a condition is.
+    return noteMade(reference(`${path}.${key}`, operatorsFor(table, entryOf(field, key))));
   };
   const hasKeys = field?.values || Object.keys(children).length > 0;
   const members = Object.assign(asConditions(path, operators), hasKeys && { at }, children);
@@ -88,7 +89,7 @@ function listOperators(outer: Scope, { field: list }: List): Operators {
       const own = [...seen.values()];
       if (leavesOf(test).some((leaf) => leaf.kind === "raw" || !own.includes(leaf.field)))
         throw new QueryError(`A condition inside ${field.path}.some() must be about its element. Put others beside it`);
-      return checked({ kind: "some", field, test });
+      return someElement(field, test);
     },
   };
 }

@@ -41,7 +41,13 @@ function checkOwn({ name, indexed, lists, id }: ModelTable, field: IndexedField)
 /** The field at a path, which may be one key of a record that is indexed whole. */
 function comparedField(table: ModelTable, path: string): IndexedField {
   const record = table.indexed.has(path) ? undefined : recordAbove(table, path);
-  return record ? entryOf(record, path.slice(record.path.length + 1)) : indexedField(table, path);
+  if (!record) return indexedField(table, path);
+  const key = path.slice(record.path.length + 1);
+  if (record.values?.valueType === "record" && key.includes("."))
+    throw new QueryError(
+      `${table.name}.${path} lies inside a value of ${record.path}, so it needs an index of its own`,
+    );
+  return entryOf(record, key);
 }
 
 function fromExample(table: ModelTable, example: PlainObject): Expression {

@@ -44,6 +44,7 @@ function exactOperators(field: IndexedField): Operators {
   if (field.valueType === "geo" || field.valueType === "polygon") return geoOperators(field);
   if (field.vector) return {};
   if (field.values) return { hasKey: (key) => checked({ kind: "hasKey", field, key: checkKey(field, key) }) };
+  if (field.valueType === "record") return {};
   const listOf = (values: unknown): unknown[] => {
     if (Array.isArray(values) || values instanceof Set) return [...values];
     throw wrong(field, "an array of values", values);
@@ -98,7 +99,7 @@ function rangeOperators(field: IndexedField): Operators {
 function textRangeOperators(field: IndexedField): Operators {
   function bound(value: unknown, inclusive: boolean): TextBound {
     if ((termOf(field, value) as string).includes("\0")) throw wrong(field, "a string without NUL", value);
-    return { value: orderedAs(field, value) as string, inclusive };
+    return { value: orderedAs(field, value) as string, inclusive, ...(field.isNatural && { given: value as string }) };
   }
   return comparisons(bound, (bounds) => checked({ kind: "textRange", field, ...bounds }));
 }

@@ -25,8 +25,10 @@ function printTest(leaf: Exclude<Leaf, { kind: "raw" }>): string {
     case "range":
     case "textRange": {
       const { min, max } = leaf;
-      if (min && max) return `between ${term(min.value)} and ${term(max.value)}`;
-      return `${min ? ">" : "<"}${(min ?? max)?.inclusive ? "=" : ""} ${term((min ?? max)?.value as Term)}`;
+      const end = ({ value, given }: { value: Term; given?: string }): string => term(given ?? value);
+      if (min && max) return `between ${end(min)} and ${end(max)}`;
+      const only = (min ?? max) as NonNullable<typeof min>;
+      return `${min ? ">" : "<"}${only.inclusive ? "=" : ""} ${end(only)}`;
     }
     case "hasKey":
       return `has the key ${quote(leaf.key)}`;

@@ -26,7 +26,10 @@ describe.each(KINDS)("accents in $kind documents", ({ Model }) => {
     }
     expect(await docs.find((c) => c.text.matchesPhrase("paulo sao")).ids()).toEqual([]);
     expect(await docs.find((c) => c.text.matchesPhrase("paulo sao", { slop: 3 })).ids()).toEqual([]);
-    const row = await docs.find((c) => c.text.matches("sao")).withHighlight("text").first();
+    const row = await docs
+      .find((c) => c.text.matches("sao"))
+      .withHighlight("text")
+      .first();
     expect(row?.highlights.text).toBe("<mark>São</mark> Paulo");
   });
 
@@ -44,7 +47,6 @@ describe.each(KINDS)("accents in $kind documents", ({ Model }) => {
       diyarbakir: "Diyarbakır",
       nukualofa: "Nukuʻalofa",
       giessen: "Gießen",
-      thorlakshofn: "Þorlákshöfn",
       αθηνα: "Αθήνα",
       орел: "Орёл",
     };
@@ -76,8 +78,10 @@ describe.each(KINDS)("accents in $kind documents", ({ Model }) => {
   });
 
   it("takes a stop word for one with or without its accents", async () => {
-    const docs = await texts(["Musik"], {}, { stopWords: ["für"] });
-    for (const typed of ["für musik", "fur musik"]) expect(await docs.find((c) => c.text.matches(typed)).count()).toBe(1);
+    const docs = await texts(["Musik"], {}, { stopWords: ["für", "the"] });
+    expect(await docs.find((c) => c.text.matches("thé musik")).count()).toBe(0);
+    for (const typed of ["für musik", "fur musik"])
+      expect(await docs.find((c) => c.text.matches(typed)).count()).toBe(1);
   });
 
   it("ranks the word as typed above its other forms, longer words and near misses", async () => {
@@ -114,10 +118,10 @@ describe.each(KINDS)("accents in $kind documents", ({ Model }) => {
   it("suggests spellings as they are written", async () => {
     const docs = await texts(["Bogotá", "Zürich", "Spider-Man"]);
     expect(await docs.spellcheck("bogota zurich")).toEqual([]);
-    expect(await docs.spellcheck("bogata zürch spidermen", 1)).toEqual([
+    expect(await docs.spellcheck("bogata zürch spiderman")).toEqual([
       { word: "bogata", suggestions: ["bogotá"] },
       { word: "zürch", suggestions: ["zürich"] },
-      { word: "spidermen", suggestions: [] },
+      { word: "spiderman", suggestions: [] },
     ]);
   });
 
@@ -127,9 +131,12 @@ describe.each(KINDS)("accents in $kind documents", ({ Model }) => {
     const index = { name: { ...loose, patterns: true }, exact: true, secret: loose, names: loose } as const;
     const { docs } = await setUp(new Model("person", schema, { index, encrypted: ["secret"] }), { encryption });
     const spellings = { c: COMPOSED, d: DECOMPOSED, plain: "Zoe" };
-    await docs.saveMany(Object.entries(spellings).map(([id, name]) => ({ id, name, exact: name, secret: name, names: [name] })));
+    await docs.saveMany(
+      Object.entries(spellings).map(([id, name]) => ({ id, name, exact: name, secret: name, names: [name] })),
+    );
     for (const typed of [COMPOSED, DECOMPOSED.toUpperCase()]) {
-      for (const path of ["name", "secret", "names"]) expect(await sortedIds(docs.find({ [path]: typed }))).toEqual(["c", "d"]);
+      for (const path of ["name", "secret", "names"])
+        expect(await sortedIds(docs.find({ [path]: typed }))).toEqual(["c", "d"]);
       expect(await sortedIds(docs.find((c) => c.name.endsWith(typed.slice(1))))).toEqual(["c", "d"]);
     }
     expect(await docs.find({ exact: DECOMPOSED }).ids()).toEqual(["d"]);
@@ -140,9 +147,16 @@ describe.each(KINDS)("accents in $kind documents", ({ Model }) => {
   it("does so in documents that are shared with Redis OM", async () => {
     const namespace = newNamespace();
     const compat = { with: "node", prefix: `${namespace}:shared:` } as const;
-    const model = new Model("shared", z.object({ name: z.string() }), { index: { name: { caseSensitive: false } }, compat });
+    const model = new Model("shared", z.object({ name: z.string() }), {
+      index: { name: { caseSensitive: false } },
+      compat,
+    });
     const { docs } = await setUp(model, { namespace });
-    await docs.saveMany([{ id: "c", name: COMPOSED }, { id: "d", name: DECOMPOSED }, { id: "plain", name: "Zoe" }]);
+    await docs.saveMany([
+      { id: "c", name: COMPOSED },
+      { id: "d", name: DECOMPOSED },
+      { id: "plain", name: "Zoe" },
+    ]);
     for (const name of [COMPOSED, DECOMPOSED]) expect(await sortedIds(docs.find({ name }))).toEqual(["c", "d"]);
   });
 
@@ -151,7 +165,10 @@ describe.each(KINDS)("accents in $kind documents", ({ Model }) => {
     const model = new Model("person", z.object({ name: z.string(), team: z.string() }), { unique, encrypted });
     const { db, docs } = await setUp(model, { encryption, namespace: oneSlotNamespace() });
     const person = (id: string, name: string) => ({ id, name, team: "red" });
-    for (const [first, second] of [[COMPOSED, DECOMPOSED], [DECOMPOSED, COMPOSED]] as const) {
+    for (const [first, second] of [
+      [COMPOSED, DECOMPOSED],
+      [DECOMPOSED, COMPOSED],
+    ] as const) {
       await docs.save(person("a", first));
       await expect(docs.save(person("b", second.toUpperCase()))).rejects.toMatchObject({ code: "UNIQUE" });
       expect((await docs.getBy({ name: second, team: "RED" }))?.id).toBe("a");

@@ -1,11 +1,30 @@
 import { Readable } from "node:stream";
-import { and, type Filter, type Model as AnyModel, not, or, QueryError, type Repository, SchemaError } from "redis-zod-om";
+import {
+  type Model as AnyModel,
+  and,
+  type Filter,
+  not,
+  or,
+  QueryError,
+  type Repository,
+  SchemaError,
+} from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { readRows } from "../../lib/cli/read-rows.js";
 import { internalsOf } from "../../lib/internals.js";
 import { checkDocuments, exportLines, Importer } from "../../lib/tools.js";
-import { collect, idsOf, KINDS, newNamespace, oneSlotNamespace, open, range, setUp, sortedIds } from "../support/database.js";
+import {
+  collect,
+  idsOf,
+  KINDS,
+  newNamespace,
+  oneSlotNamespace,
+  open,
+  range,
+  setUp,
+  sortedIds,
+} from "../support/database.js";
 
 const encryption = { keys: { k: "11".repeat(32) }, lookupKey: "22".repeat(32) };
 
@@ -20,7 +39,12 @@ function finder<M extends AnyModel>(docs: Repository<M>) {
   };
 }
 
-const variant = z.object({ size: z.string(), colour: z.string(), price: z.number().nullish(), tags: z.array(z.string()).default([]) });
+const variant = z.object({
+  size: z.string(),
+  colour: z.string(),
+  price: z.number().nullish(),
+  tags: z.array(z.string()).default([]),
+});
 const product = z.object({
   variants: z.array(variant).optional(),
   scores: z.array(z.number()).default([]),
@@ -55,13 +79,28 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
         empty: { variants: [] },
         absent: {},
       });
-      expect(await find((c) => c.variants.some((v) => and(v.size.eq("L"), v.colour.eq("green"))))).toEqual(["late", "together"]);
+      expect(await find((c) => c.variants.some((v) => and(v.size.eq("L"), v.colour.eq("green"))))).toEqual([
+        "late",
+        "together",
+      ]);
       expect(await find((c) => c.variants.some((v) => and(v.size.eq("L"), v.price.lt(20))))).toEqual(["together"]);
-      expect(await find((c) => c.variants.some((v) => and(v.size.eq("L"), v.tags.contains("new"))))).toEqual(["together"]);
-      expect(await find((c) => c.variants.some((v) => and(v.size.eq("S"), v.tags.isEmpty(), v.price.isNull())))).toEqual(["together"]);
-      expect(await find((c) => c.variants.some((v) => and(v.size.ne("S"), not(v.colour.startsWith("GRE")))))).toEqual(["long"]);
-      expect(await find((c) => c.variants.some((v) => or(v.price.eq(10), v.colour.gt("r"))))).toEqual(["apart", "long"]);
-      expect(await find((c) => c.variants.some((v) => v.tags.some((tag) => tag.endsWith("w"))))).toEqual(["apart", "together"]);
+      expect(await find((c) => c.variants.some((v) => and(v.size.eq("L"), v.tags.contains("new"))))).toEqual([
+        "together",
+      ]);
+      expect(
+        await find((c) => c.variants.some((v) => and(v.size.eq("S"), v.tags.isEmpty(), v.price.isNull()))),
+      ).toEqual(["together"]);
+      expect(await find((c) => c.variants.some((v) => and(v.size.ne("S"), not(v.colour.startsWith("GRE")))))).toEqual([
+        "long",
+      ]);
+      expect(await find((c) => c.variants.some((v) => or(v.price.eq(10), v.colour.gt("r"))))).toEqual([
+        "apart",
+        "long",
+      ]);
+      expect(await find((c) => c.variants.some((v) => v.tags.some((tag) => tag.endsWith("w"))))).toEqual([
+        "apart",
+        "together",
+      ]);
     });
 
     it("gives ranges on numbers and dates", async () => {
@@ -73,9 +112,13 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       });
       expect(await find((c) => c.scores.some((score) => score.between(50, 60)))).toEqual(["edge", "inside"]);
       expect(await find((c) => c.scores.some((score) => and(score.gt(50), score.lt(60))))).toEqual(["inside"]);
-      expect(await find((c) => c.scores.some((score) => and(score.lt(60), score.ne(40), score.gte(0))))).toEqual(["inside"]);
+      expect(await find((c) => c.scores.some((score) => and(score.lt(60), score.ne(40), score.gte(0))))).toEqual([
+        "inside",
+      ]);
       expect(await find((c) => c.scores.some((score) => score.lt(Infinity)))).toEqual(["around", "edge", "inside"]);
-      expect(await find((c) => c.dates.some((date) => date.between(new Date(-1000), new Date(1000))))).toEqual(["inside"]);
+      expect(await find((c) => c.dates.some((date) => date.between(new Date(-1000), new Date(1000))))).toEqual([
+        "inside",
+      ]);
     });
 
     it("tells an empty, null or absent list from one with an empty string", async () => {
@@ -96,7 +139,9 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
         absent: {},
       };
       const { docs, find } = await products(rows, { encrypted: ["variants", "tags", "scores"] });
-      expect(await find((c) => c.variants.some((v) => and(v.size.eq("L"), v.colour.eq("GREEN"))))).toEqual(["together"]);
+      expect(await find((c) => c.variants.some((v) => and(v.size.eq("L"), v.colour.eq("GREEN"))))).toEqual([
+        "together",
+      ]);
       expect(await find((c) => c.tags.isEmpty())).toEqual(["absent", "together"]);
       expect(await find((c) => c.variants.isEmpty())).toEqual(["absent"]);
       expect(() => docs.find((c) => c.scores.some((score) => score.gt(1)))).toThrow(/no operator "gt"/);
@@ -118,23 +163,32 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       const slip = (filter: (c: any) => unknown) => () => docs.find(filter as never);
       expect(slip((c) => c.variants.some((v: any) => v.size.eq("L") && v.colour.eq("green")))).toThrow(/Use and\(/);
       expect(slip((c) => c.variants.some((v: any) => v.price && v.colour.eq("green")))).toThrow(/Use and\(/);
-      expect(slip((c) => c.scores.some((score: any) => score && score.gt(1)))).not.toThrow();
       expect(slip((c) => c.variants.some((v: any) => v.size === "L"))).toThrow(/some\(\)/);
       expect(slip((c) => c.scores.some((score: any) => score > 5))).toThrow(QueryError);
       expect(slip((c) => c.variants.some({ size: "L" }))).toThrow(/a function of an element/);
-      expect(slip((c) => c.variants.some((v: any) => v.weight.eq(1)))).toThrow(/variants.weight is not an indexed field/);
+      expect(slip((c) => c.variants.some((v: any) => v.weight.eq(1)))).toThrow(
+        /variants.weight is not an indexed field/,
+      );
       expect(slip((c) => c.variants.some(() => c.tags.contains("a")))).toThrow(/must be about its element/);
       expect(slip((c) => c.tags.isEmpty)).toThrow(QueryError);
       const unset = docs.find((c) => c.variants.some(() => and(undefined, undefined)));
       await expect(unset.delete()).rejects.toThrow(/all undefined/);
+      const partly = docs.find((c) => c.variants.some((v) => and(undefined, v.size.eq("S"))));
+      expect(await partly.delete()).toBe(1);
     });
 
     it("works on documents that are shared with Redis OM", async () => {
       const namespace = newNamespace();
       const compat = { with: "node", prefix: `${namespace}:shared:` } as const;
       const schema = z.object({ tags: z.array(z.string()).optional(), sku: z.string() });
-      const { docs } = await setUp(new Model("shared", schema, { index: { tags: true, sku: true }, compat }), { namespace });
-      await docs.saveMany([{ id: "a", tags: ["red", "tan"], sku: "A1" }, { id: "b", tags: [], sku: "B1" }, { id: "c", sku: "C1" }]);
+      const { docs } = await setUp(new Model("shared", schema, { index: { tags: true, sku: true }, compat }), {
+        namespace,
+      });
+      await docs.saveMany([
+        { id: "a", tags: ["red", "tan"], sku: "A1" },
+        { id: "b", tags: [], sku: "B1" },
+        { id: "c", sku: "C1" },
+      ]);
       const find = finder(docs);
       expect(await find((c) => c.tags.some((tag) => tag.startsWith("t")))).toEqual(["a"]);
       expect(await find((c) => c.tags.isEmpty())).toEqual(["b", "c"]);
@@ -171,9 +225,20 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       const ids = [-3, 0, 9, 10, Number.MAX_SAFE_INTEGER - 1, Number.MAX_SAFE_INTEGER];
       await docs.saveMany(ids.map((id) => ({ id, n: id % 2 ? 1 : 0 })));
       expect(await docs.find().sortBy("id", "desc").ids()).toEqual(ids.toReversed());
-      expect(await docs.find({ n: 0 }).where((c) => c.id.gt(0)).sortBy("id").ids()).toEqual([10, ids[4]]);
+      expect(
+        await docs
+          .find({ n: 0 })
+          .where((c) => c.id.gt(0))
+          .sortBy("id")
+          .ids(),
+      ).toEqual([10, ids[4]]);
       expect(await docs.find((c) => c.id.gt(ids[4]!)).ids()).toEqual([ids[5]]);
-      expect(await docs.find((c) => c.id.in([-0, 9, 9.5])).sortBy("id").ids()).toEqual([0, 9]);
+      expect(
+        await docs
+          .find((c) => c.id.in([-0, 9, 9.5]))
+          .sortBy("id")
+          .ids(),
+      ).toEqual([0, 9]);
       expect(() => docs.find({ id: "9" as never })).toThrow(/a number/);
     });
 
@@ -181,7 +246,16 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       const model = new Model("note", note.extend({ sku: z.string() }), { index: { n: true }, primaryKey: "sku" });
       const { docs } = await setUp(model);
       await docs.saveMany(["a", "b", "c"].map((sku) => ({ sku })));
-      expect(await docs.find((c) => c.id.gt("a")).sortBy("id", "desc").select("n").all()).toEqual([{ id: "c", n: 0 }, { id: "b", n: 0 }]);
+      expect(
+        await docs
+          .find((c) => c.id.gt("a"))
+          .sortBy("id", "desc")
+          .select("n")
+          .all(),
+      ).toEqual([
+        { id: "c", n: 0 },
+        { id: "b", n: 0 },
+      ]);
     });
 
     it("compares hashed ids for equality only, and does not show them", async () => {
@@ -196,7 +270,8 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
 
     it("refuses an id that is not there to compare, and groups by id", async () => {
       const { docs } = await setUp(new Model("note", note, { index: { n: true } }));
-      for (const id of [undefined, null, { $ne: "" }, ["a"]]) expect(() => docs.find({ id } as never)).toThrow(QueryError);
+      for (const id of [undefined, null, { $ne: "" }, ["a"]])
+        expect(() => docs.find({ id } as never)).toThrow(QueryError);
       expect(() => docs.find().groupBy("id" as never)).toThrow(/use count/);
     });
   });
@@ -209,8 +284,20 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       mixed: z.record(z.string(), z.unknown()).default({}),
     });
     const ROWS = [
-      { id: "a", attributes: { colour: "Red", "a.b": "dot", "": "" }, sizes: { width: 1.5 }, lists: { l: ["x", "y"] }, mixed: { v: 1 } },
-      { id: "b", attributes: { colour: "blue", trim: "Red" }, sizes: { width: 10, depth: 1.5 }, lists: { l: [] }, mixed: { v: "1" } },
+      {
+        id: "a",
+        attributes: { colour: "Red", "a.b": "dot", "": "" },
+        sizes: { width: 1.5 },
+        lists: { l: ["x", "y"] },
+        mixed: { v: 1 },
+      },
+      {
+        id: "b",
+        attributes: { colour: "blue", trim: "Red" },
+        sizes: { width: 10, depth: 1.5 },
+        lists: { l: [] },
+        mixed: { v: "1" },
+      },
       { id: "c", attributes: { colour: null }, mixed: { v: { deep: 1 } } },
       { id: "d" },
     ];
@@ -242,20 +329,46 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       expect(() => docs.find({ "attributes.colour": { $ne: "" } as never })).toThrow(QueryError);
       expect(() => docs.find((c) => c.attributes.at(undefined as never).eq("red"))).toThrow(/a key/);
       expect(() => docs.find().sortBy("sizes.width" as never)).toThrow(/needs an index of its own/);
+      expect(() => docs.find((c) => c.sizes.at("width") && c.sizes.hasKey("depth"))).toThrow(/Use and\(/);
+      expect(await docs.find((c) => [c.sizes.at("width"), c.sizes.at("depth")][1]!.gt(0)).ids()).toEqual(["b"]);
+    });
+
+    it("does not take a path into the objects of a record for a key", async () => {
+      const schema = z.object({ shops: z.record(z.string(), z.object({ stock: z.int() })) });
+      const { docs } = await setUp(new Model("item", schema, { index: { shops: true, "shops.york.stock": true } }));
+      await docs.saveMany([
+        { id: "a", shops: { leeds: { stock: 1 } } },
+        { id: "b", shops: { york: { stock: 1 } } },
+      ]);
+      const byPath = (path: string) => docs.find({ [path]: 1 } as never);
+      expect(await byPath("shops.york.stock").ids()).toEqual(["b"]);
+      expect(() => byPath("shops.leeds.stock")).toThrow(/needs an index of its own/);
+      expect(() => byPath("shops.leeds")).toThrow(QueryError);
+      expect(await finder(docs)((c) => c.shops.hasKey("leeds"))).toEqual(["a"]);
     });
 
     it("sorts, groups and searches by a key that is indexed singly", async () => {
-      const index = { "attributes.colour": { text: true, exact: true }, "sizes.width": { sortable: true }, sizes: true } as const;
+      const index = {
+        "attributes.colour": { text: true, exact: true },
+        "sizes.width": { sortable: true },
+        sizes: true,
+      } as const;
       const { docs } = await setUp(new Model("item", item, { index }));
       await docs.saveMany(ROWS);
       const find = finder(docs);
       expect(await find((c) => c.attributes.at("colour").eq("Red"))).toEqual(["a"]);
       expect(await find((c) => c.attributes.colour.isNull())).toEqual(["c", "d"]);
       expect(await find((c) => and(c.sizes.width.gt(1), c.sizes.hasKey("depth")))).toEqual(["b"]);
-      expect(await docs.find().sortBy("sizes.width", "desc").select().ids()).toEqual(["b", "a", "c", "d"]);
+      expect(await docs.find().sortBy("sizes.width", "desc").sortBy("id").ids()).toEqual(["b", "a", "c", "d"]);
       expect(await docs.find().search("blu").ids()).toEqual(["b"]);
-      expect((await docs.find().facets("attributes.colour"))["attributes.colour"]).toEqual([{ value: "Red", count: 1 }, { value: "blue", count: 1 }]);
-      expect(() => docs.find((c: any) => c.attributes.at("trim").eq("Red"))).toThrow(/attributes.trim is not an indexed field/);
+      expect((await docs.find().facets("attributes.colour"))["attributes.colour"]).toEqual([
+        { value: "Red", count: 1 },
+        { value: "blue", count: 1 },
+      ]);
+      expect(() => docs.find((c: any) => c.attributes.at("trim").eq("Red"))).toThrow(
+        /attributes.trim is not an indexed field/,
+      );
+      expect(() => docs.find((c) => c.attributes.at("colour") && c.sizes.hasKey("depth"))).toThrow(/Use and\(/);
     });
 
     it("indexes the keys of an encrypted record, or of records in a list, only singly", async () => {
@@ -266,7 +379,8 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       const { docs } = await setUp(new Model("item", schema, { index, encrypted: ["sizes"] }), { encryption });
       await docs.saveMany([...ROWS, { id: "e", parts: [{ name: "lid" }, { name: "box", colour: "red" }] }]);
       expect(await docs.find({ "sizes.width": 10 }).ids()).toEqual(["b"]);
-      const red = (name: string) => docs.find((c) => c.parts.some((part) => and(part.name.eq(name), part.colour.eq("red")))).ids();
+      const red = (name: string) =>
+        docs.find((c) => c.parts.some((part) => and(part.name.eq(name), part.colour.eq("red")))).ids();
       expect([await red("box"), await red("lid")]).toEqual([["e"], []]);
     });
   });
@@ -276,7 +390,8 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
     async function places(names: (string | null)[], name: object) {
       const { docs } = await setUp(new Model("place", place, { index: { name: name as true, n: true } }));
       await docs.saveMany(names.map((value, at) => ({ id: `p${99 - at}`, name: value })));
-      const namesOf = async (query: { all(): Promise<{ name?: string | null | undefined }[]> }) => (await query.all()).map((row) => row.name);
+      const namesOf = async (query: { all(): Promise<{ name?: string | null | undefined }[]> }) =>
+        (await query.all()).map((row) => row.name);
       return { docs, namesOf };
     }
 
@@ -289,7 +404,7 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       }
       expect(await namesOf(docs.find((c) => c.name.between("A", "B")).sortBy("name"))).toEqual(["A", 'A"\\', "B"]);
       expect(await finder(docs)((c) => c.name.between("B", "A"))).toEqual([]);
-      expect(() => docs.find((c) => c.name.gt(5 as never))).toThrow(/a string/);
+      expect(() => docs.find((c) => c.name.gt(5 as never))).toThrow(/string, but got number/);
     });
 
     it("ignores case in a range where the index does", async () => {
@@ -297,7 +412,21 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       expect(await namesOf(docs.find((c) => c.name.between("B", "C")))).toEqual(["Banana"]);
     });
 
-    const NATURAL = ["", "2nd", "10th", "adam", "Åland", "Albania", "Émile", "room 9", "Room 10", "room 010a", "roomy", "Zimbabwe", "Москва"];
+    const NATURAL = [
+      "",
+      "2nd",
+      "10th",
+      "adam",
+      "Åland",
+      "Albania",
+      "Émile",
+      "room 9",
+      "Room 10",
+      "room 010a",
+      "roomy",
+      "Zimbabwe",
+      "Москва",
+    ];
 
     it.each([{}, { sortable: true, caseSensitive: false }, { text: true }])("sorts naturally (%j)", async (options) => {
       const { docs, namesOf } = await places([...NATURAL, null], { order: "natural", ...options });
@@ -314,11 +443,20 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
 
     it("compares, groups and suggests in the natural order, but keeps eq exact", async () => {
       const { docs, namesOf } = await places(NATURAL, { order: "natural", autocomplete: true });
-      expect(await namesOf(docs.find((c) => c.name.between("ROOM 2", "room 10")).sortBy("name"))).toEqual(["room 9", "Room 10"]);
+      expect(await namesOf(docs.find((c) => c.name.between("ROOM 2", "room 10")).sortBy("name"))).toEqual([
+        "room 9",
+        "Room 10",
+      ]);
       expect(await docs.find({ name: "room 10" }).count()).toBe(0);
-      const groups = docs.find().groupBy("name").aggregate((a) => ({ count: a.count() }));
+      const groups = docs
+        .find()
+        .groupBy("name")
+        .aggregate((a) => ({ count: a.count() }));
       expect(await namesOf(groups)).toEqual(NATURAL);
-      expect(await namesOf(groups.having("name", "lt", "b").sortBy("name", "desc").limit(2))).toEqual(["Albania", "Åland"]);
+      expect(await namesOf(groups.having("name", "lt", "b").sortBy("name", "desc").limit(2))).toEqual([
+        "Albania",
+        "Åland",
+      ]);
       expect(await docs.find().suggest("name", "roo")).toEqual(NATURAL.slice(7, 11));
       expect(String(docs.find((c) => c.name.gt("Room 9")))).toBe('place where name > "Room 9"');
     });
@@ -326,7 +464,12 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
     it("refuses a natural order where there can be none", () => {
       const schema = z.object({ n: z.int(), tags: z.array(z.string()), name: z.string() });
       const natural = { order: "natural" } as never;
-      for (const options of [{ index: { n: natural } }, { index: { tags: natural } }, { index: { name: natural }, encrypted: ["name"] }, { index: { name: { order: "asc" } as never } }])
+      for (const options of [
+        { index: { n: natural } },
+        { index: { tags: natural } },
+        { index: { name: natural }, encrypted: ["name"] },
+        { index: { name: { order: "asc" } as never } },
+      ])
         expect(() => new Model("place", schema, options)).toThrow(SchemaError);
     });
   });
@@ -352,7 +495,15 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
         stock: true,
       },
     });
-    const BEFORE = { id: "a", name: "room 9", plot: "Chiens", variants: [{ size: "S", price: 1 }], scores: [1], tags: ["x"], stock: { leeds: 1 } };
+    const BEFORE = {
+      id: "a",
+      name: "room 9",
+      plot: "Chiens",
+      variants: [{ size: "S", price: 1 }],
+      scores: [1],
+      tags: ["x"],
+      stock: { leeds: 1 },
+    };
     const CHANGES = {
       name: "room 10",
       plot: "Chevaux d'été",

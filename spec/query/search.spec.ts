@@ -119,8 +119,18 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
     });
 
     it("then a field that is exactly the text, even over a heavier one", async () => {
-      const docs = await films({ a: { title: "New York Stories" }, b: { plot: "New York" }, c: { cast: ["x", "New York"] } });
+      const docs = await films({
+        a: { title: "New York Stories" },
+        b: { plot: "New York" },
+        c: { cast: ["x", "New York"] },
+      });
       expect(await docs.find().search("new york").ids()).toEqual(["b", "c", "a"]);
+    });
+
+    it("does not take a longer compound for exactly the text", async () => {
+      const search = await titled(["Saint-Jean", "Saint-Jean-de-Luz"]);
+      for (const text of ["saint jean", "saint-jean", "saintjean"])
+        expect(await search(text), text).toEqual(["Saint-Jean", "Saint-Jean-de-Luz"]);
     });
 
     it("then words close together, even over a heavier field", async () => {
@@ -145,7 +155,12 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
       expect(await docs.find().search("fox", { prefer: "votes" }).ids()).toEqual(["d", "c", "b", "a"]);
       expect(await docs.find().search("fox", { prefer: "id" }).ids()).toEqual(["d", "c", "b", "a"]);
       expect(await docs.find().search("fox").sortBy("votes", "desc").ids()).toEqual(["a", "d", "c", "b"]);
-      expect(await docs.find().search("fox", { fields: ["plot", "cast"] }).ids()).toEqual(["a"]);
+      expect(
+        await docs
+          .find()
+          .search("fox", { fields: ["plot", "cast"] })
+          .ids(),
+      ).toEqual(["a"]);
     });
 
     it("takes synonyms for each other, below the word as typed", async () => {
@@ -154,7 +169,9 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
         ["NYC", "New York"],
         ["café", "coffee shop"],
       ];
-      const search = await titled(["TV stand", "Television stand", "New York", "NYC", "York new", "Coffee shop"], { synonyms });
+      const search = await titled(["TV stand", "Television stand", "New York", "NYC", "York new", "Coffee shop"], {
+        synonyms,
+      });
       expect(await search("tv stand")).toEqual(["TV stand", "Television stand"]);
       expect(await search("television")).toEqual(["Television stand", "TV stand"]);
       expect(await search("nyc")).toEqual(["NYC", "New York"]);
@@ -167,10 +184,12 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
       const search = await titled(["The Matrix", "Matrix", "The Who", "Theory"], { stopWords: ["the", "für"] });
       expect(await search("the matrix")).toEqual(["The Matrix", "Matrix"]);
       expect((await search("the")).sort()).toEqual(["The Matrix", "The Who", "Theory"]);
-      for (const text of ["für matrix", "fur matrix"]) expect((await search(text)).sort()).toEqual(["Matrix", "The Matrix"]);
+      for (const text of ["für matrix", "fur matrix"])
+        expect((await search(text)).sort()).toEqual(["Matrix", "The Matrix"]);
     });
 
     describe("with the rest of a query", () => {
+      // From the best match for "stone" to the worst.
       const TITLES = ["Stone", "Stone cold", "Stones", "Store"];
       const many = () =>
         films({
@@ -180,7 +199,6 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
           other: { title: "Water", votes: 100 },
         });
       const RANKING = range(4).flatMap((rank) => range(6).map((n) => `f${30 + rank - 4 * n}`));
-      // "Stone cold" has the whole word, and so comes before "Stones".
       const best = async () => (await many()).find().search("stone", { prefer: "votes" });
 
       it("gives the same order in pages, loops and limits, with an exact total", async () => {
@@ -206,13 +224,22 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
       it("refuses the page token of another search", async () => {
         const docs = await many();
         const { next } = await docs.find().search("stone").pageAfter(undefined, 2);
-        for (const other of [docs.find().search("store"), docs.find().search("stone", { prefer: "votes" }), docs.find()])
+        for (const other of [
+          docs.find().search("store"),
+          docs.find().search("stone", { prefer: "votes" }),
+          docs.find(),
+        ])
           await expect(other.pageAfter(next!, 2)).rejects.toThrow(QueryError);
       });
 
       it("combines with conditions, facets and groups", async () => {
         const query = await best();
-        expect(await query.where({ genre: "comedy" }).where((c) => c.votes.gt(2)).ids()).toEqual(["f14", "f15", "f16", "f17", "f13"]);
+        expect(
+          await query
+            .where({ genre: "comedy" })
+            .where((c) => c.votes.gt(2))
+            .ids(),
+        ).toEqual(["f14", "f15", "f16", "f17", "f13"]);
         expect(await query.where((c) => not(c.title.matches("stone"))).ids()).toEqual(RANKING.slice(18));
         expect((await query.facets("genre")).genre).toEqual([
           { value: "drama", count: 16 },
@@ -276,14 +303,28 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
 
   it("takes the server's syntax for plain text", async () => {
     const { docs } = await setUp(new Model("film", film, { index }));
-    await docs.saveMany([{ id: "a", title: "Spider-Man inf nan" }, { id: "b", title: "Water" }]);
-    for (const text of ["-spider", "@spider:{man}", '"spider" | man*', "%spider% \\", "spider\0man", "inf", "nan \ud83d"])
+    await docs.saveMany([
+      { id: "a", title: "Spider-Man inf nan" },
+      { id: "b", title: "Water" },
+    ]);
+    for (const text of [
+      "-spider",
+      "@spider:{man}",
+      '"spider" | man*',
+      "%spider% \\",
+      "spider\0man",
+      "inf",
+      "nan \ud83d",
+    ])
       expect(await docs.find().search(text).ids(), text).toEqual(["a"]);
-    for (const text of ["__4spiderman x", "_", "$w0 ismissing"]) expect(await docs.find({ votes: 1 }).search(text).ids()).toEqual([]);
+    for (const text of ["__4spiderman x", "_", "$w0 ismissing"])
+      expect(await docs.find({ votes: 1 }).search(text).ids()).toEqual([]);
   });
 
   it("answers a pasted sentence", async () => {
-    const plot = range(40).map((n) => `${"abcdefghijklmnopqrstuvwxyz".slice(n % 17, (n % 17) + 9)}${"xyz"[n % 3]}`).join(" ");
+    const plot = range(40)
+      .map((n) => `${"abcdefghijklmnopqrstuvwxyz".slice(n % 17, (n % 17) + 9)}${"xyz"[n % 3]}`)
+      .join(" ");
     const { docs } = await setUp(new Model("film", film, { index }));
     await docs.saveMany(range(120).map((n) => ({ id: `f${n + 100}`, plot: n === 50 ? plot : `${plot} more` })));
     const { items, total } = await docs.find().search(plot).page(0, 2);
@@ -332,20 +373,33 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
     expect(await docs.find().search("Hauses").ids()).toEqual([]);
     expect(await docs.find((c) => c.de.matches("buch")).ids()).toEqual(["de"]);
     expect(await docs.spellcheck("chevaus")).toEqual([{ word: "chevaus", suggestions: ["chevaux"] }]);
-    for (const en of [{ text: true, language: "klingon" }, { language: "french" }, { text: true, language: "french", stem: false }])
+    for (const en of [
+      { text: true, language: "klingon" },
+      { language: "french" },
+      { text: true, language: "french", stem: false },
+    ])
       expect(() => new Model("page", schema, { index: { en: en as never } })).toThrow(SchemaError);
   });
 
   it("searches computed fields, and includes relations", async () => {
-    const people = new Model("person", z.object({ first: z.string(), last: z.string(), bossId: z.string().optional() }), {
-      computed: { name: { schema: z.string(), value: ({ first, last }) => `${first} ${last}`, index: { text: true } } },
-    });
+    const people = new Model(
+      "person",
+      z.object({ first: z.string(), last: z.string(), bossId: z.string().optional() }),
+      {
+        computed: {
+          name: { schema: z.string(), value: ({ first, last }) => `${first} ${last}`, index: { text: true } },
+        },
+      },
+    );
     const db = open({ models: { people }, relations: { people: { boss: { one: "people", by: "bossId" } } } });
     await db.migrate();
     await db.people.save({ id: "z", first: "Zoë", last: "O'Neill" });
-    await db.people.save({ id: "a", first: "Zoe", last: "O'Neill-Smith", bossId: "z" });
+    await db.people.save({ id: "a", first: "Zoe", last: "O'Neill Smith", bossId: "z" });
     const rows = await db.people.find().search("zoe oneill").include({ boss: true }).select("last").all();
-    expect(rows).toMatchObject([{ id: "z", boss: null }, { id: "a", last: "O'Neill-Smith", boss: { first: "Zoë" } }]);
+    expect(rows).toMatchObject([
+      { id: "z", boss: null },
+      { id: "a", last: "O'Neill Smith", boss: { first: "Zoë" } },
+    ]);
   });
 
   it("searches documents that are shared with Redis OM", async () => {
@@ -385,8 +439,18 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
       const { next } = await query.pageAfter(undefined, 3);
       expect(idsOf((await query.pageAfter(next!, 3)).items)).toEqual(["bare"]);
       expect(await query.facets("shop")).toEqual({ shop: [{ value: "a", count: 4 }] });
-      expect(await docs.find().search("nothing", { vector: [0, 0], k: 2 }).ids()).toEqual(["elsewhere", "near"]);
-      expect(await docs.find().search("lamprey", { vector: [0, 0], k: 0 }).ids()).toEqual(["bare"]);
+      expect(
+        await docs
+          .find()
+          .search("nothing", { vector: [0, 0], k: 2 })
+          .ids(),
+      ).toEqual(["elsewhere", "near"]);
+      expect(
+        await docs
+          .find()
+          .search("lamprey", { vector: [0, 0], k: 0 })
+          .ids(),
+      ).toEqual(["bare"]);
       expect(await query.delete()).toBe(4);
       expect(await sortedIds(docs.find())).toEqual(["elsewhere", "far"]);
     });
@@ -408,7 +472,12 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
       expect(nearest).toMatchObject([{ document: { id: "both" }, distance: 2 }]);
       expect(() => docs.find().search("lamp", { vector: [1] })).toThrow(QueryError);
       expect(() => docs.find().search("lamp", { vector: [0, 0], k: -1 })).toThrow(QueryError);
-      await expect(docs.find().search("lamp", { vector: [0, 0] }).nearest("at", [0, 0], 1)).rejects.toThrow(/vector of its own/);
+      await expect(
+        docs
+          .find()
+          .search("lamp", { vector: [0, 0] })
+          .nearest("at", [0, 0], 1),
+      ).rejects.toThrow(/vector of its own/);
     });
   });
 });
