@@ -4,7 +4,7 @@ import { isAscii } from "../text/accents.js";
 import { JOIN_MARK, joinsOf } from "../text/compounds.js";
 import { headsOf, LONG_WORD_LENGTH, LONG_WORD_TAG, toHeadTag, toJoinHeadTag } from "../text/heads.js";
 import type { FieldLanguage } from "../text/language.js";
-import { shapesOf } from "../text/shapes.js";
+import { plainShapeOf, shapesOf } from "../text/shapes.js";
 import { stemTerm } from "../text/stems.js";
 import { indexedBareWord, indexedWord, spacedWords, TEXT_BOUNDARY } from "../text/words.js";
 import type { Room } from "./size.js";
@@ -23,6 +23,9 @@ const BETWEEN = ` ${TEXT_BOUNDARY} `;
  */
 export function textCopies(field: IndexedField, texts: readonly string[], room: Room): TextCopies {
   const { keepsAccents, language } = field.text as TextIndex;
+  const [first = ""] = texts;
+  if (!field.multiple && !language && isPlainProse(first)) return plainCopies(first.toLowerCase(), room);
+
   const spell = spellerOf(field);
   const take = (part: string): void => room.takeText(part);
   const written = texts.map((text) => spacedWords(text, indexedWord, take));
@@ -46,6 +49,13 @@ export function textCopies(field: IndexedField, texts: readonly string[], room: 
     words: (added ? [...sequences, added] : sequences).join(BETWEEN),
     heads: (heads ? [heads, ...tags] : [...tags]).join(","),
   };
+}
+
+/** The same for the usual text, with a third of the work. */
+function plainCopies(words: string, room: Room): TextCopies {
+  room.takeText(words);
+  const shape = plainShapeOf(words);
+  return { words, heads: shape ? `${headsOf(words)},${shape}` : headsOf(words) };
 }
 
 function stemsOf(

@@ -11,6 +11,14 @@ export const wordCountShape = (count: number): string => `n${count}`;
 export const chunkCountShape = (count: number): string => `c${count}`;
 export const lettersShape = (words: readonly string[]): string => `x${words.join("")}`;
 
+/** The one shape of a single text without compounds, from its words with a space between each. */
+export function plainShapeOf(words: string): string | undefined {
+  if (words.length > MAX_SHAPED_LENGTH) return undefined;
+  let count = 1;
+  for (let space = words.indexOf(" "); space >= 0; space = words.indexOf(" ", space + 1)) count++;
+  return wordCountShape(count);
+}
+
 /** The counts of one element of a list would be taken for those of another, so there only the letters are given. */
 export function shapesOf(text: string, spell: Speller, isElement: boolean, spaced?: string): string[] {
   if (text.length > MAX_SHAPED_LENGTH) return [];

@@ -110,10 +110,13 @@ function* wordsOfLongText(text: string, spell: Speller): Generator<string[], voi
 
 const PLAIN_PROSE = /^[a-zA-Z\d]{1,60}(?: [a-zA-Z\d]{1,60})*$/;
 
+/** Whether lower-casing is all that it takes to turn a text into its words. */
+export const isPlainProse = (text: string): boolean => text.length < 10_000 && PLAIN_PROSE.test(text);
+
 /** The words with one space between each. `onPart` sees each part as it is made, and may throw to stop the work. */
 export function spacedWords(text: string, spell: Speller, onPart: (part: string) => void): string {
   if (text.length < 10_000) {
-    const joined = PLAIN_PROSE.test(text) ? text.toLowerCase() : splitWords(text, spell).join(" ");
+    const joined = isPlainProse(text) ? text.toLowerCase() : splitWords(text, spell).join(" ");
     onPart(joined);
     return joined;
   }
