@@ -6,7 +6,7 @@ import { headsOf, LONG_WORD_LENGTH, LONG_WORD_TAG, toHeadTag, toJoinHeadTag } fr
 import type { FieldLanguage } from "../text/language.js";
 import { plainShapeOf, shapesOf } from "../text/shapes.js";
 import { stemTerm } from "../text/stems.js";
-import { indexedBareWord, indexedWord, spacedWords, TEXT_BOUNDARY } from "../text/words.js";
+import { indexedBareWord, indexedWord, isPlainProse, spacedWords, TEXT_BOUNDARY } from "../text/words.js";
 import type { Room } from "./size.js";
 
 /** The two search copies of a text field. */
