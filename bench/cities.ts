@@ -5,6 +5,7 @@ import { createDatabase } from "redis-zod-om";
 import { startServer } from "redis-zod-om/testing";
 import { CITY_MODELS, MEASURED, readCities } from "./city-queries.js";
 import { KINDS, type Kind } from "./person.js";
+import { median, onePass, timed } from "./timing.js";
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
 
@@ -13,14 +14,6 @@ const wanted = process.argv.slice(2);
 const chosen = MEASURED.filter(({ name }) => wanted.length === 0 || wanted.some((part) => name.includes(part)));
 const answers = chosen.map(({ expected }) => expected(all));
 
-const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1] as number;
-
-async function timed<Result>(work: () => Promise<Result>): Promise<[milliseconds: number, result: Result]> {
-  const start = performance.now();
-  const result = await work();
-  return [performance.now() - start, result];
-}
-
 async function measure(kind: Kind): Promise<void> {
   await using server = await startServer({ args: ["--slowlog-log-slower-than", "100"] });
   await using db = createDatabase({ models: { cities: CITY_MODELS[kind] }, url: server.url, queryTimeoutMs: 60_000 });
@@ -28,7 +21,6 @@ async function measure(kind: Kind): Promise<void> {
   await db.migrate();
   await db.cities.saveMany(all);
 
-  const onePass = ["FT.SEARCH", "city:idx", "*", "SORTBY", "population", "DESC", "LIMIT", "0", "20", "TIMEOUT", "0"];
   async function bytesMoved(): Promise<number> {
     const stats = await admin.info("stats");
     const counts = [...stats.matchAll(/^total_net_(?:in|out)put_bytes:(\d+)/gm)].map(([, count]) => Number(count));
@@ -40,7 +32,7 @@ async function measure(kind: Kind): Promise<void> {
     if (!isDeepStrictEqual(await run(), answers[at])) throw new Error(`The answer to "${name}" is wrong`);
     const rounds: { elapsed: number; ratio: number; bytes: number; hold: number }[] = [];
     for (let round = 0; round < ROUNDS; round++) {
-      const [pass] = await timed(() => admin.sendCommand(onePass));
+      const [pass] = await timed(() => admin.sendCommand(onePass("city:idx", "population")));
       await admin.sendCommand(["SLOWLOG", "RESET"]);
       const [idle, before] = [await bytesMoved(), await bytesMoved()];
       const [elapsed] = await timed(run);

@@ -1,0 +1,85 @@
+// How often the intended name comes first. Run: npm run bench:relevance [-- large films all]
+// NAMES sets how many names are drawn and SEED which, KIND=hash measures only that kind, and MISSES=yes lists misses.
+import { createClient } from "redis";
+import { createDatabase } from "redis-zod-om";
+import { startServer } from "redis-zod-om/testing";
+import { type Collection, NAMED_MODELS, readCollections } from "./named.js";
+import { KINDS, type Kind } from "./person.js";
+import { type FirstName, withMiniSearch, withOperators } from "./rivals.js";
+import { median, onePass, quantile, timed } from "./timing.js";
+import { drawNames, type Typed, typings, WAYS } from "./typing.js";
+
+const NAMES = Number(process.env.NAMES ?? 500);
+/** The speed of a machine drifts, so a pass is timed again after this many searches. */
+const ROUND = 20;
+
+interface Outcome extends Typed {
+  /** The name that came first for `search`, for the operators and for MiniSearch. */
+  readonly firsts: readonly (string | undefined)[];
+  readonly elapsed: number;
+  readonly passes: number;
+}
+
+async function measure({ documents, sought }: Collection, kind: Kind, miniSearch: FirstName): Promise<Outcome[]> {
+  await using server = await startServer();
+  await using db = createDatabase({ models: { named: NAMED_MODELS[kind] }, url: server.url, queryTimeoutMs: 60_000 });
+  const admin = await createClient({ url: server.url, RESP: 2, commandOptions: { timeout: undefined } }).connect();
+  await db.migrate();
+  await db.named.saveMany(documents);
+
+  const operators = withOperators(db.named);
+  const names = sought.map(({ name }) => name);
+  const outcomes: Outcome[] = [];
+  let pass = 0;
+  for (const [at, typed] of drawNames(names, NAMES).flatMap(typings).entries()) {
+    if (at % ROUND === 0) [pass] = await timed(() => admin.sendCommand(onePass("named:idx", "popularity")));
+    const { text } = typed;
+    const [elapsed, { items }] = await timed(() => db.named.find().search(text, { prefer: "popularity" }).page(0, 20));
+    const firsts = [items[0]?.name, await operators(text), await miniSearch(text)];
+    outcomes.push({ ...typed, firsts, elapsed, passes: elapsed / pass });
+  }
+  await admin.close();
+  return outcomes;
+}
+
+function printRow(label: string, outcomes: readonly Outcome[]): void {
+  if (outcomes.length === 0) return;
+  const shares = [0, 1, 2].map((contender) => {
+    const hits = outcomes.filter(({ name, firsts }) => firsts[contender] === name);
+    return `${((100 * hits.length) / outcomes.length).toFixed(1)}%`;
+  });
+  const passes = outcomes.map((outcome) => outcome.passes);
+  const times = [median(outcomes.map(({ elapsed }) => elapsed)), median(passes), quantile(passes, 0.95)];
+  console.log(`| ${[label, outcomes.length, ...shares, ...times.map((time) => time.toFixed(1))].join(" | ")} |`);
+}
+
+function print(outcomes: readonly Outcome[]): void {
+  const typedIn = (isWay: (way: string) => boolean): Outcome[] => outcomes.filter(({ way }) => isWay(way));
+  console.log("| Typed | Searches | `search` | Operators | MiniSearch | ms | Passes | 95th percentile |");
+  console.log("| --- | --- | --- | --- | --- | --- | --- | --- |");
+  for (const way of WAYS)
+    printRow(
+      way,
+      typedIn((other) => other === way),
+    );
+  printRow("All", outcomes);
+  printRow(
+    "All but typos in short words",
+    typedIn((way) => !way.endsWith("short word")),
+  );
+  if (process.env.MISSES !== "yes") return;
+  for (const { name, way, text, firsts } of outcomes)
+    if (firsts[0] !== name) console.log(`${way}: "${text}" gave ${firsts[0] ?? "nothing"}, not ${name}`);
+}
+
+const collections = readCollections();
+const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(collections);
+for (const name of wanted) {
+  const collection = collections[name];
+  if (!collection) throw new Error(`There is no collection "${name}". Choose from ${Object.keys(collections)}`);
+  const miniSearch = withMiniSearch(collection.documents);
+  for (const kind of KINDS) {
+    console.log(`\n${collection.title}: ${collection.documents.length.toLocaleString("en")} documents, ${kind}\n`);
+    print(await measure(collection, kind, miniSearch));
+  }
+}
