@@ -33,6 +33,8 @@ interface Ways {
   readonly asTyped: Expression;
   /** By the number of typos. Each includes those before it, and the first has other forms, longer words and synonyms. */
   readonly within: readonly Expression[];
+  /** A join has it as typed, and a single word at best with a typo: "spiderm" in "Spider-Man". */
+  readonly onlyJoined: Expression;
 }
 
 function waysOf(field: IndexedField, { words, typos, isLast, join, synonyms }: SearchTerm): Ways {
@@ -54,10 +56,22 @@ function waysOf(field: IndexedField, { words, typos, isLast, join, synonyms }: S
     ),
   ]);
   const flawed = Array.from({ length: typos }, (_, fewer) => any([flawless, typed(word as string, fewer + 1)]));
-  return { field, asTyped, within: [flawless, ...flawed] };
+  const onlyJoined = word !== undefined && typos > 0 ? onlyInJoin(field, word, isLast) : any([]);
+  return { field, asTyped, within: [flawless, ...flawed], onlyJoined };
+}
+
+function onlyInJoin(field: IndexedField, word: string, isLast: boolean): Expression {
+  const inWordOrJoin = checked(
+    isLast ? { kind: "wordPrefix", field, word, joins: true } : { kind: "typed", field, word, typos: 0 },
+  );
+  const inWord = checked(
+    isLast ? { kind: "wordPrefix", field, word } : { kind: "phrase", field, words: [word], slop: 0 },
+  );
+  return all([inWordOrJoin, negate(inWord)]);
 }
 
 const atAll = ({ within }: Ways): Expression => within.at(-1) as Expression;
+const hasAll = (byTerm: readonly Ways[]): Expression => all(byTerm.map(atAll));
 
 export function toRelevance(
   table: ModelTable,
@@ -66,7 +80,7 @@ export function toRelevance(
 ): { match: Expression; criteria: Criterion[] } {
   const needed = withoutStopWords(table, [...text.terms], ({ words }) => words.join(""));
   const ways = needed.map((term) => fields.map((field) => waysOf(field, term)));
-  const hasAll = (at: number): Expression => all(ways.map((byField) => atAll(byField[at] as Ways)));
+  const waysByField = fields.map((_, at) => ways.map((byField) => byField[at] as Ways));
   const slots = text.terms.flatMap(({ words, typos, isLast }) =>
     words.map((word): SoughtWord => ({ word, typos, isUnfinished: isLast && words.length === 1 })),
   );
@@ -79,8 +93,8 @@ export function toRelevance(
     ),
   );
   const whole = ways.map((byField) => [any(byField.map(({ asTyped }) => asTyped))]);
-  const exact = any(fields.map((field, at) => isExactly(field, text, slots, hasAll(at))));
-  const inOneField = fields.length > 1 ? [any(fields.map((_, at) => hasAll(at)))] : [];
+  const exact = any(fields.map((field, at) => isExactly(field, text, slots, waysByField[at] as Ways[])));
+  const inOneField = fields.length > 1 ? [any(waysByField.map(hasAll))] : [];
   const close = slots.length > 1 ? [near(0, true), ...SLOPS.map((slop) => near(slop, false)), ...inOneField] : [];
 
   const criteria = [
@@ -104,7 +118,7 @@ function isExactly(
   field: IndexedField,
   { chunks }: SearchText,
   slots: readonly SoughtWord[],
-  hasAll: Expression,
+  byTerm: readonly Ways[],
 ): Expression {
   const shape = (name: string): Expression => checked({ kind: "shape", field, shape: name });
   const phrase = (sought: readonly SoughtWord[]): Expression =>
@@ -115,11 +129,11 @@ function isExactly(
     all([shape(wordCountShape(slots.length)), ...(slots.length > 1 ? [asWords] : [])]),
     ...(chunks.length < slots.length ? [all([shape(wordCountShape(chunks.length)), phrase(asChunks)])] : []),
     // Some word was found only as a join.
-    all([shape(chunkCountShape(chunks.length)), negate(asWords)]),
+    all([shape(chunkCountShape(chunks.length)), any([negate(asWords), ...byTerm.map(({ onlyJoined }) => onlyJoined)])]),
   ];
   return any([
     shape(lettersShape(chunks.map(spellerOf(field)))),
-    ...(field.multiple ? [] : [all([hasAll, any(byCount)])]),
+    ...(field.multiple ? [] : [all([hasAll(byTerm), any(byCount)])]),
   ]);
 }
 
