@@ -2,11 +2,17 @@
 import { createRequire } from "node:module";
 import { and, type GeoPoint, geoPoint, HashModel, JsonModel, not, or, type Repository } from "redis-zod-om";
 import { z } from "zod";
+import { costsOf, edits, wordsOf } from "./plain-text.js";
+import { unaccented } from "./typing.js";
 
 const schema = z.object({
   name: z.string(),
   /** The name again, for an index with `patterns`. */
   label: z.string(),
+  /** And once more, for the natural order. */
+  title: z.string(),
+  /** One element for each word of the name. */
+  words: z.array(z.object({ initial: z.string(), letters: z.int() })),
   country: z.string(),
   population: z.int(),
   serial: z.bigint(),
@@ -15,6 +21,9 @@ const schema = z.object({
 const index = {
   name: { text: true, exact: true, sortable: true },
   label: { patterns: true },
+  title: { order: "natural" },
+  "words.initial": true,
+  "words.letters": true,
   country: { sortable: true },
   population: { sortable: true },
   serial: { sortable: true },
@@ -46,6 +55,8 @@ export function readCities(copies = 1): City[] {
       id: `${cityId}-${copy}`,
       name,
       label: name,
+      title: name,
+      words: name.split(" ").map((word) => ({ initial: word.charAt(0), letters: word.length })),
       country,
       population: population + copy,
       serial: (BigInt(cityId) - 3_000_000n) * 2n ** 40n + BigInt(copy),
@@ -78,13 +89,6 @@ const compare = <Value>(a: Value, b: Value): number =>
   typeof a === "string" ? Buffer.compare(Buffer.from(a), Buffer.from(b as string)) : Number(a > b) - Number(a < b);
 const byId = (a: City, b: City): number => (a.id < b.id ? -1 : 1);
 const largestFirst = (a: City, b: City): number => b.population - a.population;
-const wordsOf = ({ name }: City): string[] =>
-  name
-    .normalize("NFKC")
-    .toLowerCase()
-    .replaceAll("ß", "ss")
-    .replace(/ı|i\u0307/g, "i")
-    .match(/[\p{L}\p{N}][\p{L}\p{N}\p{M}]*/gu) ?? [];
 
 function kilometres(from: GeoPoint, to: GeoPoint): number {
   const radians = Math.PI / 180;
@@ -92,19 +96,6 @@ function kilometres(from: GeoPoint, to: GeoPoint): number {
   const east = Math.sin(((to.longitude - from.longitude) * radians) / 2);
   const squared = north ** 2 + Math.cos(from.latitude * radians) * Math.cos(to.latitude * radians) * east ** 2;
   return 2 * 6372.797560856 * Math.asin(Math.sqrt(squared));
-}
-
-function edits(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, at) => at);
-  for (const [line, letter] of [...a].entries()) {
-    const next = [line + 1];
-    for (let at = 0; at < b.length; at++)
-      next.push(
-        Math.min((row[at] as number) + Number(letter !== b[at]), (row[at + 1] as number) + 1, (next[at] as number) + 1),
-      );
-    row = next;
-  }
-  return row[b.length] as number;
 }
 
 /** The 20 most populous matches, and the total. Ties may come in any order, so only the populations are compared. */
@@ -188,6 +179,47 @@ function nearest(name: string, origin: GeoPoint): Measured {
   };
 }
 
+/** The 20 best matches, and the total. */
+function searching(text: string, note = ""): Measured {
+  return {
+    name: `search("${text}")${note}`,
+    passes: 20,
+    prepare: async (cities) => async () => {
+      const { items, total } = await cities.find().search(text, { prefer: "population" }).page(0, SIZE);
+      return { total, populations: items.map(({ population }) => population) };
+    },
+    expected(all) {
+      const found = all
+        .flatMap((city) => {
+          const costs = costsOf(city.name, text);
+          return costs ? { city, rank: costs.join() } : [];
+        })
+        .sort((a, b) => compare(a.rank, b.rank) || largestFirst(a.city, b.city));
+      return { total: found.length, populations: found.slice(0, SIZE).map(({ city }) => city.population) };
+    },
+  };
+}
+
+function amongIds(count: number): Measured {
+  const chosen = (): City[] => readCities().filter((_, at) => at % 1000 === 0 && at < count * 1000);
+  return {
+    name: `id.in, ${count} ids`,
+    passes: 20,
+    async prepare(cities) {
+      const ids = chosen().map(({ id }) => id);
+      const query = cities.find((c) => c.id.in(ids)).sortBy("population", "desc");
+      return async () => {
+        const { items, total } = await query.page(0, SIZE);
+        return { total, populations: items.map(({ population }) => population) };
+      };
+    },
+    expected() {
+      const largest = chosen().sort(largestFirst).slice(0, SIZE);
+      return { total: count, populations: largest.map(({ population }) => population) };
+    },
+  };
+}
+
 function commonest(all: readonly City[], path: "name" | "country"): { value: string; count: number }[] {
   const counts = new Map<string, number>();
   for (const city of all) counts.set(city[path], (counts.get(city[path]) ?? 0) + 1);
@@ -213,14 +245,16 @@ const patterns = (path: "label" | "name", how: string, passes: number): Measured
     ),
   );
 
-const startsWord = (start: string) => (city: City) => wordsOf(city).some((word) => word.startsWith(start));
-const isNear = (city: City): boolean => wordsOf(city).some((word) => word.length < 8 && edits(word, "paris") <= 2);
+const startsWord = (start: string) => (city: City) => wordsOf(city.name).some((word) => word.startsWith(start));
+const isNear = (city: City): boolean => wordsOf(city.name).some((word) => word.length < 8 && edits(word, "paris") <= 2);
 // These have the stem of "san".
-const isSan = (city: City): boolean => wordsOf(city).some((word) => word === "san" || word === "sans");
+const isSan = (city: City): boolean => wordsOf(city.name).some((word) => word === "san" || word === "sans");
 const isInFrance = ({ location: { longitude, latitude } }: City): boolean =>
   longitude >= -5 && longitude <= 8 && latitude >= 42 && latitude <= 51;
 const isInTriangle = ({ location: { longitude, latitude } }: City): boolean =>
   longitude <= 8 && latitude >= 42 && Math.round((longitude + 47 - latitude) * 1e6) >= 0;
+// The last names have no digits, so their natural order is that of their plain letters.
+const plainTitle = ({ title }: City): string => unaccented(title).toLowerCase();
 const byPopulation = (direction: "asc" | "desc") => (query: CityQuery) => query.sortBy("population", direction);
 
 export const MEASURED: readonly Measured[] = [
@@ -252,6 +286,33 @@ export const MEASURED: readonly Measured[] = [
     20,
     (c) => or(and(not(c.name.matchesPrefix("san")), c.name.matchesPrefix("l")), c.name.matchesFuzzy("paris", 2)),
     (city) => (!startsWord("san")(city) && startsWord("l")(city)) || isNear(city),
+  ),
+  searching("San Francisco", ", a whole name"),
+  searching("s"),
+  searching("san"),
+  searching("san j"),
+  searching("Sao Pualo", ", mistyped"),
+  matching(
+    'between("M", "P") on a string',
+    20,
+    (c) => c.name.between("M", "P"),
+    ({ name }) => name >= "M" && name <= "P",
+  ),
+  matching(
+    "some, with two fields",
+    20,
+    (c) => c.words.some((word) => and(word.initial.eq("S"), word.letters.between(4, 6))),
+    ({ words }) => words.some(({ initial, letters }) => initial === "S" && letters >= 4 && letters <= 6),
+  ),
+  amongIds(100),
+  paged('sortBy("id")', 20, 0, (query) => query.sortBy("id"), byId),
+  paged(
+    "Natural order",
+    20,
+    0,
+    (query) => query.sortBy("title", "desc"),
+    (a, b) => compare(plainTitle(b), plainTitle(a)),
+    "title",
   ),
   paged("page(10000, 20)", 20, 10_000, byPopulation("desc"), largestFirst, "population"),
   paged(

@@ -22,6 +22,7 @@ export function withOperators(named: NamedRepository): FirstName {
   };
 }
 
+/** All of the words, or failing that any. The settings are the best of 15 that were tried on names of another seed. */
 export function withMiniSearch(documents: readonly Named[]): FirstName {
   const index = new MiniSearch<Named>({
     fields: ["name"],
@@ -31,8 +32,9 @@ export function withMiniSearch(documents: readonly Named[]): FirstName {
   index.addAll(documents);
   const options: SearchOptions = {
     prefix: (_term, at, terms) => at === terms.length - 1,
-    fuzzy: 0.2,
-    boostDocument: (_id, _term, stored) => 1 + Math.log10(1 + Number(stored?.popularity)) / 10,
+    // A swap is two edits here.
+    fuzzy: (term) => (term.length >= 5 ? 2 : term.length >= 3 ? 1 : 0),
+    boostDocument: (_id, _term, stored) => 1 + Math.log10(1 + Number(stored?.popularity)) / 100,
   };
   return async (text) => {
     const [first] = index.search(text, { ...options, combineWith: "AND" });
