@@ -9,7 +9,7 @@ export const City = new JsonModel(
   z.object({ name: z.string(), country: z.string().length(2), population: z.int().min(0), location: geoPoint() }),
   {
     index: {
-      name: { text: true, sortable: true, autocomplete: true },
+      name: { text: true, sortable: true },
       country: { sortable: true },
       population: { sortable: true },
       location: true,

@@ -4,12 +4,14 @@ import type { Query } from "redis-zod-om";
 import { type City, readCities } from "./city.js";
 import { loadCities } from "./load.js";
 
-async function show(title: string, query: Query<typeof City>): Promise<void> {
+async function show(title: string, query: Query<typeof City>, { isOneCommand = true } = {}): Promise<void> {
   const start = performance.now();
   const { items, total } = await query.page(0, 5);
   console.log(`\n${title}: ${total.toLocaleString("en")} matches in ${(performance.now() - start).toFixed(1)} ms`);
-  const command = query.limit(5).toCommand();
-  console.log(`  ${command.map((word) => (/^[\w.:-]+$/.test(word) ? word : `'${word}'`)).join(" ")}`);
+  if (isOneCommand) {
+    const command = query.limit(5).toCommand();
+    console.log(`  ${command.map((word) => (/^[\w.:-]+$/.test(word) ? word : `'${word}'`)).join(" ")}`);
+  }
   for (const { name, country, population } of items) {
     console.log(`  ${population.toLocaleString("en").padStart(12)}  ${country}  ${name}`);
   }
@@ -24,6 +26,11 @@ try {
     db.cities.find((c) => c.population.between(1e6, 2e6)).sortBy("population"),
   );
   await show('Text: "springs", stemmed', db.cities.find((c) => c.name.matches("springs")).sortBy("population", "desc"));
+  await show(
+    'Search: "sao pualo", unaccented and mistyped',
+    db.cities.find().search("sao pualo", { prefer: "population" }),
+    { isOneCommand: false },
+  );
   await show(
     "Radius: within 50 km of Paris",
     db.cities.find((c) => c.location.within(paris, 50, "km")).sortBy("population", "desc"),

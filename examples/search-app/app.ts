@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { Hono } from "hono";
-import { and, QueryError } from "redis-zod-om";
+import { QueryError } from "redis-zod-om";
 import { z } from "zod";
 import type { Cities } from "../cities/load.js";
 
@@ -9,7 +9,7 @@ const PAGE_SIZE = 10;
 const Search = z.object({
   q: z.string().trim().max(200).default(""),
   country: z.string().optional(),
-  sort: z.enum(["population", "name"]).default("population"),
+  sort: z.enum(["best", "population", "name"]).default("best"),
   after: z.string().optional(),
 });
 
@@ -21,24 +21,16 @@ export function createApp(db: Cities): Hono {
     context.body(await file("page.js"), 200, { "Content-Type": "text/javascript" }),
   );
 
-  app.get("/api/suggest", async (context) => {
-    const largestFirst = db.cities.find().sortBy("population", "desc");
-    return context.json(
-      await largestFirst.suggest("name", Search.parse(context.req.query()).q, { limit: 8, fuzzy: true }),
-    );
-  });
-
   app.get("/api/cities", async (context) => {
     const { q, country, sort, after } = Search.parse(context.req.query());
     // An empty box means no filter. The facets ignore the chosen country, so that the others stay on offer.
-    const named = db.cities.find((c) => and(q ? c.name.matches(q) : undefined));
+    const named = db.cities.find().search(q, { prefer: "population" });
     const matches = country ? named.where({ country }) : named;
+    // A search has its own order, which `sortBy` replaces. An empty box has no best match.
+    const field = sort === "best" ? "population" : sort;
+    const sorted = sort === "best" && q ? matches : matches.sortBy(field, field === "name" ? "asc" : "desc");
     const [page, total, facets] = await Promise.all([
-      matches
-        .sortBy(sort, sort === "name" ? "asc" : "desc")
-        .select("country", "population")
-        .withHighlight("name")
-        .pageAfter(after, PAGE_SIZE),
+      sorted.select("country", "population").withHighlight("name").pageAfter(after, PAGE_SIZE),
       matches.count(),
       named.facets("country"),
     ]);

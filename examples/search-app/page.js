@@ -4,7 +4,7 @@ const countryNames = new Intl.DisplayNames("en", { type: "region" });
 
 // `tokens` holds the token of each page up to the one on show.
 const search = { q: "", country: "", tokens: [], next: null };
-const underWay = new Map();
+let underWay;
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -12,11 +12,11 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-/** A newer request to the same path cancels the older, so that answers never arrive out of order. */
+/** A newer request cancels the older, so that a late answer never replaces a newer one. */
 async function request(path, parameters, show) {
-  underWay.get(path)?.abort();
+  underWay?.abort();
   const controller = new AbortController();
-  underWay.set(path, controller);
+  underWay = controller;
   try {
     const query = new URLSearchParams(Object.entries(parameters).filter(([, value]) => value));
     const response = await fetch(`${path}?${query}`, { signal: controller.signal });
@@ -30,6 +30,7 @@ async function request(path, parameters, show) {
 
 function cityRow({ nameHtml, country, population }) {
   const cells = [
+    // A highlight is escaped HTML, whose only tag is <mark>.
     { innerHTML: nameHtml },
     { textContent: countryNames.of(country) },
     { textContent: population.toLocaleString("en") },
@@ -64,14 +65,8 @@ function load(change) {
   );
 }
 
-form.q.oninput = () =>
-  request("/api/suggest", { q: form.q.value }, (names) =>
-    find("#suggestions").replaceChildren(...names.map((value) => element("option", { value }))),
-  );
-form.onsubmit = (event) => {
-  event.preventDefault();
-  load({ q: form.q.value, country: "" });
-};
+form.q.oninput = () => load({ q: form.q.value, country: "" });
+form.onsubmit = (event) => event.preventDefault();
 form.sort.onchange = () => load({});
 find("#next").onclick = () => load({ tokens: [...search.tokens, search.next] });
 find("#previous").onclick = () => load({ tokens: search.tokens.slice(0, -1) });

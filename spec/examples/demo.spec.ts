@@ -42,6 +42,20 @@ it("runs the demo to its end, with the right pages", async () => {
     expect(shown.map(([population]) => population)).toEqual(wanted.map(([population]) => population));
     expect(shown).toEqual(expect.arrayContaining(wanted));
   }
+  const paulos = cities.filter(({ name }) => /São Paulo/.test(name));
+  // The name that is all of the text comes before those that contain it.
+  const size = ({ name, population }: City) => (name === "São Paulo" ? Number.MAX_SAFE_INTEGER : population);
+  const [heading, ...found] = stdout
+    .split("\n\n")
+    .find((part) => part.startsWith('Search: "sao pualo"'))!
+    .split("\n");
+  expect(heading).toContain(`: ${paulos.length} matches`);
+  expect(found.map((line) => line.trim().split("  ")[2])).toEqual(
+    paulos
+      .sort((a, b) => size(b) - size(a))
+      .slice(0, 5)
+      .map(({ name }) => name),
+  );
   expect(stdout).toMatch(/FT\.SEARCH .* '@country:\{JP\}' SORTBY population DESC.*\n.* JP {2}Tokyo\n/);
   expect(stdout).toMatch(/'@name:\(springs\)'.*\n.*Colorado Springs\n/);
   expect(stdout).toMatch(/'@location:\[2\.3488 48\.8534 50000 m\]'.*\n.* FR {2}Paris\n/);

@@ -6,7 +6,7 @@ import type { AddressInfo } from "node:net";
 import { delimiter, join } from "node:path";
 import { test } from "node:test";
 import { serve } from "@hono/node-server";
-import { chromium } from "playwright-core";
+import { chromium, type Route } from "playwright-core";
 import { readCities } from "../../examples/cities/city.js";
 import { loadCities } from "../../examples/cities/load.js";
 import { createApp } from "../../examples/search-app/app.js";
@@ -21,7 +21,7 @@ function findBrowser(): string {
   return found;
 }
 
-test("the search page suggests, highlights, filters, sorts and pages", async (context) => {
+test("the search page finds as one types, highlights, filters, sorts and pages", async (context) => {
   const trap = {
     id: "trap",
     name: "<img src=x onerror=alert(1)> Xyzzy",
@@ -45,27 +45,44 @@ test("the search page suggests, highlights, filters, sorts and pages", async (co
   const names = () => page.locator("tbody td:first-child").allTextContents();
   const until = (total: number, pageNumber: number) =>
     page.getByText(`${total.toLocaleString("en")} found, page ${pageNumber}`, { exact: true }).waitFor();
-  const search = (text: string) =>
-    page
-      .getByLabel("City name")
-      .fill(text)
-      .then(() => page.keyboard.press("Enter"));
+  const box = page.getByLabel("City name");
+  const marks = () => page.locator("mark").allTextContents();
   await until(cities.length, 1);
 
-  await page.getByLabel("City name").pressSequentially("sao paolo");
-  await page.locator('#suggestions option[value="São Paulo"]').waitFor({ state: "attached" });
+  await box.pressSequentially("sao pualo");
+  await page.locator("tbody tr:only-child", { hasText: "São Paulo" }).locator("mark", { hasText: "Paulo" }).waitFor();
+  assert.deepEqual(await marks(), ["São", "Paulo"]);
+
+  // The answer to the first text is held back until that to the second is on show.
+  const isEarlier = (url: URL) => url.searchParams.get("q") === "london";
+  const held = new Promise<Route>((resolve) => page.route(isEarlier, resolve));
+  await box.fill("london");
+  const late = await held;
+  const response = await late.fetch();
+  await box.fill("reykjav");
+  await page.getByRole("cell", { name: "Reykjavík" }).waitFor();
+  await late.fulfill({ response });
+  // A further round trip gives the page the time to show it, if it would.
+  await page.evaluate('fetch("/api/cities?q=leeds").then((reply) => reply.text())');
+  assert.deepEqual(await names(), ["Reykjavík"]);
+
+  await box.fill("(");
+  await until(cities.length, 1);
 
   const sans = cities
-    .filter(({ name }) => /(^|[ -])San([ -]|$)/.test(name))
+    .filter(({ name }) => /(?<!\p{L})san/iu.test(name.normalize("NFD").replace(/\p{M}/gu, "")))
     .sort((a, b) => b.population - a.population);
-  await search("SAN");
+  // Whole words come before longer ones, and the larger cities first among them.
+  const whole = sans.map(({ name }) => name).filter((name) => /(^|[ -])San([ -]|$)/.test(name));
+  await box.fill("SAN");
   await until(sans.length, 1);
-  assert.deepEqual(
-    await names(),
-    sans.slice(0, 10).map(({ name }) => name),
-  );
-  assert.deepEqual([...new Set(await page.locator("mark").allTextContents())], ["San"]);
+  assert.deepEqual(await names(), whole.slice(0, 10));
+  assert.deepEqual([...new Set(await marks())], ["San"]);
   if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+
+  await page.getByRole("button", { name: "Next" }).click();
+  await until(sans.length, 2);
+  assert.deepEqual(await names(), whole.slice(10, 20));
 
   const american = sans
     .filter(({ country }) => country === "US")
@@ -81,7 +98,7 @@ test("the search page suggests, highlights, filters, sorts and pages", async (co
   await until(american.length, 1);
   assert.deepEqual(await names(), american.slice(0, 10));
 
-  await search("xyzzy (");
+  await box.fill("<img xyzzy (");
   await until(1, 1);
   assert.deepEqual([await names(), await page.locator("img").count(), errors], [[trap.name], 0, []]);
   assert.equal((await fetch(`${address}/api/cities?after=nonsense`)).status, 400);
