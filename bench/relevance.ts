@@ -3,7 +3,7 @@
 import { createClient } from "redis";
 import { createDatabase } from "redis-zod-om";
 import { startServer } from "redis-zod-om/testing";
-import { type Collection, NAMED_MODELS, readCollections } from "./named.js";
+import { type Collection, NAMED_MODELS, type NamedRepository, readCollections } from "./named.js";
 import { KINDS, type Kind } from "./person.js";
 import { type FirstName, withMiniSearch, withOperators } from "./rivals.js";
 import { median, onePass, quantile, timed } from "./timing.js";
@@ -13,11 +13,23 @@ const NAMES = Number(process.env.NAMES ?? 500);
 /** The speed of a machine drifts, so a pass is timed again after this many searches. */
 const ROUND = 20;
 
+const CAUSES = ["not a match", "as good a match, but less popular", "a worse match"] as const;
+type Cause = (typeof CAUSES)[number];
+
 interface Outcome extends Typed {
   /** The name that came first for `search`, for the operators and for MiniSearch. */
   readonly firsts: readonly (string | undefined)[];
+  /** Why `search` put another name first, if it did. */
+  readonly cause: Cause | undefined;
   readonly elapsed: number;
   readonly passes: number;
+}
+
+async function causeOfMiss(named: NamedRepository, text: string, ids: readonly string[]): Promise<Cause> {
+  const matches = named.find().search(text).withScore();
+  const intended = await matches.where((c) => c.id.in(ids)).first();
+  if (!intended) return CAUSES[0];
+  return intended.score === (await matches.first())?.score ? CAUSES[1] : CAUSES[2];
 }
 
 async function measure({ documents, sought }: Collection, kind: Kind, miniSearch: FirstName): Promise<Outcome[]> {
@@ -29,14 +41,16 @@ async function measure({ documents, sought }: Collection, kind: Kind, miniSearch
 
   const operators = withOperators(db.named);
   const names = sought.map(({ name }) => name);
+  const idsOf = (wanted: string): string[] => documents.filter(({ name }) => name === wanted).map(({ id }) => id);
   const outcomes: Outcome[] = [];
   let pass = 0;
   for (const [at, typed] of drawNames(names, NAMES).flatMap(typings).entries()) {
     if (at % ROUND === 0) [pass] = await timed(() => admin.sendCommand(onePass("named:idx", "popularity")));
-    const { text } = typed;
+    const { name, text } = typed;
     const [elapsed, { items }] = await timed(() => db.named.find().search(text, { prefer: "popularity" }).page(0, 20));
     const firsts = [items[0]?.name, await operators(text), await miniSearch(text)];
-    outcomes.push({ ...typed, firsts, elapsed, passes: elapsed / pass });
+    const cause = firsts[0] === name ? undefined : await causeOfMiss(db.named, text, idsOf(name));
+    outcomes.push({ ...typed, firsts, cause, elapsed, passes: elapsed / pass });
   }
   await admin.close();
   return outcomes;
@@ -67,9 +81,11 @@ function print(outcomes: readonly Outcome[]): void {
     "All but typos in short words",
     typedIn((way) => !way.endsWith("short word")),
   );
+  const counts = CAUSES.map((cause) => `${cause}: ${outcomes.filter((outcome) => outcome.cause === cause).length}`);
+  console.log(`\nWhere \`search\` missed, the intended name was ${counts.join("; ")}`);
   if (process.env.MISSES !== "yes") return;
-  for (const { name, way, text, firsts } of outcomes)
-    if (firsts[0] !== name) console.log(`${way}: "${text}" gave ${firsts[0] ?? "nothing"}, not ${name}`);
+  for (const { name, way, text, firsts, cause } of outcomes)
+    if (cause) console.log(`${way}: "${text}" gave ${firsts[0] ?? "nothing"}, not ${name} (${cause})`);
 }
 
 const collections = readCollections();

@@ -13,11 +13,13 @@ function kilometresFromParis({ location }: City): number {
   return 2 * 6372.797560856 * Math.asin(Math.sqrt(haversine));
 }
 
+const withoutAccents = (text: string): string => text.normalize("NFD").replace(/\p{M}/gu, "");
+
 /** The demo's queries in plain JavaScript, so that every server is held to the same answers. */
 const PAGES: { title: string; test(city: City): boolean; direction: 1 | -1 }[] = [
   { title: "Tag", test: ({ country }) => country === "JP", direction: -1 },
   { title: "Range", test: ({ population }) => population >= 1e6 && population <= 2e6, direction: 1 },
-  { title: "Text", test: ({ name }) => /\bspring[se]?\b/i.test(name), direction: -1 },
+  { title: "Text", test: ({ name }) => /\bspring[se]?\b/i.test(withoutAccents(name)), direction: -1 },
   { title: "Radius", test: (city) => kilometresFromParis(city) <= 50, direction: -1 },
 ];
 
