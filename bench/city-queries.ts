@@ -253,8 +253,8 @@ const isInFrance = ({ location: { longitude, latitude } }: City): boolean =>
   longitude >= -5 && longitude <= 8 && latitude >= 42 && latitude <= 51;
 const isInTriangle = ({ location: { longitude, latitude } }: City): boolean =>
   longitude <= 8 && latitude >= 42 && Math.round((longitude + 47 - latitude) * 1e6) >= 0;
-// The last names have no digits, so their natural order is that of their plain letters.
-const plainTitle = ({ title }: City): string => unaccented(title).toLowerCase();
+// The last names have no digits, so their natural order is that of their plain letters, with signs before those.
+const plainTitle = ({ title }: City): string => unaccented(title).toLowerCase().replace(/\p{P}/gu, "!");
 const byPopulation = (direction: "asc" | "desc") => (query: CityQuery) => query.sortBy("population", direction);
 
 export const MEASURED: readonly Measured[] = [

@@ -6,8 +6,13 @@ import { bytesOf, watch } from "../support/traffic.js";
 
 const all = readCities();
 const answers = new Map<string, unknown>();
-// Finding a deep page takes a few guesses, which come from a random sample.
-const mostTrips = (name: string) => (name.startsWith("page(") ? 30 : 12);
+
+function mostTrips(name: string): number {
+  // Finding a deep page takes a few guesses, which come from a random sample.
+  if (name.startsWith("page(")) return 30;
+  // Many matches are split into ranks, one criterion at a time.
+  return name.startsWith("search(") ? 20 : 12;
+}
 
 async function serve(kind: "hash" | "json") {
   const server = await ownServer();
