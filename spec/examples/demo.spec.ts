@@ -13,11 +13,13 @@ function kilometresFromParis({ location }: City): number {
   return 2 * 6372.797560856 * Math.asin(Math.sqrt(haversine));
 }
 
+const withoutAccents = (text: string): string => text.normalize("NFD").replace(/\p{M}/gu, "");
+
 /** The demo's queries in plain JavaScript, so that every server is held to the same answers. */
 const PAGES: { title: string; test(city: City): boolean; direction: 1 | -1 }[] = [
   { title: "Tag", test: ({ country }) => country === "JP", direction: -1 },
   { title: "Range", test: ({ population }) => population >= 1e6 && population <= 2e6, direction: 1 },
-  { title: "Text", test: ({ name }) => /\bspring[se]?\b/i.test(name), direction: -1 },
+  { title: "Text", test: ({ name }) => /\bspring[se]?\b/i.test(withoutAccents(name)), direction: -1 },
   { title: "Radius", test: (city) => kilometresFromParis(city) <= 50, direction: -1 },
 ];
 
@@ -42,6 +44,20 @@ it("runs the demo to its end, with the right pages", async () => {
     expect(shown.map(([population]) => population)).toEqual(wanted.map(([population]) => population));
     expect(shown).toEqual(expect.arrayContaining(wanted));
   }
+  const paulos = cities.filter(({ name }) => /São Paulo/.test(name));
+  // The name that is all of the text comes before those that contain it.
+  const size = ({ name, population }: City) => (name === "São Paulo" ? Number.MAX_SAFE_INTEGER : population);
+  const [heading, ...found] = stdout
+    .split("\n\n")
+    .find((part) => part.startsWith('Search: "sao pualo"'))!
+    .split("\n");
+  expect(heading).toContain(`: ${paulos.length} matches`);
+  expect(found.map((line) => line.trim().split("  ")[2])).toEqual(
+    paulos
+      .sort((a, b) => size(b) - size(a))
+      .slice(0, 5)
+      .map(({ name }) => name),
+  );
   expect(stdout).toMatch(/FT\.SEARCH .* '@country:\{JP\}' SORTBY population DESC.*\n.* JP {2}Tokyo\n/);
   expect(stdout).toMatch(/'@name:\(springs\)'.*\n.*Colorado Springs\n/);
   expect(stdout).toMatch(/'@location:\[2\.3488 48\.8534 50000 m\]'.*\n.* FR {2}Paris\n/);
