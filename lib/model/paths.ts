@@ -63,14 +63,17 @@ export type PropertyPath<T, Wanted = unknown, Depth extends 1[] = []> = Depth ex
         }[NamedKeys<T>];
 
 /** The type at a dotted path. Through an array it is an array; through an optional object it is optional. */
-export type ValueAt<T, Path extends string> = T extends null | undefined
+export type ValueAt<T, Path extends string> = [T] extends [infer Known] ? ValueIn<Known, Path> : never;
+
+// Behind `infer`, this is not unfolded for a type that is not known yet, which would take the compiler minutes.
+type ValueIn<T, Path extends string> = T extends null | undefined
   ? undefined
   : Path extends keyof T & NamedKeys<T>
     ? T[Path]
     : Path extends `${infer Head extends keyof T & string}.${infer Rest}`
       ? NonNullable<T[Head]> extends Collection<unknown>
-        ? NonNullable<ValueAt<ElementOf<T[Head]>, Rest>>[] | Extract<T[Head], null | undefined>
-        : ValueAt<T[Head], Rest>
+        ? NonNullable<ValueIn<ElementOf<T[Head]>, Rest>>[] | Extract<T[Head], null | undefined>
+        : ValueIn<T[Head], Rest>
       : string extends keyof T
         ? T[keyof T] | undefined
         : undefined;

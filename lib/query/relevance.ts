@@ -129,7 +129,11 @@ function isExactly(
     all([shape(wordCountShape(slots.length)), ...(slots.length > 1 ? [asWords] : [])]),
     ...(chunks.length < slots.length ? [all([shape(wordCountShape(chunks.length)), phrase(asChunks)])] : []),
     // Some word was found only as a join.
-    all([shape(chunkCountShape(chunks.length)), any([negate(asWords), ...byTerm.map(({ onlyJoined }) => onlyJoined)])]),
+    all([
+      shape(chunkCountShape(chunks.length)),
+      any([negate(asWords), ...byTerm.map(({ onlyJoined }) => onlyJoined)]),
+      negate(all(byTerm.map(({ asTyped }) => asTyped))),
+    ]),
   ];
   return any([
     shape(lettersShape(chunks.map(spellerOf(field)))),

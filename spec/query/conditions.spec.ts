@@ -2,7 +2,8 @@ import { Readable } from "node:stream";
 import {
   type Model as AnyModel,
   and,
-  type Filter,
+  type Condition,
+  type FieldsOf,
   not,
   or,
   QueryError,
@@ -30,7 +31,7 @@ const encryption = { keys: { k: "11".repeat(32) }, lookupKey: "22".repeat(32) };
 
 /** Gives the sorted ids of a filter's matches, once its count and its negation are seen to agree with them. */
 function finder<M extends AnyModel>(docs: Repository<M>) {
-  return async (filter: Extract<Filter<M>, (fields: never) => unknown>) => {
+  return async (filter: (fields: FieldsOf<M>) => Condition) => {
     const ids = (await docs.find(filter).ids()).sort();
     const others = await docs.find((c) => not(filter(c))).ids();
     expect(await docs.find(filter).count()).toBe(ids.length);
@@ -283,7 +284,7 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       lists: z.record(z.string(), z.array(z.string())).default({}),
       mixed: z.record(z.string(), z.unknown()).default({}),
     });
-    const ROWS = [
+    const ROWS: (z.input<typeof item> & { id: string })[] = [
       {
         id: "a",
         attributes: { colour: "Red", "a.b": "dot", "": "" },
@@ -388,7 +389,9 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
   describe("on the order of strings", () => {
     const place = z.object({ name: z.string().nullish(), n: z.int().default(0) });
     async function places(names: (string | null)[], name: object) {
-      const { docs } = await setUp(new Model("place", place, { index: { name: name as true, n: true } }));
+      const { docs } = await setUp(
+        new Model("place", place, { index: { name: name as { autocomplete: true }, n: true } }),
+      );
       await docs.saveMany(names.map((value, at) => ({ id: `p${99 - at}`, name: value })));
       const namesOf = async (query: { all(): Promise<{ name?: string | null | undefined }[]> }) =>
         (await query.all()).map((row) => row.name);
@@ -470,7 +473,7 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
         { index: { name: natural }, encrypted: ["name"] },
         { index: { name: { order: "asc" } as never } },
       ])
-        expect(() => new Model("place", schema, options)).toThrow(SchemaError);
+        expect(() => new Model("place", schema, options as never)).toThrow(SchemaError);
     });
   });
 

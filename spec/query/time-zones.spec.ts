@@ -70,11 +70,11 @@ describe.each(KINDS)("date buckets of $kind documents in a time zone", ({ Model 
     for (const date of ["at", "maybe", "iso", "all"] as const) {
       const rows = await docs
         .find()
-        .groupBy({ date, by, timeZone })
+        .groupBy({ date: date as "at", by, timeZone })
         .aggregate((a) => ({ count: a.count() }))
         .all();
       expect(
-        rows.map((row) => [row[date], row.count]),
+        rows.map((row) => [row[date as "at"], row.count]),
         date,
       ).toEqual(expected);
     }
