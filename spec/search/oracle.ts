@@ -1,13 +1,32 @@
 // Random documents and conditions, each condition with a plain in-memory test that uses nothing from the library.
 import fc from "fast-check";
-import { and, geoPoint, not, or, vector } from "redis-zod-om";
+import { geoPoint, vector } from "redis-zod-om";
 import { z } from "zod";
+import { at, byCodePoint, group, leaf, negation, RANGES, treeOf } from "./oracle-cases.js";
+import { attributes, extras, listLeaves, order, recordLeaves, sometimesLong } from "./oracle-collections.js";
+import {
+  big,
+  color,
+  date,
+  day,
+  few,
+  id,
+  integer,
+  label,
+  maybe,
+  nullish,
+  number,
+  spelling,
+  text,
+} from "./oracle-values.js";
+import { prose, textLeaves } from "./oracle-words.js";
 
 export const schema = z.object({
   name: z.string(),
   nick: z.string().nullish(),
   code: z.string().nullish(),
   folded: z.string().optional(),
+  room: z.string().nullish(),
   count: z.int(),
   score: z.number().nullish(),
   big: z.bigint().optional(),
@@ -18,12 +37,18 @@ export const schema = z.object({
   tags: z.array(z.string()).nullish(),
   labels: z.array(z.string()).optional(),
   numbers: z.array(z.number()),
+  dates: z.array(z.date()).optional(),
   bio: z.string().nullish(),
   motto: z.string(),
   place: geoPoint().optional(),
   spot: vector(2).nullish(),
   home: z.object({ city: z.string(), floor: z.number().nullable() }).nullish(),
-  orders: z.array(z.object({ sku: z.string().optional(), paid: z.boolean() })),
+  orders: z.array(
+    z.object({ sku: z.string().optional(), paid: z.boolean(), price: z.number().nullish(), sizes: z.array(z.int()) }),
+  ),
+  attributes: z.record(z.string(), z.string().nullable()).optional(),
+  extras: z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])),
+  stock: z.record(z.string(), z.int()),
 });
 
 export const index = {
@@ -31,6 +56,7 @@ export const index = {
   nick: true,
   code: { patterns: true },
   folded: { caseSensitive: false, patterns: true },
+  room: { order: "natural" },
   count: { sortable: true },
   score: true,
   big: true,
@@ -41,66 +67,22 @@ export const index = {
   tags: true,
   labels: true,
   numbers: true,
+  dates: true,
   bio: { text: true },
-  motto: { text: true },
+  motto: { text: true, accentSensitive: true },
   place: true,
   spot: { metric: "l2" },
   "home.city": true,
   "home.floor": { sortable: true },
   "orders.sku": true,
   "orders.paid": true,
+  "orders.price": true,
+  "orders.sizes": true,
+  attributes: true,
+  extras: true,
+  "stock.a": true,
 } as const;
 
-const PIECES = [..."aabAB01 \t\n\\|,.-_*?{}()[]$@%\"'~:;\x1f\x01éÉжЖ北😀\ue000", "the", "null", "inf", "1e5", "$p0"];
-const text = fc.oneof(
-  { weight: 30, arbitrary: fc.array(fc.constantFrom(...PIECES), { maxLength: 4 }).map((pieces) => pieces.join("")) },
-  { weight: 15, arbitrary: fc.string({ unit: fc.constantFrom(..."abé "), maxLength: 5 }) },
-  { weight: 1, arbitrary: fc.constantFrom("a", "b").map((end) => "ab".repeat(2500) + end) },
-);
-// Far enough apart that no two agree in their first 14 digits, which JSON queries could not tell apart.
-const AWKWARD = [936.5240449223439, -0.1 - 0.2, 1.23e-25, 2 ** 53 - 1, 2 ** 64, 1e21, 1e300, 2.5e-308, 5e-324, -0];
-const number = fc.oneof(
-  fc.integer({ min: -3, max: 3 }),
-  fc.integer({ min: -30, max: 30 }).map((sevenths) => sevenths / 7),
-  fc.constantFrom(...AWKWARD, Number.MAX_VALUE, -Number.MAX_VALUE),
-);
-const integer = fc.integer({ min: -5, max: 5 });
-const big = fc
-  .tuple(fc.constantFrom(0n, 8n, 2n ** 53n, -(10n ** 30n)), fc.bigInt(-2n, 2n))
-  .map(([base, step]) => base + step);
-const color = fc.constantFrom("red", " green", "Red");
-const date = fc.tuple(fc.constantFrom(-5e12, 0, 1.7e12), integer).map(([base, step]) => new Date(base + step));
-const day = fc
-  .tuple(fc.constantFrom("1969-12-31T23", "2024-02-29T01", "2024-02-29T02"), fc.constantFrom("Z", "+01:00"))
-  .map(([hour, zone]) => `${hour}:00:00${zone}`);
-// Only these share a stem, so the test below needs no stemmer.
-const stem = (one: string) => (one === "running" || one === "runs" ? "run" : one);
-const word = fc.constantFrom(
-  "to",
-  "be",
-  "or",
-  "Cat",
-  "car",
-  "c",
-  "007",
-  "1e5",
-  "inf",
-  "Москва",
-  "москва",
-  "ÉCOLE",
-  "école",
-  "x9",
-  "run",
-  "runs",
-  "cart",
-  "care",
-  "carp",
-  "😀",
-  "running",
-);
-const prose = fc
-  .array(fc.tuple(word, fc.constantFrom(" ", "\n", "—", ", ", "\\", "@", "”", "-")), { maxLength: 6 })
-  .map((pairs) => pairs.flat().join(""));
 const point = fc.record({
   longitude: fc.oneof(
     fc.integer({ min: -1800, max: 1800 }).map((tenths) => tenths / 10),
@@ -112,16 +94,13 @@ const point = fc.record({
   ),
 });
 
-const maybe = <T>(value: fc.Arbitrary<T>) => fc.option(value, { nil: undefined, freq: 4 });
-const nullish = <T>(value: fc.Arbitrary<T>) => maybe(fc.option(value, { freq: 4 }));
-const few = <T>(value: fc.Arbitrary<T>) => fc.array(value, { maxLength: 3 });
-
 export const document = fc
   .record({
     name: text,
     nick: nullish(text),
     code: nullish(text),
-    folded: maybe(text),
+    folded: maybe(spelling),
+    room: nullish(label),
     count: integer,
     score: nullish(number),
     big: maybe(big),
@@ -131,37 +110,42 @@ export const document = fc
     day: maybe(day),
     tags: nullish(few(text)),
     labels: maybe(few(text)),
-    numbers: few(number),
+    numbers: sometimesLong(number, 2),
+    dates: maybe(sometimesLong(date, new Date(0))),
     bio: nullish(prose),
     motto: prose,
     place: maybe(point),
     spot: nullish(fc.tuple(integer, integer)),
     home: nullish(fc.record({ city: text, floor: fc.option(number) })),
-    orders: few(fc.record({ sku: maybe(text), paid: fc.boolean() })),
+    orders: sometimesLong(order, { sku: "a", paid: true, price: 1, sizes: [] }),
+    attributes: maybe(attributes),
+    extras,
+    stock: fc.dictionary(fc.constantFrom("a", "b"), integer),
   })
   .map((value) => structuredClone(value) as z.output<typeof schema>);
-
-export interface Case {
-  label: string;
-  build(fields: any): any;
-  holds(document: any): boolean;
-}
-
-export const at = (source: any, path: string) => path.split(".").reduce((value, name) => value?.[name], source);
-const show = (value: unknown) =>
-  JSON.stringify(value, (_, item) => (typeof item === "bigint" ? `${item}n` : item))?.slice(0, 200);
-
-function leaf(path: string, operator: string, args: unknown[], holds: (document: any) => boolean): Case {
-  return { label: `${path}.${operator}(${show(args)})`, build: (fields) => at(fields, path)[operator](...args), holds };
-}
 
 /** The value in a form that `===` and `<` compare rightly. */
 export function comparable(path: string, value: any) {
   if (value == null) return undefined;
   if (path === "day" || path === "at") return new Date(value).getTime();
   if (path === "place") return kilometres(ORIGIN, value);
-  return path === "folded" ? value.toLowerCase() : value;
+  return path === "folded" ? value.toLowerCase().normalize("NFC") : value;
 }
+
+/** Spaces come first, then signs, numbers by size, and letters without their case and accents. */
+function naturally(value: string) {
+  const plain = value.toLowerCase().replaceAll("å", "a").replaceAll("é", "e").trim();
+  const tokens = plain.match(/ +|\d+|./gu) ?? [];
+  const ranked = tokens.map((token) => {
+    if (token.startsWith(" ")) return "1";
+    if (/\d/.test(token)) return `3${token.padStart(50, "0")}`;
+    return /\p{L}/u.test(token) ? `4${token}` : `2${token}`;
+  });
+  return ranked.join("");
+}
+
+const ordered = (path: string, value: any): any =>
+  byCodePoint(path === "room" && value != null ? naturally(value) : comparable(path, value));
 
 const comparableAt = (source: any, path: string) => comparable(path, at(source, path));
 
@@ -177,25 +161,18 @@ function equality(path: string, value: fc.Arbitrary<any>, lists = true) {
 }
 
 function ordering(path: string, value: fc.Arbitrary<any>) {
-  const tests: Record<string, (found: number, low: number, high: number) => boolean> = {
-    gt: (found, bound) => found > bound,
-    gte: (found, bound) => found >= bound,
-    lt: (found, bound) => found < bound,
-    lte: (found, bound) => found <= bound,
-    between: (found, low, high) => found >= low && found <= high,
-  };
   return fc
-    .tuple(fc.constantFrom(...Object.keys(tests)), value, value)
+    .tuple(fc.constantFrom(...Object.keys(RANGES)), value, value)
     .map(([operator, low, high]) =>
       leaf(path, operator, operator === "between" ? [low, high] : [low], (source) =>
-        tests[operator]!(comparableAt(source, path), comparable(path, low), comparable(path, high)),
+        RANGES[operator]!(ordered(path, at(source, path)), ordered(path, low), ordered(path, high)),
       ),
     );
 }
 
-function patterns(path: string) {
+function patterns(path: string, value: fc.Arbitrary<string>) {
   const simple = fc
-    .tuple(fc.constantFrom("startsWith", "endsWith", "includes"), text)
+    .tuple(fc.constantFrom("startsWith", "endsWith", "includes"), value)
     .map(([operator, part]) =>
       leaf(path, operator, [part], (source) => comparableAt(source, path)?.[operator](comparable(path, part)) ?? false),
     );
@@ -220,40 +197,6 @@ function membership(path: string, value: fc.Arbitrary<any>, elements: (source: a
     few(value).map((values) => leaf(path, "containsAll", [values], (source) => values.every(has(source)))),
   ];
 }
-
-const wordsOf = (source: string | null | undefined): string[] => source?.toLowerCase().match(/[\p{L}\d]+|😀/gu) ?? [];
-
-function isEditsAway([a, ...restOfA]: string[], [b, ...restOfB]: string[], edits: number): boolean {
-  if (a === undefined || b === undefined) return restOfA.length + restOfB.length + Number(a !== b) <= edits;
-  if (a === b) return isEditsAway(restOfA, restOfB, edits);
-  const pairs: [string[], string[]][] = [
-    [restOfA, restOfB],
-    [[a, ...restOfA], restOfB],
-    [restOfA, [b, ...restOfB]],
-  ];
-  return edits > 0 && pairs.some(([first, second]) => isEditsAway(first, second, edits - 1));
-}
-
-function textSearch(
-  operator: string,
-  input: fc.Arbitrary<string>,
-  holds: (found: string[], wanted: string[]) => boolean,
-  ...options: unknown[]
-) {
-  return input.map((typed) =>
-    leaf(
-      "bio",
-      operator,
-      [typed, ...options],
-      ({ bio }) => wordsOf(typed).length > 0 && holds(wordsOf(bio), wordsOf(typed)),
-    ),
-  );
-}
-
-const typed = fc.array(word, { maxLength: 3 }).map((words) => words.join(" "));
-const start = fc
-  .tuple(word, fc.integer({ min: 1, max: 3 }))
-  .map(([whole, length]) => [...whole].slice(0, length).join(""));
 
 function kilometres(from: any, to: any) {
   const unit = ({ longitude, latitude }: any) => {
@@ -288,6 +231,8 @@ const OPTIONAL = [
   "nick",
   "code",
   "folded",
+  "room",
+  "stock.a",
   "score",
   "big",
   "flag",
@@ -303,12 +248,21 @@ const OPTIONAL = [
 ];
 
 const leaves = fc.oneof(
-  ...["name", "nick", "code", "folded", "home.city"].flatMap((path) => [...equality(path, text), ...patterns(path)]),
-  ...Object.entries({ count: integer, score: number, "home.floor": number, at: date, day }).flatMap(([path, value]) => [
-    ...equality(path, value),
-    ordering(path, value),
-    ordering(path, value),
-  ]),
+  ...Object.entries({
+    name: text,
+    nick: text,
+    code: text,
+    folded: spelling,
+    room: label,
+    "home.city": text,
+    id,
+  }).flatMap(([path, value]) => [...equality(path, value), ...patterns(path, value), ordering(path, value)]),
+  ordering("room", label),
+  ...equality("id", id),
+  fc.array(id, { minLength: 8, maxLength: 40 }).map((ids) => leaf("id", "in", [ids], (row) => ids.includes(row.id))),
+  ...Object.entries({ count: integer, score: number, "home.floor": number, "stock.a": integer, at: date, day }).flatMap(
+    ([path, value]) => [...equality(path, value), ordering(path, value), ordering(path, value)],
+  ),
   ...equality("big", big),
   ...equality("color", color),
   ...equality("flag", fc.boolean(), false),
@@ -324,19 +278,9 @@ const leaves = fc.oneof(
         leaf(path, isNull ? "isNull" : "isNotNull", [], (source) => (at(source, path) == null) === isNull),
       ),
   ),
-  textSearch("matches", typed, (found, wanted) => wanted.every((one) => found.map(stem).includes(stem(one)))),
-  textSearch("matchesPhrase", typed, (found, wanted) =>
-    found.some((_, from) => wanted.every((one, step) => found[from + step] === one)),
-  ),
-  textSearch("matchesPrefix", start, (found, [wanted]) => found.some((one) => one.startsWith(wanted!))),
-  ...[1, 2].map((edits) =>
-    textSearch(
-      "matchesFuzzy",
-      fc.oneof(word, start),
-      (found, [wanted]) => found.some((one) => isEditsAway([...one], [...wanted!], edits)),
-      edits,
-    ),
-  ),
+  ...textLeaves,
+  ...listLeaves,
+  ...recordLeaves,
   polygon.map((corners) =>
     leaf("place", "withinPolygon", [corners], ({ place }) => !!place && isInside(corners, place)),
   ),
@@ -347,35 +291,9 @@ const leaves = fc.oneof(
     ),
 );
 
-function group(name: "and" | "or", cases: Case[]): Case {
-  return {
-    label: `${name}(${cases.map(({ label }) => label).join(", ")})`,
-    build: (fields) => ({ and, or })[name](...cases.map((operand) => operand.build(fields))),
-    holds: (source) => cases[name === "and" ? "every" : "some"]((operand) => operand.holds(source)),
-  };
-}
-
-const negation = (operand: Case): Case => ({
-  label: `not(${operand.label})`,
-  build: (fields: any) => not(operand.build(fields)),
-  holds: (source: any) => !operand.holds(source),
-});
-
-const tree = (depth: number): fc.Arbitrary<Case> => {
-  if (depth === 0) return leaves;
-  const inner = tree(depth - 1);
-  const negated = inner.map(negation);
-  return fc.oneof(
-    leaves,
-    negated,
-    few(inner).map((cases) => group("and", cases)),
-    few(inner).map((cases) => group("or", cases)),
-  );
-};
-
 // Stack 7.4 goes wrong on negations in these two shapes, if they are sent as they are.
 const nested = fc
-  .tuple(leaves, leaves, leaves, tree(1))
+  .tuple(leaves, leaves, leaves, treeOf(leaves, 1))
   .map(([a, b, c, d]) => group("and", [group("or", [a, group("and", [negation(b), negation(c)])]), d]));
 const wide = fc
   .array(fc.tuple(fc.oneof(...equality("count", integer).slice(0, 1)), leaves), { minLength: 21, maxLength: 24 })
@@ -387,7 +305,7 @@ const wide = fc
   );
 
 const shapes = fc.oneof(
-  { weight: 40, arbitrary: tree(3) },
+  { weight: 40, arbitrary: treeOf(leaves, 3) },
   { weight: 8, arbitrary: nested },
   { weight: 1, arbitrary: wide },
 );
@@ -398,6 +316,8 @@ export const SORTABLE = [
   "name",
   "nick",
   "folded",
+  "room",
+  "stock.a",
   "count",
   "score",
   "big",
@@ -410,7 +330,7 @@ export const SORTABLE = [
   "bio",
 ];
 export const sortKeys = fc.uniqueArray(
-  fc.tuple(fc.constantFrom(...SORTABLE, "place"), fc.constantFrom("asc", "desc")),
+  fc.tuple(fc.constantFrom(...SORTABLE, "place", "id"), fc.constantFrom("asc", "desc")),
   {
     maxLength: 2,
     selector: ([path]) => path,
@@ -423,11 +343,10 @@ export const ORIGIN = { longitude: 12.3, latitude: 14.7 };
 export function compareBy(keys: readonly (readonly [string, string])[]) {
   return (first: any, second: any) => {
     for (const [path, direction] of keys) {
-      const [a, b] = [comparableAt(first, path), comparableAt(second, path)];
+      const [a, b] = [ordered(path, at(first, path)), ordered(path, at(second, path))];
       if (a === b) continue;
       if (a === undefined || b === undefined) return a === undefined ? 1 : -1;
-      const order = typeof a === "string" ? Buffer.compare(Buffer.from(a), Buffer.from(b)) : a < b ? -1 : 1;
-      return direction === "asc" ? order : -order;
+      return a < b === (direction === "asc") ? -1 : 1;
     }
     return 0;
   };

@@ -1,19 +1,11 @@
 import fc from "fast-check";
 import { and } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
-import { internalsOf } from "../../lib/internals.js";
-import { ownServer } from "../connection/servers.js";
-import { idsOf, isCluster, KINDS, setUp } from "../support/database.js";
-import { beside } from "../support/writer.js";
-import { at, comparable, compareBy, condition, document, index, ORIGIN, SORTABLE, schema, sortKeys } from "./oracle.js";
+import { idsOf, KINDS } from "../support/database.js";
+import { comparable, compareBy, condition, document, index, ORIGIN, SORTABLE, schema, sortKeys } from "./oracle.js";
+import { at } from "./oracle-cases.js";
+import { fillAtRandom, SETTINGS } from "./random-settings.js";
 
-// FUZZ_ROUNDS=100 FUZZ_SEED=7 runs it at length.
-const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 1);
-const SEED = Number(process.env.FUZZ_SEED ?? 1);
-// With these, 52 documents reach the plans that are meant for deep pages, long ties and many groups.
-const LOW_LIMITS = { window: 12, slack: 1, sample: 4, costlyRows: 14 };
-
-const DELETED = ["d20", "d21", "d54"];
 const GROUPABLE = [
   ...SORTABLE.filter((path) => path !== "bio"),
   "tags",
@@ -43,40 +35,16 @@ function valuesOf(row: any, path: string): any[] {
 const nameOf = (path: string, value: unknown) => (value === null ? "null" : `=${comparable(path, value)}`);
 
 describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
-  const seeds = Array.from({ length: ROUNDS }, (_, round) => SEED * 1000 + round);
-  describe.each([
-    ...seeds.map((seed) => [seed, "at rest"] as const),
-    ...seeds.map((seed) => [seed + 500, "under low limits"] as const),
-    ...seeds.map((seed) => [seed, "beside a writer"] as const),
-  ])("with seed %i, %s", (seed, setting) => {
+  describe.each(SETTINGS)("with seed %i, %s", (seed, setting) => {
     async function fill() {
-      const isLimited = setting === "under low limits";
-      const server = isLimited && !isCluster ? await ownServer() : undefined;
-      await server?.redis("FT.CONFIG", "SET", "MAXPREFIXEXPANSIONS", "2");
-      const model = new Model("random", schema, { index });
-      const { db, docs, anotherClient } = await setUp(model, server ? { url: server.url } : {});
-      if (isLimited) Object.assign(internalsOf(db).stores.get("docs")!.engine.limits, LOW_LIMITS);
-      // Some are overwritten and some deleted, which leaves dead entries in the index.
-      const rows = fc.sample(document, { seed, numRuns: 70 }).map((row, place) => ({ ...row, id: `d${place % 55}` }));
-      await docs.saveMany(rows);
-      await docs.deleteMany(DELETED);
-      const stored = [...new Map(rows.map((row) => [row.id, row])).values()].filter(({ id }) => !DELETED.includes(id));
-      expect(await docs.getMany(idsOf(stored))).toEqual(stored);
+      const filled = await fillAtRandom(new Model("random", schema, { index }), document, seed, setting);
       const sorted = (build: any, keys: readonly (readonly [string, "asc" | "desc"])[]) =>
         keys.reduce(
           (query, [path, direction]) =>
             path === "place" ? query.sortByDistance(path, ORIGIN, direction) : query.sortBy(path as "name", direction),
-          docs.find(build),
+          filled.docs.find(build),
         );
-      // The writer saves the same values again, so the right answers stay the same.
-      const writer = anotherClient();
-      const check = (property: fc.IAsyncProperty<any>, numRuns: number) => {
-        const assert = () => fc.assert(property, { seed, numRuns });
-        return setting !== "beside a writer"
-          ? assert()
-          : beside((turn) => writer.save(stored[turn % stored.length]!), assert);
-      };
-      return { docs, stored, sorted, check };
+      return { ...filled, sorted };
     }
 
     it("have the matches, order, count and pages of an in-memory evaluation", async () => {

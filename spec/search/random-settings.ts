@@ -1,0 +1,58 @@
+// The circumstances under which the random queries run.
+import fc from "fast-check";
+import type { Model } from "redis-zod-om";
+import { expect } from "vitest";
+import { internalsOf } from "../../lib/internals.js";
+import { ownServer } from "../connection/servers.js";
+import { idsOf, isCluster, range, setUp } from "../support/database.js";
+import { beside } from "../support/writer.js";
+import { idAt } from "./oracle-values.js";
+
+// FUZZ_ROUNDS=100 FUZZ_SEED=7 runs them at length.
+const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 1);
+const SEED = Number(process.env.FUZZ_SEED ?? 1);
+// With these, 52 documents reach the plans that are meant for deep pages, long ties, many groups and many matches.
+const LOW_LIMITS = { window: 12, slack: 1, sample: 4, costlyRows: 14 };
+const DELETED = [20, 21, 54].map(idAt);
+
+export type Setting = "at rest" | "under low limits" | "beside a writer" | "ranked by the server";
+
+export const SEEDS = range(ROUNDS).map((round) => SEED * 1000 + round);
+export const SETTINGS: (readonly [number, Setting])[] = [
+  ...SEEDS.map((seed) => [seed, "at rest"] as const),
+  ...SEEDS.map((seed) => [seed + 500, "under low limits"] as const),
+  ...SEEDS.map((seed) => [seed, "beside a writer"] as const),
+];
+
+export async function fillAtRandom<M extends Model, Row extends object>(
+  model: M,
+  document: fc.Arbitrary<Row>,
+  seed: number,
+  setting: Setting,
+) {
+  const isLimited = setting === "under low limits";
+  const server = isLimited && !isCluster ? await ownServer() : undefined;
+  await server?.redis("FT.CONFIG", "SET", "MAXPREFIXEXPANSIONS", "2");
+  const { db, docs, anotherClient } = await setUp(model, server ? { url: server.url } : {});
+  const { limits } = internalsOf(db).stores.get("docs")!.engine;
+  if (isLimited) Object.assign(limits, LOW_LIMITS);
+  if (setting === "ranked by the server") limits.slack = 3;
+
+  // Some are overwritten and some deleted, which leaves dead entries in the index.
+  const rows = fc.sample(document, { seed, numRuns: 70 }).map((row, place) => ({ ...row, id: idAt(place % 55) }));
+  const writer: any = anotherClient();
+  await writer.saveMany(rows);
+  await writer.deleteMany(DELETED);
+  const stored = [...new Map(rows.map((row) => [row.id, row])).values()].filter(({ id }) => !DELETED.includes(id));
+  expect(await writer.getMany(idsOf(stored))).toEqual(stored);
+
+  // The writer saves the same values again, so the right answers stay the same.
+  const check = (property: fc.IAsyncProperty<any>, numRuns: number) => {
+    const assert = () =>
+      fc.assert(property, { seed, numRuns, interruptAfterTimeLimit: 25_000, markInterruptAsFailure: true });
+    return setting !== "beside a writer"
+      ? assert()
+      : beside((turn) => writer.save(stored[turn % stored.length]), assert);
+  };
+  return { docs, stored, check };
+}
