@@ -53,3 +53,9 @@ export const RANGES: Record<string, (found: any, low: any, high: any) => boolean
 
 /** Text in a form in which `<` goes by code point. */
 export const byCodePoint = (value: unknown) => (typeof value === "string" ? Buffer.from(value).toString("hex") : value);
+
+export function groupsOf<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key) {
+  const groups = new Map<Key, Item[]>();
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  return groups;
+}

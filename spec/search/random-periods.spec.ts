@@ -3,6 +3,7 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { KINDS, setUp } from "../support/database.js";
 import { CHANGES, periodsOf, timeNear, UNITS } from "./oracle-periods.js";
+import { groupsOf } from "./oracle-cases.js";
 import { SEEDS } from "./random-settings.js";
 
 const schema = z.object({ at: z.date(), maybe: z.date().optional(), name: z.string() });
@@ -22,7 +23,7 @@ describe.each(KINDS)("random times in $kind documents", ({ Model }) => {
         const startOf = periodsOf(timeZone, by);
         const starts = new Map(times.map((time) => [time, startOf(time.getTime())]));
         for (const date of ["at", "maybe"] as const) {
-          const periods = Map.groupBy(rows, (row) => starts.get(row[date] as Date) ?? Infinity);
+          const periods = groupsOf(rows, (row) => starts.get(row[date] as Date) ?? Infinity);
           const wanted = [...periods]
             .sort(([a], [b]) => a - b)
             .map(([start, { length }]) => ({ [date]: start === Infinity ? null : new Date(start), n: length }));

@@ -4,9 +4,10 @@ import { describe, expect, it } from "vitest";
 import { idsOf, KINDS } from "../support/database.js";
 import { compareBy, condition } from "./oracle.js";
 import { costsOf, document, isWholeText, options, schema, TEXT_FIELDS, typed } from "./oracle-search.js";
+import { groupsOf } from "./oracle-cases.js";
 import { fillAtRandom, SEEDS, SETTINGS } from "./random-settings.js";
 
-const ANYTHING = { label: "and()", build: () => and(), holds: () => true };
+const ANYTHING = { label: "and()", build: () => and(), holds: () => true, [fc.toStringMethod]: () => "and()" };
 const search = fc.record({
   text: typed,
   tested: fc.oneof(fc.constant(ANYTHING), condition),
@@ -32,7 +33,7 @@ describe.each(KINDS)("random searches on $kind documents", ({ Model }) => {
           const costs = found.map((row) => ({ id: row.id, ...costsOf(row, paths, text)! }));
           expect(costs).toEqual(costs.toSorted((a, b) => a.typos - b.typos || a.inexact - b.inexact));
           const byPreference = compareBy([...(prefer ? [[prefer, "desc"] as const] : []), ["id", "asc"]]);
-          for (const twins of Map.groupBy(found, (row) => JSON.stringify(paths.map((path) => row[path]))).values())
+          for (const twins of groupsOf(found, (row) => JSON.stringify(paths.map((path) => row[path]))).values())
             expect(idsOf(twins)).toEqual(idsOf(twins.toSorted(byPreference)));
         }
         return { query, wanted, paths, expectRanked };
@@ -52,7 +53,7 @@ describe.each(KINDS)("random searches on $kind documents", ({ Model }) => {
         const found = scored.map((row) => row.document);
         expectRanked(found);
         expect(count).toBe(wanted.length);
-        const colors = [...Map.groupBy(wanted, ({ color }) => color)];
+        const colors = [...groupsOf(wanted, ({ color }) => color)];
         expect(new Map(facets.color.map((facet) => [facet.value, facet.count]))).toEqual(
           new Map(colors.map(([color, rows]) => [color, rows.length])),
         );
@@ -70,7 +71,7 @@ describe.each(KINDS)("random searches on $kind documents", ({ Model }) => {
 
         const scores = scored.map(({ score }) => score);
         expect(scores).toEqual(scores.toSorted((a, b) => b - a));
-        for (const equals of Map.groupBy(found, (row) => JSON.stringify(costsOf(row, paths, asked.text))).values()) {
+        for (const equals of groupsOf(found, (row) => JSON.stringify(costsOf(row, paths, asked.text))).values()) {
           const judged = equals.flatMap((row) => isWholeText(row, paths, asked.text) ?? []);
           expect(judged).toEqual(judged.toSorted((a, b) => Number(b) - Number(a)));
         }
@@ -97,6 +98,7 @@ describe.each(KINDS)("random searches on $kind documents", ({ Model }) => {
           token = next;
         }
         expectRanked(resumed);
+        if (setting !== "beside a writer") expect(idsOf(resumed)).toEqual(idsOf(paged));
       });
       await check(property, 40);
     });
