@@ -2,9 +2,11 @@ import { Declined } from "../engine/declined.js";
 import type { Selection } from "../engine/engine.js";
 import { Revised } from "../engine/engine.js";
 import { toTerm } from "../model/field.js";
+import type { Expression } from "../query/expression.js";
 import { checked, EVERYTHING, negate } from "../query/expression.js";
 import type { Position } from "../query/order.js";
 import { comparePositions, sortValueOf } from "../query/order.js";
+import type { Criterion } from "../query/relevance.js";
 import { highestCost, scoreOf, withCost } from "../query/relevance.js";
 import type { Search } from "../query/state.js";
 import { inBatches } from "../storage/batches.js";
@@ -15,10 +17,12 @@ import type { Run } from "./run.js";
 
 // The order of a search. The client ranks a few matches by itself. Many are split by the server, one criterion at a
 // time, into ranks of equal cost, until the ranks that a page falls in are small or no criterion is left.
+// Where the server is rough, its order is not the client's. So who ranks a match must never depend on the page.
 
 /** A cost that comes about in more ways would make too long a query. */
 const MAX_WAYS = 64;
 const MAX_REVISIONS = 10;
+const CANNOT_RANK = "The index cannot tell the better matches from the others";
 
 /** The matches that have the same first costs. */
 interface Rank {
@@ -36,6 +40,11 @@ interface Wanted {
 
 /** The costs by which a run has placed its rows, so that their scores agree with their order. */
 const placed = new WeakMap<Run, Map<string, readonly number[]>>();
+
+const isExact = ({ abilities }: Selection): boolean => abilities.unchecked.length === 0;
+
+/** The first cost has no criterion: it is the place among the fused matches. */
+const criterionAt = (run: Run, place: number): Criterion | undefined => run.state.search?.criteria[place - 1];
 
 /** Loads the matches among some keys and works out their places. They come in no order. */
 export async function rankInClient(run: Run, keys: readonly string[]): Promise<Position[]> {
@@ -93,18 +102,35 @@ async function fewKeys(run: Run, selection: Selection): Promise<string[] | undef
 
 async function take(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
   const size = wanted.skip > 0 ? await settled(rank, (selection) => selection.count()) : Infinity;
-  if (size <= wanted.skip) {
+  if (size <= wanted.skip && isExact(rank.selection)) {
     wanted.skip -= size;
     return;
   }
   const few = await settled(rank, (selection) => fewKeys(run, selection));
+  if (!isExact(rank.selection)) {
+    if (criterionAt(run, rank.costs.length - 1)?.isRough) throw new Declined(CANNOT_RANK);
+    return takeByScan(run, wanted, rank);
+  }
   return few ? takeRanked(run, wanted, few, rank.costs) : takeFromRanks(run, wanted, rank);
 }
 
-/** `known` are the first costs, as the server has judged them. */
 async function takeRanked(run: Run, wanted: Wanted, keys: readonly string[], known: readonly number[]): Promise<void> {
+  takePositions(run, wanted, await rankInClient(run, keys), known);
+}
+
+/** The client ranks all of one rank, and drops the candidates that belong to another. */
+async function takeByScan(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
+  const { keys } = await settled(rank, (selection) => selection.keys());
+  run.willScan(keys.length);
+  const belongs = ({ costs }: Position): boolean =>
+    rank.costs.every((cost, at) => criterionAt(run, at)?.isRough || costs?.[at] === cost);
+  takePositions(run, wanted, (await rankInClient(run, keys)).filter(belongs), rank.costs);
+}
+
+/** `known` are the first costs, as the server has judged them. */
+function takePositions(run: Run, wanted: Wanted, judged: readonly Position[], known: readonly number[]): void {
   const { sort } = run.state;
-  const positions = (await rankInClient(run, keys))
+  const positions = judged
     .map((position) => ({ ...position, costs: [...known, ...(position.costs ?? []).slice(known.length)] }))
     .filter((position) => !wanted.after || comparePositions(position, wanted.after, sort) > 0)
     .sort((a, b) => comparePositions(a, b, sort));
@@ -115,7 +141,7 @@ async function takeRanked(run: Run, wanted: Wanted, keys: readonly string[], kno
 async function takeFromRanks(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
   const { costs } = rank;
   const after = costs.every((cost, at) => cost === wanted.after?.costs?.[at]) ? wanted.after : undefined;
-  const criterion = run.state.search?.criteria[costs.length - 1];
+  const criterion = criterionAt(run, costs.length);
   if (!criterion) {
     const rows = await settled(rank, (selection) =>
       selection.positions(wanted.skip, wanted.count - wanted.found.size, after),
@@ -127,15 +153,33 @@ async function takeFromRanks(run: Run, wanted: Wanted, rank: Rank): Promise<void
     wanted.skip = 0;
     return;
   }
+  if (!(await canSplit(rank, criterion))) return takeByScan(run, wanted, rank);
   const first = after?.costs?.[costs.length] ?? 0;
-  for (let cost = first; cost <= highestCost(criterion) && wanted.found.size < wanted.count; cost++) {
-    const condition = withCost(criterion, cost, MAX_WAYS);
-    if (!condition) throw new Declined("The search has too many words to be ranked by the server");
-    const selection = await (criterion.isRough
-      ? rank.selection.narrowed(EVERYTHING, condition)
-      : rank.selection.narrowed(condition, EVERYTHING));
-    await take(run, wanted, { selection, costs: [...costs, cost] });
+  for (let cost = first; cost <= highestCost(criterion) && wanted.found.size < wanted.count; cost++)
+    await take(run, wanted, { selection: await narrowed(rank, criterion, cost), costs: [...costs, cost] });
+}
+
+/** Rough ranks fit together only if the server makes them all. The last one has every condition of the others. */
+async function canSplit(rank: Rank, criterion: Criterion): Promise<boolean> {
+  if (mostWays(criterion) > MAX_WAYS) return false;
+  return !criterion.isRough || isExact(await narrowed(rank, criterion, highestCost(criterion)));
+}
+
+/** In how many ways the commonest cost comes about. */
+function mostWays({ ladders }: Criterion): number {
+  let byCost = [1];
+  for (const { length } of ladders) {
+    const before = byCost;
+    byCost = Array.from({ length: before.length + length }, (_, cost) =>
+      before.slice(Math.max(0, cost - length), cost + 1).reduce((sum, ways) => sum + ways, 0),
+    );
   }
+  return Math.max(...byCost);
+}
+
+function narrowed({ selection }: Rank, criterion: Criterion, cost: number): Promise<Selection> {
+  const condition = withCost(criterion, cost, MAX_WAYS) as Expression;
+  return criterion.isRough ? selection.narrowed(EVERYTHING, condition) : selection.narrowed(condition, EVERYTHING);
 }
 
 /** A document that is rewritten meanwhile may turn up in two ranks. */
@@ -146,7 +190,7 @@ function add({ found, count }: Wanted, positions: readonly Position[]): void {
 
 /** The run must not take a rank's revised selection for its own, so a rank revises itself. */
 async function settled<Result>(rank: Rank, work: (selection: Selection) => Promise<Result>): Promise<Result> {
-  for (let revisions = 0; revisions < MAX_REVISIONS && rank.selection.abilities.unchecked.length === 0; revisions++) {
+  for (let revisions = 0; revisions < MAX_REVISIONS; revisions++) {
     try {
       return await work(rank.selection);
     } catch (error) {
@@ -154,7 +198,7 @@ async function settled<Result>(rank: Rank, work: (selection: Selection) => Promi
       rank.selection = await error.next();
     }
   }
-  throw new Declined("The index cannot tell the better matches from the others");
+  throw new Declined(CANNOT_RANK);
 }
 
 /** Above 0 and at most 1, and lower for each later rank. */

@@ -42,9 +42,11 @@ const words = (maxLength: number) =>
 const texts = fc.record({ title: words(4), aliases: few(words(3)), note: nullish(words(8)) });
 // Some documents have the same texts, so that only `prefer` and the id tell them apart.
 const TWINS = { title: "São Paulo spider", aliases: ["lamp", "tv"], note: "running Spider-Man", bio: "car", motto: "" };
+// No two are equally near the origin.
+const spot = nullish(fc.noBias(fc.nat(10_000_000)).map((east) => [east, 0]));
 export const document = fc
-  .tuple(base.document, fc.oneof({ weight: 7, arbitrary: texts }, { weight: 1, arbitrary: fc.constant(TWINS) }))
-  .map(([row, more]) => ({ ...row, ...structuredClone(more) }));
+  .tuple(base.document, spot, fc.oneof({ weight: 7, arbitrary: texts }, { weight: 1, arbitrary: fc.constant(TWINS) }))
+  .map(([row, spot, more]) => ({ ...row, spot, ...structuredClone(more) }));
 
 const SLIPS: ((letters: string[], at: number) => string[])[] = [
   (letters, at) => letters.slice(0, at + 1),

@@ -2,8 +2,8 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { KINDS, setUp } from "../support/database.js";
-import { CHANGES, periodsOf, timeNear, UNITS } from "./oracle-periods.js";
 import { groupsOf } from "./oracle-cases.js";
+import { CHANGES, periodsOf, timeNear, UNITS } from "./oracle-periods.js";
 import { SEEDS } from "./random-settings.js";
 
 const schema = z.object({ at: z.date(), maybe: z.date().optional(), name: z.string() });

@@ -1,0 +1,56 @@
+import { describe, expect, it } from "vitest";
+import { z } from "zod";
+import { idsOf, KINDS, range, setUp } from "../support/database.js";
+
+const PAGE_SIZE = 70;
+
+/** The ids on all pages, by offset and by token. */
+async function pagesOf(query: any) {
+  const [byOffset, byToken]: [string[], string[]] = [[], []];
+  for (let hasMore = true; hasMore; ) {
+    const page = await query.page(byOffset.length, PAGE_SIZE);
+    byOffset.push(...idsOf(page.items));
+    hasMore = page.hasMore;
+  }
+  for (let token: string | null | undefined; token !== null; ) {
+    const page = await query.pageAfter(token, PAGE_SIZE);
+    byToken.push(...idsOf(page.items));
+    token = page.next;
+  }
+  return [byOffset, byToken];
+}
+
+// The server judges the closeness of these words roughly, so its order of the best matches is not the client's.
+describe.each(KINDS)("pages of a search in $kind documents", ({ Model }) => {
+  const gap = (n: number) => (n % 2 === 0 ? " " : " one two three ");
+
+  it("hold each match once, where the index cannot tell which have a typo", async () => {
+    // No query can ask for the documents that lack a sound.
+    const index = { names: { text: true, phonetic: "en" } } as const;
+    const { docs } = await setUp(new Model("page", z.object({ names: z.array(z.string()) }), { index }));
+    const right = range(120).map((n) => ({ id: `right${n}`, names: [`green${gap(n)}zoo`] }));
+    const mistyped = range(30).map((n) => ({ id: `mistyped${n}`, names: ["greet zoo"] }));
+    await docs.saveMany([...right, ...mistyped]);
+
+    for (const ids of await pagesOf(docs.find().search("green z"))) {
+      expect(ids!.slice(0, 120).sort()).toEqual(idsOf(right).sort());
+      expect(ids!.slice(120)).toEqual(idsOf(mistyped).sort());
+    }
+    await expect(docs.find().search("green z").maxScanned(10).page(120, 5)).rejects.toThrow("maxScanned is 10");
+  });
+
+  it("hold each match once, where it has too many words for the server to rank", async () => {
+    const { docs } = await setUp(
+      new Model("page", z.object({ text: z.string() }), { index: { text: { text: true } } }),
+    );
+    const words = "cat dog hen cow pig fox owl bee";
+    const right = range(120).map((n) => ({ id: `right${n}`, text: `${words}${gap(n)}zoo end` }));
+    const inflected = range(30).map((n) => ({ id: `inflected${n}`, text: "cats dogs hens cows pigs fox owl bee zoo" }));
+    await docs.saveMany([...right, ...inflected]);
+
+    for (const ids of await pagesOf(docs.find().search(`${words} z`))) {
+      expect(ids!.slice(0, 120).sort()).toEqual(idsOf(right).sort());
+      expect(ids!.slice(120)).toEqual(idsOf(inflected).sort());
+    }
+  });
+});
