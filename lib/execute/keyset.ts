@@ -4,9 +4,9 @@ import { comparePositions, type Position, type SortValue, sortValueOf } from "..
 import type { KeysetPage, SortKey } from "../query/state.js";
 import { heldValues } from "../storage/held-values.js";
 import { Matcher } from "./matcher.js";
-import { type Bookmark, writeToken } from "./page-token.js";
+import { asServed, type Bookmark, writeToken } from "./page-token.js";
 import { DISTANCE_ROUNDING_METERS, exactPositions } from "./positions.js";
-import { rankInClient } from "./relevance.js";
+import { rankInClient, relevantPositions } from "./relevance.js";
 import type { Run } from "./run.js";
 import { listCandidates, visitMatches } from "./scan.js";
 
@@ -44,9 +44,7 @@ export function pageAfter(
   return run.next(async (step) => {
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const page = await toPage(
-        step.kind === "server"
-          ? await exactPositions(run, 0, size + 1, after && { ...after, values: after.served })
-          : await scanAfter(run, after, size + 1),
+        step.kind === "server" ? await askAfter(run, after, size + 1) : await scanAfter(run, after, size + 1),
       );
       if (page) return page;
     }
@@ -61,6 +59,11 @@ function isAbout(value: SortValue, listed: SortValue, { origin }: SortKey): bool
   if (typeof value !== "number") return value === listed;
   const room = origin ? DISTANCE_ROUNDING_METERS : Math.max(Math.abs(value) * 1e-11, 1e-320);
   return Math.abs(value - (listed as number)) <= room;
+}
+
+async function askAfter(run: Run, after: Bookmark | undefined, count: number): Promise<Position[]> {
+  if (run.state.isByRelevance) return (await relevantPositions(run, 0, count, after)).positions;
+  return exactPositions(run, 0, count, after && asServed(after));
 }
 
 async function scanAfter(run: Run, after: Position | undefined, count: number): Promise<Position[]> {

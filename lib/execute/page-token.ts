@@ -10,6 +10,9 @@ export interface Bookmark extends Position {
   readonly served: readonly SortValue[];
 }
 
+/** For the server to compare with its rows. The client compares the bookmark itself with documents. */
+export const asServed = (bookmark: Bookmark): Position => ({ ...bookmark, values: bookmark.served });
+
 const CHECK_LENGTH = 12;
 
 /** Differs between queries that have other matches or another order. */

@@ -3,7 +3,6 @@ import type { PlainObject } from "../model/node.js";
 import { comparePositions, type Position, sortValueOf } from "../query/order.js";
 import type { SortKey } from "../query/state.js";
 import { GROWTH } from "./planner.js";
-import { relevantPositions } from "./relevance.js";
 import type { Run } from "./run.js";
 import { visitMatches } from "./scan.js";
 
@@ -29,7 +28,6 @@ function tieName(position: Position, sort: readonly SortKey[]): string {
  */
 export async function exactPositions(run: Run, offset: number, count: number, after?: Position): Promise<Position[]> {
   const { sort } = run.state;
-  if (run.state.isByRelevance) return (await relevantPositions(run, offset, count, after)).positions;
   if (!sortsByDistance(sort)) return run.selection.positions(offset, count, after);
   const before = after && movedBack(after, sort);
   for (let margin = FIRST_MARGIN; margin <= run.store.engine.limits.window; margin *= GROWTH) {

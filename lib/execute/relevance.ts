@@ -13,6 +13,7 @@ import { inBatches } from "../storage/batches.js";
 import { Deadline } from "../text/deadline.js";
 import { toCosts } from "./evaluate.js";
 import { Matcher } from "./matcher.js";
+import { asServed, type Bookmark } from "./page-token.js";
 import type { Run } from "./run.js";
 
 // The order of a search. The client ranks a few matches by itself. Many are split by the server, one criterion at a
@@ -34,7 +35,7 @@ interface Rank {
 interface Wanted {
   skip: number;
   readonly count: number;
-  readonly after: Position | undefined;
+  readonly after: Bookmark | undefined;
   readonly found: Map<string, Position>;
 }
 
@@ -70,7 +71,7 @@ export async function relevantPositions(
   run: Run,
   offset: number,
   count: number,
-  after?: Position,
+  after?: Bookmark,
 ): Promise<{ positions: Position[]; total?: number | undefined }> {
   const wanted: Wanted = { skip: offset, count, after, found: new Map() };
   const { fused } = run.state;
@@ -144,7 +145,7 @@ async function takeFromRanks(run: Run, wanted: Wanted, rank: Rank): Promise<void
   const criterion = criterionAt(run, costs.length);
   if (!criterion) {
     const rows = await settled(rank, (selection) =>
-      selection.positions(wanted.skip, wanted.count - wanted.found.size, after),
+      selection.positions(wanted.skip, wanted.count - wanted.found.size, after && asServed(after)),
     );
     add(
       wanted,

@@ -12,7 +12,7 @@ async function pagesOf(query: any) {
     byOffset.push(...idsOf(page.items));
     hasMore = page.hasMore;
   }
-  for (let token: string | null | undefined; token !== null; ) {
+  for (let token: string | null | undefined; token !== null && byToken.length < 1000; ) {
     const page = await query.pageAfter(token, PAGE_SIZE);
     byToken.push(...idsOf(page.items));
     token = page.next;
@@ -37,6 +37,17 @@ describe.each(KINDS)("pages of a search in $kind documents", ({ Model }) => {
       expect(ids!.slice(120)).toEqual(idsOf(mistyped).sort());
     }
     await expect(docs.find().search("green z").maxScanned(10).page(120, 5)).rejects.toThrow("maxScanned is 10");
+  });
+
+  // JSON gives this number back with another last digit. The client ranks the smaller list, and the server the larger.
+  it.each([80, 150])("hold each of %i matches once, where they prefer the same long fraction", async (count) => {
+    const schema = z.object({ text: z.string(), rating: z.number() });
+    const { docs } = await setUp(new Model("page", schema, { index: { text: { text: true }, rating: true } }));
+    const rows = range(count).map((n) => ({ id: `d${n}`, text: "lamp", rating: 936.5240449223439 }));
+    await docs.saveMany(rows);
+
+    for (const ids of await pagesOf(docs.find().search("lamp", { prefer: "rating" })))
+      expect(ids).toEqual(idsOf(rows).sort());
   });
 
   it("hold each match once, where it has too many words for the server to rank", async () => {
