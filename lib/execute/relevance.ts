@@ -1,5 +1,5 @@
 import { Declined } from "../engine/declined.js";
-import type { Selection } from "../engine/engine.js";
+import type { Hits, Selection } from "../engine/engine.js";
 import { Revised } from "../engine/engine.js";
 import { toTerm } from "../model/field.js";
 import type { Expression } from "../query/expression.js";
@@ -76,7 +76,7 @@ export async function relevantPositions(
   const wanted: Wanted = { skip: offset, count, after, found: new Map() };
   const { fused } = run.state;
   const few = await fewKeys(run, run.selection);
-  if (few) await takeRanked(run, wanted, few, []);
+  if (few) await takeRanked(run, wanted, few.keys, []);
   else if (!fused) await takeFromRanks(run, wanted, { selection: run.selection, costs: [0] });
   else {
     await takeRanked(run, wanted, [...fused.keys()], []);
@@ -91,14 +91,17 @@ export async function relevantPositions(
   const positions = [...wanted.found.values()];
   const known = placed.get(run) ?? new Map();
   if (run.state.withScore) for (const { key, costs } of positions) placed.set(run, known.set(key, costs));
-  return { positions, total: few?.length };
+  return { positions, total: few?.isAll ? few.keys.length : undefined };
 }
 
-/** All of a selection's keys, if the client can rank that many at once. */
-async function fewKeys(run: Run, selection: Selection): Promise<string[] | undefined> {
+/**
+ * A selection's keys, if the client can rank that many at once. They need not be of one moment, which a cluster cannot
+ * give for several parts: even an empty rank would then be split further.
+ */
+async function fewKeys(run: Run, selection: Selection): Promise<Hits | undefined> {
   const { slack } = run.store.engine.limits;
-  const { keys, isAll } = await selection.anyKeys(slack + 1);
-  return isAll && keys.length <= slack ? keys : undefined;
+  const hits = await selection.anyKeys(slack + 1);
+  return hits.keys.length <= slack ? hits : undefined;
 }
 
 async function take(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
@@ -112,7 +115,7 @@ async function take(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
     if (criterionAt(run, rank.costs.length - 1)?.isRough) throw new Declined(CANNOT_RANK);
     return takeByScan(run, wanted, rank);
   }
-  return few ? takeRanked(run, wanted, few, rank.costs) : takeFromRanks(run, wanted, rank);
+  return few ? takeRanked(run, wanted, few.keys, rank.costs) : takeFromRanks(run, wanted, rank);
 }
 
 async function takeRanked(run: Run, wanted: Wanted, keys: readonly string[], known: readonly number[]): Promise<void> {

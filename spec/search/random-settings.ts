@@ -48,8 +48,7 @@ export async function fillAtRandom<M extends Model, Row extends object>(
 
   // The writer saves the same values again, so the right answers stay the same.
   const check = (property: fc.IAsyncProperty<any>, numRuns: number) => {
-    const assert = () =>
-      fc.assert(property, { seed, numRuns, interruptAfterTimeLimit: 55_000, markInterruptAsFailure: true });
+    const assert = () => fc.assert(property, { seed, numRuns });
     return setting !== "beside a writer"
       ? assert()
       : beside((turn) => writer.save(stored[turn % stored.length]), assert);

@@ -1,5 +1,8 @@
-import { describe, expect, it } from "vitest";
+import { or } from "redis-zod-om";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { z } from "zod";
+import { internalsOf } from "../../lib/internals.js";
+import { EVERYTHING } from "../../lib/query/expression.js";
 import { idsOf, KINDS, range, setUp } from "../support/database.js";
 
 const PAGE_SIZE = 70;
@@ -48,6 +51,20 @@ describe.each(KINDS)("pages of a search in $kind documents", ({ Model }) => {
 
     for (const ids of await pagesOf(docs.find().search("lamp", { prefer: "rating" })))
       expect(ids).toEqual(idsOf(rows).sort());
+  });
+
+  it("are not split into ranks if the matches are few, although they take two searches to find", async () => {
+    const model = new Model("page", z.object({ text: z.string() }), { index: { text: { text: true } } });
+    const { db, docs } = await setUp(model);
+    await docs.saveMany(range(3).map((n) => ({ id: `d${n}`, text: `green${gap(n)}table lamps` })));
+    const query = docs.find((c) => or(c.id.eq("d1"), c.text.matches("table"))).search("green table lamp");
+    const { engine } = internalsOf(db).stores.get("docs")!;
+    const selection = await engine.select({ where: EVERYTHING, sort: [], timeoutMs: 1000 });
+    const narrowed = vi.spyOn(Object.getPrototypeOf(selection), "narrowed");
+    onTestFinished(() => narrowed.mockRestore());
+
+    expect(await query.page(0, 10)).toMatchObject({ items: [{ id: "d0" }, { id: "d2" }, { id: "d1" }], total: 3 });
+    expect(narrowed).not.toHaveBeenCalled();
   });
 
   it("hold each match once, where it has too many words for the server to rank", async () => {
