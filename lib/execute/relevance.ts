@@ -1,24 +1,29 @@
 import { Declined } from "../engine/declined.js";
-import type { Selection } from "../engine/engine.js";
+import type { Hits, Selection } from "../engine/engine.js";
 import { Revised } from "../engine/engine.js";
 import { toTerm } from "../model/field.js";
+import type { Expression } from "../query/expression.js";
 import { checked, EVERYTHING, negate } from "../query/expression.js";
 import type { Position } from "../query/order.js";
 import { comparePositions, sortValueOf } from "../query/order.js";
+import type { Criterion } from "../query/relevance.js";
 import { highestCost, scoreOf, withCost } from "../query/relevance.js";
 import type { Search } from "../query/state.js";
 import { inBatches } from "../storage/batches.js";
 import { Deadline } from "../text/deadline.js";
 import { toCosts } from "./evaluate.js";
 import { Matcher } from "./matcher.js";
+import { asServed, type Bookmark } from "./page-token.js";
 import type { Run } from "./run.js";
 
 // The order of a search. The client ranks a few matches by itself. Many are split by the server, one criterion at a
 // time, into ranks of equal cost, until the ranks that a page falls in are small or no criterion is left.
+// Where the server is rough, its order is not the client's. So who ranks a match must never depend on the page.
 
 /** A cost that comes about in more ways would make too long a query. */
 const MAX_WAYS = 64;
 const MAX_REVISIONS = 10;
+const CANNOT_RANK = "The index cannot tell the better matches from the others";
 
 /** The matches that have the same first costs. */
 interface Rank {
@@ -30,12 +35,17 @@ interface Rank {
 interface Wanted {
   skip: number;
   readonly count: number;
-  readonly after: Position | undefined;
+  readonly after: Bookmark | undefined;
   readonly found: Map<string, Position>;
 }
 
 /** The costs by which a run has placed its rows, so that their scores agree with their order. */
 const placed = new WeakMap<Run, Map<string, readonly number[]>>();
+
+const isExact = ({ abilities }: Selection): boolean => abilities.unchecked.length === 0;
+
+/** The first cost has no criterion: it is the place among the fused matches. */
+const criterionAt = (run: Run, place: number): Criterion | undefined => run.state.search?.criteria[place - 1];
 
 /** Loads the matches among some keys and works out their places. They come in no order. */
 export async function rankInClient(run: Run, keys: readonly string[]): Promise<Position[]> {
@@ -61,12 +71,12 @@ export async function relevantPositions(
   run: Run,
   offset: number,
   count: number,
-  after?: Position,
+  after?: Bookmark,
 ): Promise<{ positions: Position[]; total?: number | undefined }> {
   const wanted: Wanted = { skip: offset, count, after, found: new Map() };
   const { fused } = run.state;
   const few = await fewKeys(run, run.selection);
-  if (few) await takeRanked(run, wanted, few, []);
+  if (few) await takeRanked(run, wanted, few.keys, []);
   else if (!fused) await takeFromRanks(run, wanted, { selection: run.selection, costs: [0] });
   else {
     await takeRanked(run, wanted, [...fused.keys()], []);
@@ -81,30 +91,50 @@ export async function relevantPositions(
   const positions = [...wanted.found.values()];
   const known = placed.get(run) ?? new Map();
   if (run.state.withScore) for (const { key, costs } of positions) placed.set(run, known.set(key, costs));
-  return { positions, total: few?.length };
+  return { positions, total: few?.isAll ? few.keys.length : undefined };
 }
 
-/** All of a selection's keys, if the client can rank that many at once. */
-async function fewKeys(run: Run, selection: Selection): Promise<string[] | undefined> {
+/**
+ * A selection's keys, if the client can rank that many at once. They need not be of one moment, which a cluster cannot
+ * give for several parts: even an empty rank would then be split further.
+ */
+async function fewKeys(run: Run, selection: Selection): Promise<Hits | undefined> {
   const { slack } = run.store.engine.limits;
-  const { keys, isAll } = await selection.anyKeys(slack + 1);
-  return isAll && keys.length <= slack ? keys : undefined;
+  const hits = await selection.anyKeys(slack + 1);
+  return hits.keys.length <= slack ? hits : undefined;
 }
 
 async function take(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
   const size = wanted.skip > 0 ? await settled(rank, (selection) => selection.count()) : Infinity;
-  if (size <= wanted.skip) {
+  if (size <= wanted.skip && isExact(rank.selection)) {
     wanted.skip -= size;
     return;
   }
   const few = await settled(rank, (selection) => fewKeys(run, selection));
-  return few ? takeRanked(run, wanted, few, rank.costs) : takeFromRanks(run, wanted, rank);
+  if (!isExact(rank.selection)) {
+    if (criterionAt(run, rank.costs.length - 1)?.isRough) throw new Declined(CANNOT_RANK);
+    return takeByScan(run, wanted, rank);
+  }
+  return few ? takeRanked(run, wanted, few.keys, rank.costs) : takeFromRanks(run, wanted, rank);
+}
+
+async function takeRanked(run: Run, wanted: Wanted, keys: readonly string[], known: readonly number[]): Promise<void> {
+  takePositions(run, wanted, await rankInClient(run, keys), known);
+}
+
+/** The client ranks all of one rank, and drops the candidates that belong to another. */
+async function takeByScan(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
+  const { keys } = await settled(rank, (selection) => selection.keys());
+  run.willScan(keys.length);
+  const belongs = ({ costs }: Position): boolean =>
+    rank.costs.every((cost, at) => criterionAt(run, at)?.isRough || costs?.[at] === cost);
+  takePositions(run, wanted, (await rankInClient(run, keys)).filter(belongs), rank.costs);
 }
 
 /** `known` are the first costs, as the server has judged them. */
-async function takeRanked(run: Run, wanted: Wanted, keys: readonly string[], known: readonly number[]): Promise<void> {
+function takePositions(run: Run, wanted: Wanted, judged: readonly Position[], known: readonly number[]): void {
   const { sort } = run.state;
-  const positions = (await rankInClient(run, keys))
+  const positions = judged
     .map((position) => ({ ...position, costs: [...known, ...(position.costs ?? []).slice(known.length)] }))
     .filter((position) => !wanted.after || comparePositions(position, wanted.after, sort) > 0)
     .sort((a, b) => comparePositions(a, b, sort));
@@ -115,10 +145,10 @@ async function takeRanked(run: Run, wanted: Wanted, keys: readonly string[], kno
 async function takeFromRanks(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
   const { costs } = rank;
   const after = costs.every((cost, at) => cost === wanted.after?.costs?.[at]) ? wanted.after : undefined;
-  const criterion = run.state.search?.criteria[costs.length - 1];
+  const criterion = criterionAt(run, costs.length);
   if (!criterion) {
     const rows = await settled(rank, (selection) =>
-      selection.positions(wanted.skip, wanted.count - wanted.found.size, after),
+      selection.positions(wanted.skip, wanted.count - wanted.found.size, after && asServed(after)),
     );
     add(
       wanted,
@@ -127,15 +157,33 @@ async function takeFromRanks(run: Run, wanted: Wanted, rank: Rank): Promise<void
     wanted.skip = 0;
     return;
   }
+  if (!(await canSplit(rank, criterion))) return takeByScan(run, wanted, rank);
   const first = after?.costs?.[costs.length] ?? 0;
-  for (let cost = first; cost <= highestCost(criterion) && wanted.found.size < wanted.count; cost++) {
-    const condition = withCost(criterion, cost, MAX_WAYS);
-    if (!condition) throw new Declined("The search has too many words to be ranked by the server");
-    const selection = await (criterion.isRough
-      ? rank.selection.narrowed(EVERYTHING, condition)
-      : rank.selection.narrowed(condition, EVERYTHING));
-    await take(run, wanted, { selection, costs: [...costs, cost] });
+  for (let cost = first; cost <= highestCost(criterion) && wanted.found.size < wanted.count; cost++)
+    await take(run, wanted, { selection: await narrowed(rank, criterion, cost), costs: [...costs, cost] });
+}
+
+/** Rough ranks fit together only if the server makes them all. The last one has every condition of the others. */
+async function canSplit(rank: Rank, criterion: Criterion): Promise<boolean> {
+  if (mostWays(criterion) > MAX_WAYS) return false;
+  return !criterion.isRough || isExact(await narrowed(rank, criterion, highestCost(criterion)));
+}
+
+/** In how many ways the commonest cost comes about. */
+function mostWays({ ladders }: Criterion): number {
+  let byCost = [1];
+  for (const { length } of ladders) {
+    const before = byCost;
+    byCost = Array.from({ length: before.length + length }, (_, cost) =>
+      before.slice(Math.max(0, cost - length), cost + 1).reduce((sum, ways) => sum + ways, 0),
+    );
   }
+  return Math.max(...byCost);
+}
+
+function narrowed({ selection }: Rank, criterion: Criterion, cost: number): Promise<Selection> {
+  const condition = withCost(criterion, cost, MAX_WAYS) as Expression;
+  return criterion.isRough ? selection.narrowed(EVERYTHING, condition) : selection.narrowed(condition, EVERYTHING);
 }
 
 /** A document that is rewritten meanwhile may turn up in two ranks. */
@@ -146,7 +194,7 @@ function add({ found, count }: Wanted, positions: readonly Position[]): void {
 
 /** The run must not take a rank's revised selection for its own, so a rank revises itself. */
 async function settled<Result>(rank: Rank, work: (selection: Selection) => Promise<Result>): Promise<Result> {
-  for (let revisions = 0; revisions < MAX_REVISIONS && rank.selection.abilities.unchecked.length === 0; revisions++) {
+  for (let revisions = 0; revisions < MAX_REVISIONS; revisions++) {
     try {
       return await work(rank.selection);
     } catch (error) {
@@ -154,7 +202,7 @@ async function settled<Result>(rank: Rank, work: (selection: Selection) => Promi
       rank.selection = await error.next();
     }
   }
-  throw new Declined("The index cannot tell the better matches from the others");
+  throw new Declined(CANNOT_RANK);
 }
 
 /** Above 0 and at most 1, and lower for each later rank. */
