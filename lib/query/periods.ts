@@ -56,6 +56,15 @@ function startInUtc(unit: DateUnit, time: number): number {
   return date.getTime();
 }
 
+/** The last moment before `late` that still has the offset of `early`. */
+function lastBeforeChange(zone: TimeZone, early: number, late: number): number {
+  if (late - early <= 1) return early;
+  const middle = early + Math.floor((late - early) / 2);
+  return zone.offsetAt(middle) === zone.offsetAt(early)
+    ? lastBeforeChange(zone, middle, late)
+    : lastBeforeChange(zone, early, middle);
+}
+
 /** The first moment of the period that a time lies in. An hour that the clocks repeat is two periods, but a day is one. */
 export function startOf(unit: DateUnit, time: number, zone?: TimeZone): number {
   if (!zone) return startInUtc(unit, time);
@@ -63,7 +72,12 @@ export function startOf(unit: DateUnit, time: number, zone?: TimeZone): number {
   const onClocks = startInUtc(unit, time + offset);
   if (Number.isNaN(onClocks)) return onClocks;
   const showsIt = (ahead: number): boolean => zone.offsetAt(onClocks - ahead) === ahead;
-  if (unit === "hour" && showsIt(offset)) return onClocks - offset;
+  if (unit === "hour") {
+    if (showsIt(offset)) return onClocks - offset;
+    // The clocks changed within this hour. It began then, unless they already showed it.
+    const last = lastBeforeChange(zone, onClocks - offset, time);
+    return startInUtc(unit, last + zone.offsetAt(last)) === onClocks ? startOf(unit, last, zone) : last + 1;
+  }
   const before = zone.offsetAt(onClocks - DAY_MS);
   if (showsIt(before)) return onClocks - before;
   const after = zone.offsetAt(onClocks + DAY_MS);
