@@ -93,7 +93,9 @@ export function toRelevance(
     ),
   );
   const whole = ways.map((byField) => [any(byField.map(({ asTyped }) => asTyped))]);
-  const exact = any(fields.map((field, at) => isExactly(field, text, slots, waysByField[at] as Ways[])));
+  const exact = any(
+    fields.map((field, at) => isExactly(field, text, slots, waysByField[at] as Ways[], fields.length === 1)),
+  );
   const inOneField = fields.length > 1 ? [any(waysByField.map(hasAll))] : [];
   const close = slots.length > 1 ? [near(0, true), ...SLOPS.map((slop) => near(slop, false)), ...inOneField] : [];
 
@@ -119,6 +121,7 @@ function isExactly(
   { chunks }: SearchText,
   slots: readonly SoughtWord[],
   byTerm: readonly Ways[],
+  isOnlyField: boolean,
 ): Expression {
   const shape = (name: string): Expression => checked({ kind: "shape", field, shape: name });
   const phrase = (sought: readonly SoughtWord[]): Expression =>
@@ -135,9 +138,11 @@ function isExactly(
       negate(all(byTerm.map(({ asTyped }) => asTyped))),
     ]),
   ];
+  // Every match has the words in its only field, and a short prefix is costly to ask for again.
+  const hasWords = isOnlyField ? [] : [hasAll(byTerm)];
   return any([
     shape(lettersShape(chunks.map(spellerOf(field)))),
-    ...(field.multiple ? [] : [all([hasAll(byTerm), any(byCount)])]),
+    ...(field.multiple ? [] : [all([...hasWords, any(byCount)])]),
   ]);
 }
 
