@@ -1,5 +1,4 @@
-import type { Term } from "../model/field.js";
-import { toTerm, valuesAt } from "../model/field.js";
+import { type Term, toTerm, valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { digest } from "./hash-tags.js";

@@ -1,8 +1,6 @@
-import type { Field, Term } from "../model/field.js";
-import { isScalar, toTerm, valuesAt } from "../model/field.js";
+import { type Field, isScalar, type Term, toTerm, valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
-import type { PlainObject } from "../model/node.js";
-import { getOwn } from "../model/node.js";
+import { getOwn, type PlainObject } from "../model/node.js";
 import { digest } from "./hash-tags.js";
 
 // A whole record is indexed as tags: one for each key, and one for each key with each of its values.

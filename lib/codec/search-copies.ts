@@ -12,8 +12,7 @@ import { type Attribute, isShortcut, type Layout } from "./layout.js";
 import { pairTags } from "./pairs.js";
 import { shortcutFor } from "./shortcuts.js";
 import { Room } from "./size.js";
-import type { TextCopies } from "./text-copies.js";
-import { textCopies } from "./text-copies.js";
+import { type TextCopies, textCopies } from "./text-copies.js";
 import { digestNameOf, SHORTEST_DIGESTED, textDigest } from "./text-digests.js";
 import { Misfit, type Wire, type WireObject, within } from "./wire.js";
 

@@ -1,5 +1,4 @@
-import type { IndexedField, TextIndex } from "../model/indexed-field.js";
-import { spellerOf } from "../model/indexed-field.js";
+import { type IndexedField, spellerOf, type TextIndex } from "../model/indexed-field.js";
 import { isAscii } from "../text/accents.js";
 import { JOIN_MARK, joinsOf } from "../text/compounds.js";
 import { headsOf, LONG_WORD_LENGTH, LONG_WORD_TAG, toHeadTag, toJoinHeadTag } from "../text/heads.js";

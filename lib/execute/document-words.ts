@@ -1,14 +1,12 @@
 import { valuesAt } from "../model/field.js";
-import type { IndexedField } from "../model/indexed-field.js";
-import { spellerOf } from "../model/indexed-field.js";
+import { type IndexedField, spellerOf } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { joinsOf } from "../text/compounds.js";
 import type { Deadline } from "../text/deadline.js";
 import { shapesOf } from "../text/shapes.js";
 import { Vocabulary } from "../text/vocabulary.js";
 import { unaccentedWords, wordBatches } from "../text/words.js";
-import type { Closeness, WordTest } from "./text-matching.js";
-import { closenessOf, placesOf, type WordPlaces, wordsFor } from "./text-matching.js";
+import { type Closeness, closenessOf, placesOf, type WordPlaces, type WordTest, wordsFor } from "./text-matching.js";
 
 type Splitter = (text: string) => Iterable<readonly string[]>;
 

@@ -5,26 +5,25 @@ import { isNullAt, isNumeric, type Term, toTerm, valuesAt } from "../model/field
 import { type GeoPoint, onGrid } from "../model/geo-point.js";
 import { spellerOf } from "../model/indexed-field.js";
 import { asDocument, isEmptyAt } from "../model/lists.js";
-import type { PlainObject } from "../model/node.js";
-import { getOwn } from "../model/node.js";
+import { getOwn, type PlainObject } from "../model/node.js";
 import { polygonContains } from "../model/polygon.js";
 import { compareText } from "../query/compare.js";
-import type { LeafOf, TextBound } from "../query/expression.js";
 import {
   type Expression,
   type FieldLeaf,
   isAboutWords,
   isJudgedByServer,
   type Leaf,
+  type LeafOf,
   leavesOf,
+  type TextBound,
 } from "../query/expression.js";
 import { orderedAs } from "../query/order.js";
 import type { Criterion } from "../query/relevance.js";
 import type { Deadline } from "../text/deadline.js";
 import { EditCounter } from "../text/edit-distance.js";
 import { DocumentWords } from "./document-words.js";
-import type { Closeness } from "./text-matching.js";
-import { fitsPattern, somePhrase } from "./text-matching.js";
+import { type Closeness, fitsPattern, somePhrase } from "./text-matching.js";
 
 export type Predicate = (document: PlainObject, serverSays: (leaf: Leaf) => boolean, deadline: Deadline) => boolean;
 

@@ -29,8 +29,7 @@ import { readToken } from "./page-token.js";
 import type { Goal } from "./planner.js";
 import { Presenter } from "./presenter.js";
 import type { Relations } from "./relations.js";
-import type { RunState } from "./run.js";
-import { Run, withRun } from "./run.js";
+import { Run, type RunState, withRun } from "./run.js";
 import { withSearch, withText } from "./searching.js";
 
 /** How many documents come with the first search of a loop, and of `all()`. */

@@ -1,12 +1,10 @@
-import type { IndexedField } from "../model/indexed-field.js";
-import { spellerOf } from "../model/indexed-field.js";
+import { type IndexedField, spellerOf } from "../model/indexed-field.js";
 import type { Leaf } from "../query/expression.js";
 import { compoundsOf, joinsOfWords } from "../text/compounds.js";
 import type { Deadline } from "../text/deadline.js";
 import { EditCounter } from "../text/edit-distance.js";
 import { Vocabulary } from "../text/vocabulary.js";
-import type { Speller } from "../text/words.js";
-import { locateWords, type WordSpan } from "../text/words.js";
+import { locateWords, type Speller, type WordSpan } from "../text/words.js";
 import { comparedWords } from "./evaluate.js";
 import { placesOf, somePhrase } from "./text-matching.js";
 

@@ -1,13 +1,9 @@
 import { Declined } from "../engine/declined.js";
-import type { Hits, Selection } from "../engine/engine.js";
-import { Revised } from "../engine/engine.js";
+import { type Hits, Revised, type Selection } from "../engine/engine.js";
 import { toTerm } from "../model/field.js";
-import type { Expression } from "../query/expression.js";
-import { checked, EVERYTHING, negate } from "../query/expression.js";
-import type { Position } from "../query/order.js";
-import { comparePositions, sortValueOf } from "../query/order.js";
-import type { Criterion } from "../query/relevance.js";
-import { highestCost, scoreOf, withCost } from "../query/relevance.js";
+import { checked, EVERYTHING, type Expression, negate } from "../query/expression.js";
+import { comparePositions, type Position, sortValueOf } from "../query/order.js";
+import { type Criterion, highestCost, scoreOf, withCost } from "../query/relevance.js";
 import type { Search } from "../query/state.js";
 import { inBatches } from "../storage/batches.js";
 import { Deadline } from "../text/deadline.js";

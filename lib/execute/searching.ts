@@ -4,8 +4,7 @@ import type { QueryState, Search } from "../query/state.js";
 import type { Store } from "../write/store.js";
 import { findNearest } from "./nearest.js";
 import { readPage } from "./page.js";
-import type { RunState } from "./run.js";
-import { Run, withRun } from "./run.js";
+import { Run, type RunState, withRun } from "./run.js";
 
 /** How many of the best text matches are fused with the neighbours, at the least. */
 const FUSED_TEXT_MATCHES = 100;

@@ -1,8 +1,15 @@
 import { SchemaError } from "../errors.js";
 import { foldSpelling } from "../text/words.js";
 import { recordValueNode } from "./members.js";
-import type { RecordNode } from "./node.js";
-import { childrenOf, getOwn, isUntyped, type ObjectNode, type PlainObject, type SchemaNode } from "./node.js";
+import {
+  childrenOf,
+  getOwn,
+  isUntyped,
+  type ObjectNode,
+  type PlainObject,
+  type RecordNode,
+  type SchemaNode,
+} from "./node.js";
 
 /** A step into every element of an array or set. */
 export const EACH: unique symbol = Symbol("each");

@@ -1,9 +1,7 @@
 import { SchemaError } from "../errors.js";
 import { rejectUnknownOptions } from "../options.js";
-import type { FieldLanguage, Language } from "../text/language.js";
-import { isFieldLanguage, LANGUAGES } from "../text/language.js";
-import type { Speller } from "../text/words.js";
-import { bareWord, wholeWord } from "../text/words.js";
+import { type FieldLanguage, isFieldLanguage, LANGUAGES, type Language } from "../text/language.js";
+import { bareWord, type Speller, wholeWord } from "../text/words.js";
 import { type Field, isScalar, resolvePath } from "./field.js";
 import { isPlainObject, type ObjectNode } from "./node.js";
 import type { StringIndexOptions, VectorIndexOptions } from "./options.js";

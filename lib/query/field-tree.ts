@@ -1,13 +1,9 @@
 import { QueryError } from "../errors.js";
-import type { IndexedField } from "../model/indexed-field.js";
-import { entryOf } from "../model/indexed-field.js";
-import type { List } from "../model/lists.js";
-import { inElement } from "../model/lists.js";
-import type { PlainObject } from "../model/node.js";
-import { isPlainObject } from "../model/node.js";
+import { entryOf, type IndexedField } from "../model/indexed-field.js";
+import { inElement, type List } from "../model/lists.js";
+import { isPlainObject, type PlainObject } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
-import type { Operators } from "./arguments.js";
-import { wrong } from "./arguments.js";
+import { type Operators, wrong } from "./arguments.js";
 import { expressionOf, toCondition } from "./condition.js";
 import { checked, leavesOf, someElement } from "./expression.js";
 import { indexedField } from "./indexed-paths.js";

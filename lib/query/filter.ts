@@ -1,6 +1,5 @@
 import { QueryError } from "../errors.js";
-import type { IndexedField } from "../model/indexed-field.js";
-import { entryOf, wholeOf } from "../model/indexed-field.js";
+import { entryOf, type IndexedField, wholeOf } from "../model/indexed-field.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import { hasPath } from "../model/parts.js";
 import type { ModelTable } from "../model/table.js";

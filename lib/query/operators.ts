@@ -2,7 +2,6 @@ import { expectedType, isNumeric, type Term, toTerm } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { ModelTable } from "../model/table.js";
 import { type Operator, type Operators, wrong } from "./arguments.js";
-import type { TextBound } from "./expression.js";
 import {
   ANY_CHARACTER,
   ANY_TEXT,
@@ -12,6 +11,7 @@ import {
   type Expression,
   negate,
   type PatternPart,
+  type TextBound,
 } from "./expression.js";
 import { geoOperators } from "./geo-operators.js";
 import { orderedAs } from "./order.js";

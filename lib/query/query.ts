@@ -28,8 +28,7 @@ import { checkNearest } from "./nearest.js";
 import { printQuery } from "./print.js";
 import { NO_REFINEMENTS } from "./refinements.js";
 import type { DistanceOf, Facets, GroupPath, HighlightOf, PointPath, RowOf, Selected } from "./row-types.js";
-import type { SearchOptions } from "./search.js";
-import { toSearch } from "./search.js";
+import { type SearchOptions, toSearch } from "./search.js";
 import type {
   ExplainedCall,
   Explanation,

@@ -1,10 +1,8 @@
-import type { IndexedField } from "../model/indexed-field.js";
-import { spellerOf } from "../model/indexed-field.js";
+import { type IndexedField, spellerOf } from "../model/indexed-field.js";
 import type { ModelTable } from "../model/table.js";
 import { withoutAccents } from "../text/accents.js";
 import { chunkCountShape, lettersShape, wordCountShape } from "../text/shapes.js";
-import type { Expression, SoughtWord } from "./expression.js";
-import { checked, combine, negate } from "./expression.js";
+import { checked, combine, type Expression, negate, type SoughtWord } from "./expression.js";
 import type { SearchTerm, SearchText } from "./search-terms.js";
 import { withoutStopWords } from "./text-operators.js";
 

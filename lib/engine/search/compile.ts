@@ -1,7 +1,6 @@
 import { toInterval } from "../../codec/bounds.js";
 import type { DocumentCodec } from "../../codec/document-codec.js";
-import type { Attribute, Layout } from "../../codec/layout.js";
-import { isShortcut } from "../../codec/layout.js";
+import { type Attribute, isShortcut, type Layout } from "../../codec/layout.js";
 import { keyTag } from "../../codec/pairs.js";
 import { wholeOf } from "../../model/indexed-field.js";
 import { cellsAround } from "../../model/polygon.js";

@@ -3,11 +3,9 @@ import type { Attribute } from "../../codec/layout.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import { compareText } from "../../query/compare.js";
 import type { FieldLeaf } from "../../query/expression.js";
-import type { Filter } from "./filters.js";
-import { allHold, anyHolds, exists, isBetween, toLiteral } from "./filters.js";
+import { allHold, anyHolds, exists, type Filter, isBetween, toLiteral } from "./filters.js";
 import { patternByRow } from "./pattern-clauses.js";
-import type { Context, Translation } from "./translation.js";
-import { exactly, UNDECIDED } from "./translation.js";
+import { type Context, exactly, type Translation, UNDECIDED } from "./translation.js";
 
 // Conditions on the id. The index does not hold it, so the server loads each row's key and tests that.
 

@@ -1,21 +1,23 @@
-import type { Interval } from "../../codec/bounds.js";
-import { intervalAround, toInterval } from "../../codec/bounds.js";
+import { type Interval, intervalAround, toInterval } from "../../codec/bounds.js";
 import type { DocumentCodec } from "../../codec/document-codec.js";
 import { CELL_WIDTH, MAX_TESTED_ELEMENTS, NULL_CELL, toCellText } from "../../codec/elements.js";
 import type { Attribute, Layout } from "../../codec/layout.js";
 import { tellingMember } from "../../codec/shortcut-layout.js";
-import type { IndexedField } from "../../model/indexed-field.js";
-import { wholeOf } from "../../model/indexed-field.js";
+import { type IndexedField, wholeOf } from "../../model/indexed-field.js";
 import type { List } from "../../model/lists.js";
-import type { Bound, Expression, Leaf, LeafOf, TextBound } from "../../query/expression.js";
-import { leavesOf } from "../../query/expression.js";
+import {
+  type Bound,
+  type Expression,
+  type Leaf,
+  type LeafOf,
+  leavesOf,
+  type TextBound,
+} from "../../query/expression.js";
 import { inBatches } from "../../storage/batches.js";
 import { allOf, anyOf, noneOf } from "./clauses.js";
-import type { Filter } from "./filters.js";
-import { allHold, anyHolds, exists, fails, isBetween } from "./filters.js";
+import { allHold, anyHolds, exists, type Filter, fails, isBetween } from "./filters.js";
 import { between, rangeClause } from "./syntax.js";
-import type { Context, Translation } from "./translation.js";
-import { exactly, UNDECIDED } from "./translation.js";
+import { type Context, exactly, type Translation, UNDECIDED } from "./translation.js";
 import { oneOfClause } from "./value-clauses.js";
 
 /** A longer filter costs more to send than it saves. */

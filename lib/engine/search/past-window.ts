@@ -1,7 +1,6 @@
 import { Script } from "../../connection/script.js";
 import { Declined } from "../declined.js";
-import type { Ordering } from "./ordering.js";
-import { keyOf } from "./ordering.js";
+import { keyOf, type Ordering } from "./ordering.js";
 import { type Reading, seek, sortedRows, type Tie } from "./sorted-rows.js";
 import { excluding, including } from "./spans.js";
 import type { Compiled } from "./syntax.js";

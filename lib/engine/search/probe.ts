@@ -1,8 +1,7 @@
 import { oddFlag } from "../../codec/hash-tags.js";
 import { FLAGS_ATTRIBUTE } from "../../codec/layout.js";
 import type { Connection } from "../../connection/connection.js";
-import type { Clause } from "./clauses.js";
-import { anyOf } from "./clauses.js";
+import { anyOf, type Clause } from "./clauses.js";
 import { expansionOf } from "./expansions.js";
 import { type Program, staleClause } from "./program.js";
 import type { Searcher } from "./searcher.js";

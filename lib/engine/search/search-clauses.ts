@@ -4,8 +4,7 @@ import type { LeafOf } from "../../query/expression.js";
 import { JOIN_MARK } from "../../text/compounds.js";
 import { shortened } from "../../text/words.js";
 import { amongLongWords, anyTerm, fuzzyClause, isExpandable, spellTerms } from "./text-clauses.js";
-import type { Context, Translation } from "./translation.js";
-import { exactly, UNDECIDED } from "./translation.js";
+import { type Context, exactly, type Translation, UNDECIDED } from "./translation.js";
 
 // The leaves of `search()`.
 

@@ -2,8 +2,15 @@ import type { Attribute } from "../../codec/layout.js";
 import { toMap } from "../../connection/replies.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import type { PlainObject } from "../../model/node.js";
-import type { Expression } from "../../query/expression.js";
-import { combine, EVERYTHING, isJudgedByServer, type Leaf, type LeafOf, leavesOf } from "../../query/expression.js";
+import {
+  combine,
+  EVERYTHING,
+  type Expression,
+  isJudgedByServer,
+  type Leaf,
+  type LeafOf,
+  leavesOf,
+} from "../../query/expression.js";
 import type { Position } from "../../query/order.js";
 import type { GroupRefinements, NearestOptions } from "../../query/state.js";
 import { inBatches } from "../../storage/batches.js";

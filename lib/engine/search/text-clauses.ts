@@ -1,6 +1,5 @@
 import type { Attribute } from "../../codec/layout.js";
-import type { IndexedField } from "../../model/indexed-field.js";
-import { spellerOf } from "../../model/indexed-field.js";
+import { type IndexedField, spellerOf } from "../../model/indexed-field.js";
 import type { LeafOf } from "../../query/expression.js";
 import { JOIN_MARK } from "../../text/compounds.js";
 import { isWithinEdits } from "../../text/edit-distance.js";

@@ -9,8 +9,7 @@ import type { FieldLeaf, LeafOf } from "../../query/expression.js";
 import { allOf, anyOf, type Clause, noneOf } from "./clauses.js";
 import { allHold, exists, isBetween } from "./filters.js";
 import { rangeClause } from "./syntax.js";
-import type { Context, Translation } from "./translation.js";
-import { exactly } from "./translation.js";
+import { type Context, exactly, type Translation } from "./translation.js";
 
 /** Folding can make a string half as long again. */
 export const canBeIndexed = (text: string): boolean =>

@@ -1,7 +1,6 @@
 import type { Attribute, Layout } from "../../codec/layout.js";
 import { valuesAt } from "../../model/field.js";
-import type { IndexedField } from "../../model/indexed-field.js";
-import { spellerOf } from "../../model/indexed-field.js";
+import { type IndexedField, spellerOf } from "../../model/indexed-field.js";
 import type { PlainObject } from "../../model/node.js";
 import type { LeafOf } from "../../query/expression.js";
 import { languageArguments } from "../../text/language.js";
