@@ -5,6 +5,8 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { buildSync } from "esbuild";
 
 export const RELEASED_COMMIT = "c7a8bf0e669245f541b9e0ded372f6401a114011";
+/** It writes format 2. */
+export const FORMAT_2_COMMIT = "914c4f018c81df80b1dea6c1db9f000b6fdb6881";
 
 /** The main entry point and the structures. The release is given today's types, of which it has a part. */
 export type Build = typeof import("redis-zod-om") & typeof import("redis-zod-om/structures");
@@ -12,8 +14,8 @@ export type Build = typeof import("redis-zod-om") & typeof import("redis-zod-om/
 const root = fileURLToPath(new URL("../..", import.meta.url));
 
 /** The released library. Its models, conditions and errors are its own: do not mix them with today's. */
-export async function loadReleased(): Promise<Build> {
-  const folder = buildRelease();
+export async function loadReleased(commit = RELEASED_COMMIT): Promise<Build> {
+  const folder = buildRelease(root, commit);
   const load = (file: string) => import(pathToFileURL(join(folder, "dist/esm", file)).href);
   return { ...(await load("index.js")), ...(await load("structures/index.js")) };
 }
@@ -22,11 +24,11 @@ export async function loadReleased(): Promise<Build> {
 export const releasedCli = () => join(buildRelease(), "dist/esm/cli/main.js");
 
 /** Builds the release from the history of `repository`, once, and gives its folder. It uses today's node_modules. */
-export function buildRelease(repository = root): string {
-  const folder = join(repository, ".cache", `release-${RELEASED_COMMIT}`);
+export function buildRelease(repository = root, commit = RELEASED_COMMIT): string {
+  const folder = join(repository, ".cache", `release-${commit}`);
   if (existsSync(folder)) return folder;
 
-  const sources = archiveOfRelease(repository);
+  const sources = archiveOfRelease(repository, commit);
   mkdirSync(join(repository, ".cache"), { recursive: true });
   const draft = mkdtempSync(`${folder}-`);
   try {
@@ -54,12 +56,12 @@ export function buildRelease(repository = root): string {
   return folder;
 }
 
-function archiveOfRelease(repository: string): Buffer {
-  const args = ["archive", RELEASED_COMMIT, "lib", "package.json", "tsconfig.json"];
+function archiveOfRelease(repository: string, commit: string): Buffer {
+  const args = ["archive", commit, "lib", "package.json", "tsconfig.json"];
   const { status, stdout, stderr, error } = spawnSync("git", args, { cwd: repository, maxBuffer: 2 ** 26 });
   if (status === 0) return stdout;
   throw new Error(
-    `The released commit ${RELEASED_COMMIT.slice(0, 7)} cannot be read from git history. ` +
+    `The released commit ${commit.slice(0, 7)} cannot be read from git history. ` +
       `In a shallow clone, run "git fetch --unshallow". Git said: ${error?.message ?? String(stderr).trim()}`,
   );
 }
