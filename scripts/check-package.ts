@@ -35,7 +35,7 @@ function packAndLint(): string {
   run(root, "npm", "pack", "--pack-destination", scratch);
   const [name = ""] = readdirSync(scratch);
   const tarball = join(scratch, name);
-  const expected = /^package\/(package\.json|README\.md|CHANGELOG\.md|LICENSE|dist\/.+\.(js|d\.ts|json))$/;
+  const expected = /^package\/(package\.json|README\.md|CHANGELOG\.md|LICENSE|dist\/.+\.(c?js|d\.c?ts|json))$/;
   const strays = run(root, "tar", "-tzf", tarball)
     .split("\n")
     .filter((path) => path && !expected.test(path));

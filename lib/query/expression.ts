@@ -174,9 +174,9 @@ export const isJudgedByServer = (leaf: Leaf): boolean => leaf.kind === "words" |
 export const isAboutWords = (leaf: Leaf): boolean =>
   "words" in leaf || "word" in leaf || leaf.kind === "shape" || leaf.kind === "near";
 
-/** Unsorted, with a text condition: the best matches come first. */
+/** Unsorted, with a text condition: the best matches come first. Lacking a word makes no match better than another. */
 export function isRanked({ where, sort }: { readonly where: Expression; readonly sort: readonly unknown[] }): boolean {
-  return sort.length === 0 && leavesOf(where).some((leaf) => leaf.kind === "raw" || isAboutWords(leaf));
+  return sort.length === 0 && positiveLeavesOf(where).some((leaf) => leaf.kind === "raw" || isAboutWords(leaf));
 }
 
 export function leavesOf(expression: Expression): Leaf[] {
