@@ -92,7 +92,7 @@ export function buildLayout(table: ModelTable, format: Format): Layout {
   const byPath = (role: Attribute["role"]): Map<string, Attribute> =>
     new Map(all.filter((attribute) => attribute.role === role).map((attribute) => [attribute.field.path, attribute]));
   const covered = attributes
-    .filter((attribute) => attribute.staleWithout === "marker" && !isShortcut(attribute))
+    .filter(({ staleWithout }) => staleWithout === "marker")
     // A document that was saved before a field had its default has no copy of that default.
     .map(({ source, type, copy, field }) => (copy && field.defaulted ? [source, type, "default"] : [source, type]));
   const name = `layout_${digest(JSON.stringify(covered), 8)}`;

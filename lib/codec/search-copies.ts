@@ -11,7 +11,7 @@ import { toGeoText } from "./geo-text.js";
 import { type Attribute, isShortcut, type Layout } from "./layout.js";
 import { pairTags } from "./pairs.js";
 import { shortcutFor } from "./shortcuts.js";
-import { Room } from "./size.js";
+import type { Room } from "./size.js";
 import { type TextCopies, textCopies } from "./text-copies.js";
 import { digestNameOf, SHORTEST_DIGESTED, textDigest } from "./text-digests.js";
 import { Misfit, type Wire, type WireObject, within } from "./wire.js";
@@ -88,8 +88,8 @@ export function copyFor(
   format: Format,
   document: PlainObject,
   blind: Blinder,
-  room: Room = new Room(Number.POSITIVE_INFINITY),
-  texts: Map<IndexedField, TextCopies> = new Map(),
+  room: Room,
+  texts: Map<IndexedField, TextCopies>,
 ): Wire | undefined {
   const { field, role } = attribute;
   const ofText = (): TextCopies => {

@@ -20,8 +20,7 @@ export function shortcutsOf(table: ModelTable, format: Format, own: readonly Att
   if (fields.length > MAX_FIELDS_WITH_SHORTCUTS) return asked;
 
   const lists = [...table.lists.values()].filter(({ field }) => field.steps.at(-1) === EACH);
-  const exact = own.filter(({ role }) => role === "value");
-  const telling = new Set(lists.flatMap((list) => exact.find(({ field }) => field === tellingMember(list)) ?? []));
+  const telling = new Set(lists.map(tellingMember));
   return [
     ...asked,
     ...fields
@@ -30,7 +29,9 @@ export function shortcutsOf(table: ModelTable, format: Format, own: readonly Att
     ...fields
       .filter(({ valueType }) => valueType === "geo")
       .flatMap((field) => [copied(format, field, "east", "NUMERIC"), copied(format, field, "north", "NUMERIC")]),
-    ...[...telling].filter(({ type }) => type === "TAG").map((attribute) => emptinessOf(table, attribute)),
+    ...own
+      .filter(({ role, type, field }) => role === "value" && type === "TAG" && telling.has(field))
+      .map((attribute) => emptinessOf(table, attribute)),
     ...lists.flatMap((list) => elementsOf(table, format, list)),
   ];
 }

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import type { IndexedField } from "../model/indexed-field.js";
 import { getOwn, type PlainObject } from "../model/node.js";
 import { RESERVED } from "../model/table.js";
 import { toFloat32Bytes } from "../model/vector.js";
@@ -8,6 +9,8 @@ import type { Body, Entry } from "./format.js";
 import { isOdd, oddFlag, TAG_SEPARATOR, valueFlag } from "./hash-tags.js";
 import { type Attribute, FIRST_SPELLING, isShortcut, type Layout } from "./layout.js";
 import { copyFor } from "./search-copies.js";
+import { Room } from "./size.js";
+import type { TextCopies } from "./text-copies.js";
 import type { Wire } from "./wire.js";
 
 /** A later format's marker is as good as this one's. */
@@ -38,10 +41,12 @@ export function wrongCopy(
   document: PlainObject,
   attributes: readonly Attribute[],
 ): Attribute | undefined {
+  const texts = new Map<IndexedField, TextCopies>();
   return attributes.find((attribute) => {
     // Queries know a document that lacks a shortcut, and answer rightly for it.
     if (attribute.copy === undefined || (isShortcut(attribute) && !(attribute.copy in extras))) return false;
-    const [stored, right] = [extras[attribute.copy], copyFor(attribute, codec.format, document, codec.blind)];
+    const stored = extras[attribute.copy];
+    const right = copyFor(attribute, codec.format, document, codec.blind, new Room(Number.POSITIVE_INFINITY), texts);
     if (stored === undefined || right === undefined) return stored !== right;
     if (codec.layout.kind === "hash") return stored !== toHashText(attribute, right);
     return attribute.type === "VECTOR" ? !isJsonCopy(asIndexed(stored), asIndexed(right)) : !isJsonCopy(stored, right);

@@ -1,7 +1,7 @@
 import { Declined } from "../engine/declined.js";
 import { type Hits, Revised, type Selection } from "../engine/engine.js";
 import { toTerm } from "../model/field.js";
-import { checked, EVERYTHING, type Expression, negate } from "../query/expression.js";
+import { checked, EVERYTHING, negate } from "../query/expression.js";
 import { comparePositions, type Position, sortValueOf } from "../query/order.js";
 import { type Criterion, highestCost, scoreOf, withCost } from "../query/relevance.js";
 import type { Search } from "../query/state.js";
@@ -178,7 +178,7 @@ function mostWays({ ladders }: Criterion): number {
 }
 
 function narrowed({ selection }: Rank, criterion: Criterion, cost: number): Promise<Selection> {
-  const condition = withCost(criterion, cost, MAX_WAYS) as Expression;
+  const condition = withCost(criterion, cost);
   return criterion.isRough ? selection.narrowed(EVERYTHING, condition) : selection.narrowed(condition, EVERYTHING);
 }
 

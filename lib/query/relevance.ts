@@ -156,11 +156,11 @@ function accentLadder(fields: readonly IndexedField[], word: string): Ladder {
 
 export const highestCost = ({ ladders }: Criterion): number => ladders.reduce((sum, { length }) => sum + length, 0);
 
-/** The documents that have exactly this cost. Nothing, if it comes about in more than `maxWays` ways. */
-export function withCost({ ladders }: Criterion, cost: number, maxWays: number): Expression | undefined {
+/** The documents that have exactly this cost. */
+export function withCost(criterion: Criterion, cost: number): Expression {
   let ways: { spent: number; rungs: Expression[] }[] = [{ spent: 0, rungs: [] }];
-  let left = highestCost({ ladders, isRough: false });
-  for (const ladder of ladders) {
+  let left = highestCost(criterion);
+  for (const ladder of criterion.ladders) {
     left -= ladder.length;
     const rungs = Array.from({ length: ladder.length + 1 }, (_, at) =>
       all([...ladder.slice(at, at + 1), ...ladder.slice(0, at).map(negate)]),
@@ -168,7 +168,6 @@ export function withCost({ ladders }: Criterion, cost: number, maxWays: number):
     ways = ways
       .flatMap((way) => rungs.map((rung, at) => ({ spent: way.spent + at, rungs: [...way.rungs, rung] })))
       .filter(({ spent }) => spent <= cost && spent + left >= cost);
-    if (ways.length > maxWays) return undefined;
   }
   return any(ways.map(({ rungs }) => all(rungs)));
 }
