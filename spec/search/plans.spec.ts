@@ -128,6 +128,11 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     const letters = range(250).map((n) => `ab${String.fromCodePoint(0x1401 + n)}z`);
     await docs.saveMany([...letters, "abcd", "xyz"].map((sku, n) => ({ sku, n })));
     expect(await docs.find().suggest("sku", "abc", { fuzzy: true, limit: 300 })).toEqual(["abcd", ...letters]);
+
+    // The start of this word is the typed one and an underscore.
+    await docs.save({ sku: "abc++", n: 0 });
+    const suggested = await docs.find().suggest("sku", "abc", { fuzzy: true, limit: 300 });
+    expect(suggested).toEqual(["abc++", "abcd", ...letters]);
   });
 
   it("find the nearest vectors among stemmed matches and negations", async () => {

@@ -83,6 +83,9 @@ export async function nearStarts(
   return terms?.filter((term) => term.startsWith("_") && isWithinEdits(term, start, distance));
 }
 
+/** A sign that is in no term. An underscore would not do: the starts of "abc++" include `_abc_`. */
+const UNINDEXED_SIGN = "¬";
+
 /** FT.SPELLCHECK has no cap, but says nothing about a word that is indexed. So one more edit makes it another. */
 async function proposals(
   searcher: Searcher,
@@ -90,7 +93,7 @@ async function proposals(
   word: string,
   distance: number,
 ): Promise<string[] | undefined> {
-  const options = [`@${name}:("${word}_")`, "DISTANCE", String(distance + 1), "DIALECT", "2"];
+  const options = [`@${name}:("${word}${UNINDEXED_SIGN}")`, "DISTANCE", String(distance + 1), "DIALECT", "2"];
   try {
     return await searcher.onSameIndex(async (index, sender) => {
       const command = ["FT.SPELLCHECK", index, ...options];
