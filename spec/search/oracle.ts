@@ -177,7 +177,11 @@ function patterns(path: string, value: fc.Arbitrary<string>) {
       leaf(path, operator, [part], (source) => comparableAt(source, path)?.[operator](comparable(path, part)) ?? false),
     );
   const like = fc.array(fc.constantFrom(..."**?abé 😀", "\\*", "\\\\"), { maxLength: 4 }).map((tokens) => {
-    const source = tokens.map((token) => ({ "*": ".*", "?": "." })[token] ?? token).join("");
+    // Each further star in a row would multiply the time to refuse a long value by its length.
+    const source = tokens
+      .filter((token, place) => token !== "*" || tokens[place - 1] !== "*")
+      .map((token) => ({ "*": ".*", "?": "." })[token] ?? token)
+      .join("");
     const expression = new RegExp(`^${source}$`, "su");
     return leaf(
       path,
