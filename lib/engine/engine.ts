@@ -123,6 +123,8 @@ export interface Selection {
   count(atMost?: number): Promise<number>;
   /** Part of the order. Ties go by key, except where the engine `choosesTies`. */
   window(window: Window): Promise<Hits>;
+  /** The keys of the first `limits.window` rows, or none if the server will not order them. */
+  firstKeys(): Promise<readonly string[]>;
   /** Part of the order, with all ties by key. A distance is rounded to centimetres. */
   positions(offset: number, count: number, after?: Position): Promise<Position[]>;
   /** At least `count` candidates in no order, or all. */

@@ -64,7 +64,9 @@ export async function scanInOrder(run: Run, known: ReadonlySet<string>): Promise
     for (const [at, sortKey] of sort.entries()) columns[at]?.values.push(sortValueOf(document, sortKey));
   });
   if (isByScore && matches.length > 1) {
-    const scores = await run.selection.scores(matches);
+    const places = await placesInHead(run);
+    const scores = await run.selection.scores(matches.filter((key) => !places.has(key)));
+    columns.push({ descending: false, values: matches.map((key) => places.get(key)) });
     columns.push({ descending: true, values: matches.map((key) => scores.get(key)) });
   }
   const compare = (a: number, b: number): number => {
@@ -75,4 +77,15 @@ export async function scanInOrder(run: Run, known: ReadonlySet<string>): Promise
     return compareText(matches[a] as string, matches[b] as string);
   };
   return Array.from(Uint32Array.from(matches.keys()).sort(compare), (index) => matches[index] as string);
+}
+
+/**
+ * Where the first candidates come in the server's order, which a call that stops early follows. Their own scores may
+ * give another, since on Stack 7.4 a score depends on how the search came to the document.
+ */
+async function placesInHead({ isExact, selection }: Run): Promise<Map<string, number>> {
+  // Exact matches have had their head already, and with stale documents no call has one.
+  const keys = isExact || selection.abilities.hasStale ? [] : await selection.firstKeys();
+  // An inexact condition may put a candidate in several parts of the search.
+  return new Map([...new Set(keys)].map((key, place) => [key, place]));
 }

@@ -208,6 +208,7 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     });
     expect(await docs.find((c) => c.n.eq(3)).exists()).toBe(true);
     expect(await docs.find((c) => not(c.note.matches("cat"))).count()).toBe(20);
+    expect(await docs.find((c) => c.note.matchesPhrase("cats run", { slop: 1 })).all()).toHaveLength(20);
   });
 
   it("answer patterns at every depth that a condition may have", async () => {

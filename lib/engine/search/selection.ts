@@ -108,6 +108,11 @@ export class SearchSelection implements Selection {
     return this.#probing(this.#pager.window(window));
   }
 
+  async firstKeys(): Promise<readonly string[]> {
+    const first = this.window({ offset: 0, limit: this.#setting.limits.window, needsTotal: false });
+    return (await first.catch(unlessDeclined).catch(unlessDenied))?.keys ?? [];
+  }
+
   positions(offset: number, count: number, after?: Position): Promise<Position[]> {
     return this.#probing(this.#pager.positions(offset, count, after));
   }
@@ -172,6 +177,8 @@ export class SearchSelection implements Selection {
       const found = await this.#searcher
         .scores(this.#compiled(clause), batch)
         .catch(batch.length > 1 ? unlessDeclined : null);
+      // After a key that does not match, Stack 7.4 scores only one word of a union in the next.
+      if (found && found.size > 0 && found.size < batch.length) return add(clause, [...found.keys()]);
       for (const [key, score] of found ?? []) scores.set(key, Math.max(score, scores.get(key) ?? score));
       if (!found) for (const half of halvesOf(batch)) await add(clause, half);
     };
