@@ -1,15 +1,14 @@
 import type { z } from "zod";
 import { ValidationError } from "../errors.js";
 
+export { MAX_TIME } from "../query/periods.js";
+
 /** A value in JSON's terms. Both storage kinds go through this form. */
 export type Wire = string | number | boolean | null | Wire[] | WireObject;
 export type WireObject = { [name: string]: Wire };
 
 /** RedisJSON refuses about 128 levels; this leaves room for the levels that maps and tagged values add. */
 const MAX_DEPTH = 100;
-
-/** As far as a `Date` goes, in milliseconds either way. */
-export const MAX_TIME = 8.64e15;
 
 /** A value that does not fit its schema. Each enclosing level adds its own step to the path as this passes through. */
 export class Misfit {

@@ -3,6 +3,8 @@ import type { DateUnit } from "./state.js";
 
 export const HOUR_MS = 3_600_000;
 export const DAY_MS: number = 24 * HOUR_MS;
+/** As far as a `Date` goes, in milliseconds either way. */
+export const MAX_TIME = 8.64e15;
 
 /** The ends of the years from which a zone's usual offsets are taken. */
 const USUAL_YEARS = [1973, 2037] as const;
@@ -31,7 +33,7 @@ export class TimeZone {
 
   /** How far the clocks are ahead of UTC at a time, in milliseconds. */
   offsetAt(time: number): number {
-    const printed = this.#format.format(Math.max(-MAX_DATE, Math.min(MAX_DATE, time)));
+    const printed = this.#format.format(Math.max(-MAX_TIME, Math.min(MAX_TIME, time)));
     const [, sign, hours = 0, minutes = 0, seconds = 0] = /GMT([+\-−])(\d+):(\d+)(?::(\d+))?/.exec(printed) ?? [];
     return (sign === "+" ? 1000 : -1000) * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds)) + 0;
   }
@@ -45,8 +47,6 @@ export class TimeZone {
     return this.#usualOffsets;
   }
 }
-
-const MAX_DATE = 8.64e15;
 
 function startInUtc(unit: DateUnit, time: number): number {
   const date = new Date(time);
