@@ -9,6 +9,7 @@ export const schema = base.schema.extend({
   title: z.string(),
   aliases: z.array(z.string()),
   note: z.string().nullish(),
+  french: z.string(),
 });
 export const options = {
   index: {
@@ -16,15 +17,24 @@ export const options = {
     title: { text: true, weight: 3 },
     aliases: { text: true, weight: 2 },
     note: { text: true, stem: false, accentSensitive: true },
+    french: { text: true, weight: 2, language: "french" },
   },
+  // The conditions of the other oracles have none of these words.
+  stopWords: ["the", "and"],
   synonyms: [
     ["tv", "television"],
     ["nyc", "new york"],
   ],
 } as const;
 
-export const TEXT_FIELDS = ["title", "aliases", "note", "bio", "motto"];
-const KEEPING_ACCENTS = ["note", "motto"];
+export const TEXT_FIELDS = ["title", "aliases", "note", "french", "bio", "motto"];
+export const keepsAccentsAt = (path: string) => path === "note" || path === "motto";
+
+/** The French rule is right for the words below, of which "running" is no form of "run" there. */
+function stemAt(path: string, one: string) {
+  if (path === "french") return one.replace(/aux$/, "al").replace(/(?<=run|lamp|cheval)[aes]$/, "");
+  return path === "note" ? one : stem(one);
+}
 
 // Few enough that a search has many matches, and many of them a typo or two apart.
 const WORDS = [
@@ -33,15 +43,33 @@ const WORDS = [
   "new york",
   "new-york-man",
 ];
-const word = fc.oneof({ weight: 9, arbitrary: fc.constantFrom(...WORDS) }, { weight: 1, arbitrary: anyWord });
-const words = (maxLength: number) =>
+// Most documents have several of these, so that matches tie until the later tests.
+const common = fc.constantFrom(..."São sao lamp cheval chevaux running the".split(" "));
+const french = fc.oneof(common, common, fc.constantFrom(..."run runs Wi-Fi tv and".split(" ")));
+const word = fc.oneof(
+  { weight: 9, arbitrary: fc.constantFrom(...WORDS, "cheval", "and") },
+  { weight: 1, arbitrary: anyWord },
+);
+const words = (maxLength: number, from = fc.oneof(word, word, common)) =>
   fc
-    .array(fc.tuple(word, fc.constantFrom(" ", " ", " ", " ", ", ", "-")), { maxLength })
+    .array(fc.tuple(from, fc.constantFrom(" ", " ", " ", " ", ", ", "-", " & ")), { maxLength, size: "max" })
     .map((pairs) => pairs.flat().slice(0, -1).join(""));
 
-const texts = fc.record({ title: words(4), aliases: few(words(3)), note: nullish(words(8)) });
+const texts = fc.record({
+  title: words(4),
+  aliases: few(words(3)),
+  note: nullish(words(12)),
+  french: words(7, french),
+});
 // Some documents have the same texts, so that only `prefer` and the id tell them apart.
-const TWINS = { title: "São Paulo spider", aliases: ["lamp", "tv"], note: "running Spider-Man", bio: "car", motto: "" };
+const TWINS = {
+  title: "São Paulo spider",
+  aliases: ["lamp", "tv"],
+  note: "running Spider-Man",
+  french: "",
+  bio: "car",
+  motto: "",
+};
 // No two are equally near the origin.
 const spot = nullish(fc.noBias(fc.nat(10_000_000)).map((east) => [east, 0]));
 export const document = fc
@@ -71,7 +99,14 @@ export const typed = fc
     (text) => wordsOf(text, true).length > 0 && !/\b(ecol|televis|spidr|spiderma|runa|oneil)\b|écol\b/i.test(text),
   );
 
-const isCompound = (chunk: string) => /[\p{L}\d]\p{P}+[\p{L}\d]/u.test(chunk);
+export const typedCommon = fc
+  .oneof(
+    ...[1, 2, 2, 2, 3].map((length) => fc.uniqueArray(common, { minLength: length, maxLength: length })),
+    fc.tuple(fc.constantFrom("wifi", "wif", "spiderman")),
+  )
+  .map((list) => list.join(" "));
+
+export const isCompound = (chunk: string) => /[\p{L}\d]\p{P}+[\p{L}\d]/u.test(chunk);
 
 /** The words of a text, and what they make without the punctuation between them: each two, and all. */
 function wordsAndJoins(text: string, keepsAccents: boolean) {
@@ -83,7 +118,7 @@ function wordsAndJoins(text: string, keepsAccents: boolean) {
   return [...wordsOf(text, keepsAccents), ...joins.filter((join) => join.length <= 60)];
 }
 
-interface Term {
+export interface Term {
   word: string;
   isLast: boolean;
   /** The whole compound that it was typed in, or else the word. */
@@ -92,7 +127,7 @@ interface Term {
   synonyms: string[];
 }
 
-function termsOf(text: string): Term[] {
+export function termsOf(text: string): Term[] {
   const chunks = text.split(" ").filter((chunk) => wordsOf(chunk, true).length > 0);
   const terms = chunks.flatMap((chunk, at) =>
     wordsOf(chunk, true).map((one, place, all): Term => {
@@ -113,47 +148,47 @@ function termsOf(text: string): Term[] {
   return terms;
 }
 
-const textsAt = (row: any, path: string): string[] => [row[path] ?? []].flat();
+/** The terms that a match must have. */
+export function neededOf(text: string): Term[] {
+  const terms = termsOf(text);
+  const meaningful = terms.filter((term) => !options.stopWords.some((one) => one === term.word));
+  return meaningful.length > 0 ? meaningful : terms;
+}
+
+export const spelt = (path: string, one: string) => wordsOf(one, keepsAccentsAt(path)).join("");
+export const isFormAt = (path: string, one: string, other: string) => stemAt(path, one) === stemAt(path, other);
+
+/** Infinity, if they are more than the sought word is forgiven. */
+export function typosBetween(one: string, sought: string) {
+  const letters = sought.replace(/\P{L}/gu, "").length;
+  const allowed = [0, 1, 2].filter((typos) => typos === 0 || letters >= 1 + 4 * typos);
+  return allowed.find((typos) => isEditsAway(one, sought, typos, true)) ?? Infinity;
+}
+
+export const textsAt = (row: any, path: string): string[] => [row[path] ?? []].flat();
 
 /** -1 if the field has the term as it was typed, and otherwise the fewest typos with which it has it. */
-function distance(row: any, path: string, term: Term) {
-  const keepsAccents = KEEPING_ACCENTS.includes(path);
+export function distance(row: any, path: string, term: Term) {
+  const keepsAccents = keepsAccentsAt(path);
   const [sought = "", whole = ""] = [term.word, term.whole].map((one) => wordsOf(one, keepsAccents).join(""));
   const found = textsAt(row, path).flatMap((text) => wordsAndJoins(text, keepsAccents));
   if (found.includes(sought) || found.includes(whole)) return -1;
 
   const sequences = textsAt(row, path).map((text) => wordsOf(text, keepsAccents));
-  const hasForm = path !== "note" && sequences.flat().some((one) => stem(one) === stem(sought));
+  const hasForm = sequences.flat().some((one) => isFormAt(path, one, sought));
   const isStarted = found.some(
     (one) => (term.isLast && one.startsWith(sought)) || (term.isInLast && one.startsWith(whole)),
   );
   const hasSynonym = term.synonyms.some(
     (other) => found.includes(other) || sequences.some((list) => ` ${list.join(" ")} `.includes(` ${other} `)),
   );
-  if (hasForm || isStarted || hasSynonym) return 0;
-
-  const letters = sought.replace(/\P{L}/gu, "").length;
-  const allowed = [1, 2].filter((typos) => letters >= 1 + 4 * typos);
-  return allowed.find((typos) => found.some((one) => isEditsAway(one, sought, typos, true))) ?? Infinity;
+  return hasForm || isStarted || hasSynonym ? 0 : Math.min(...found.map((one) => typosBetween(one, sought)));
 }
 
 /** A document's typos, and how many words it has only in another form. Nothing, if it does not match. */
 export function costsOf(row: any, paths: readonly string[], text: string) {
-  const distances = termsOf(text).map((term) => Math.min(...paths.map((path) => distance(row, path, term))));
+  const distances = neededOf(text).map((term) => Math.min(...paths.map((path) => distance(row, path, term))));
   if (distances.includes(Infinity)) return undefined;
   const typos = distances.reduce((sum, one) => sum + Math.max(0, one), 0);
   return { typos, inexact: distances.filter((one) => one >= 0).length };
-}
-
-/** True if some text is what was typed, and false if all are clearly longer. Nothing, for the cases between. */
-export function isWholeText(row: any, paths: readonly string[], text: string) {
-  const verdicts = paths.flatMap((path) =>
-    textsAt(row, path).map((own) => {
-      const [found = [], sought = []] = [own, text].map((one) => wordsOf(one, KEEPING_ACCENTS.includes(path)));
-      if (found.join(" ") === sought.join(" ") && own.length <= 60) return true;
-      return own.trim().split(/\s+/).length > sought.length && found.join("") !== sought.join("") ? false : undefined;
-    }),
-  );
-  if (verdicts.includes(true)) return true;
-  return verdicts.includes(undefined) ? undefined : false;
 }

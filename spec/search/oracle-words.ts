@@ -32,13 +32,24 @@ export const prose = fc
 
 const PLAIN: Record<string, string> = { é: "e", ã: "a", õ: "o", ł: "l", ó: "o", ź: "z" };
 
-export function wordsOf(source: string | null | undefined, keepsAccents: boolean): string[] {
+const known = new Map<string, readonly string[]>();
+
+/** The same texts are asked about for every term, field and query. */
+export function wordsOf(source: string | null | undefined, keepsAccents: boolean): readonly string[] {
+  const name = `${keepsAccents} ${source ?? ""}`;
+  if (!known.has(name)) known.set(name, split(source, keepsAccents));
+  return known.get(name)!;
+}
+
+function split(source: string | null | undefined, keepsAccents: boolean): string[] {
   const lower = source?.normalize("NFC").toLowerCase() ?? "";
   const letters = keepsAccents ? lower : lower.replace(/./gu, (letter) => PLAIN[letter] ?? letter);
   return letters.match(/[\p{L}\d]+|😀/gu) ?? [];
 }
 
 export function isEditsAway(first: string, second: string, edits: number, forgivesSwaps = false): boolean {
+  // An edit changes the length by two code units at most.
+  if (Math.abs(first.length - second.length) > 2 * edits) return false;
   const [a, b] = [[...first], [...second]];
   function isNear(i: number, j: number, left: number): boolean {
     if (left < 0) return false;
@@ -57,7 +68,7 @@ const FIELDS = { bio: ["bio"], motto: ["motto"], $text: ["bio", "motto"] } as co
 function textSearch(
   operator: string,
   input: fc.Arbitrary<string[]>,
-  holds: (found: string[], wanted: string[]) => boolean,
+  holds: (found: readonly string[], wanted: readonly string[]) => boolean,
   ...options: unknown[]
 ) {
   return fc.tuple(fc.constantFrom("bio", "bio", "motto", "$text"), input).map(([path, pieces]) => {
