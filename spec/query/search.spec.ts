@@ -381,6 +381,23 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
       expect(() => new Model("page", schema, { index: { en: en as never } })).toThrow(SchemaError);
   });
 
+  it.each([
+    ["french", { aimer: "aimée", chantée: "chanter", cheval: "chevaux" }],
+    ["german", { haus: "Häuser", Bücher: "Buch", schön: "schönen" }],
+    ["spanish", { comer: "comió", canción: "canciones", hablarían: "hablar" }],
+  ] as const)("stems %s words with their accents, for a model or a field", async (language, forms) => {
+    for (const isOwn of [false, true]) {
+      const index = { text: { text: true, ...(isOwn && { language }) } } as const;
+      const options = { index, language: isOwn ? "english" : language } as const;
+      const { docs } = await setUp(new Model("page", z.object({ text: z.string() }), options));
+      await docs.saveMany(Object.values(forms).map((text) => ({ id: text, text })));
+      for (const [typed, form] of Object.entries(forms)) {
+        expect(await docs.find((c) => c.text.matches(typed)).ids(), typed).toEqual([form]);
+        expect(await docs.find().search(typed).ids(), typed).toEqual([form]);
+      }
+    }
+  });
+
   it("searches computed fields, and includes relations", async () => {
     const people = new Model(
       "person",
