@@ -1,11 +1,13 @@
 import { type EncryptionOptions, Keyring } from "./codec/keyring.js";
+import { Scope } from "./codec/scope.js";
 import { Connection, type ConnectionOptions } from "./connection/connection.js";
 import { checkHashTag, checkSharesSlot, type HashTag, inBraces } from "./connection/hash-tag.js";
 import { CONNECTION_OPTIONS } from "./connection/options.js";
 import type { AsyncDisposal } from "./disposal.js";
 import { SearchEngine } from "./engine/search/search-engine.js";
-import { SchemaError } from "./errors.js";
-import { Relations } from "./execute/relations.js";
+import { QueryError, SchemaError } from "./errors.js";
+import type { RelationTable } from "./execute/relations.js";
+import { describeRelations, Relations } from "./execute/relations.js";
 import { checkHealth, type Health } from "./health.js";
 import { INTERNALS, type Internals } from "./internals.js";
 import { checkPrefixes, Migrator } from "./migrate/migrator.js";
@@ -17,6 +19,7 @@ import { checkOptionNames } from "./options.js";
 import { checkMaxScanned, checkTimeout } from "./query/arguments.js";
 import type { LinksOf, Models, RelationOptions } from "./repository/relation-types.js";
 import { Repository } from "./repository/repository.js";
+import type { CheckedScopes, InputIn, Scopes, Unscoped } from "./repository/scope-types.js";
 import { runTransaction, type Transaction } from "./repository/transaction.js";
 import { Store, type StoreContext } from "./write/store.js";
 
@@ -54,7 +57,7 @@ const DATABASE_OPTIONS = Object.keys({
   maxScanned: true,
 } satisfies Record<Exclude<keyof DatabaseOptions<Models>, keyof ConnectionOptions>, true>);
 
-export interface DatabaseMethods<All extends Models> {
+export interface DatabaseMethods<All extends Models, Scoped = Unscoped> {
   /** Creates or rebuilds indexes and unique constraints. It resolves once every index answers completely. */
   migrate(options?: MigrateOptions): ReturnType<Migrator["migrate"]>;
   /**
@@ -63,7 +66,7 @@ export interface DatabaseMethods<All extends Models> {
    *
    * @example await db.transaction(async (tx) => { await tx.accounts.increment(id, "balance", -10); await tx.orders.save(order); })
    */
-  transaction<Result>(work: (tx: Transaction<All>) => Result | Promise<Result>): Promise<Result>;
+  transaction<Result>(work: (tx: Transaction<All, Scoped>) => Result | Promise<Result>): Promise<Result>;
   /**
    * The same database, with calls that throw `AbortError` once `signal` is aborted. It shares the connection:
    * its `close` closes that, but `await using` leaves it to the database that `createDatabase` returned.
@@ -77,11 +80,35 @@ export interface DatabaseMethods<All extends Models> {
   close(): Promise<void>;
 }
 
+interface Scoping<All extends Models, Relations, Scoped> {
+  /**
+   * The same database, in which only the documents with these values exist. Saves fill the values in. It shares the
+   * connection, and is cheap enough to make for every request.
+   *
+   * @example const acme = db.scope({ tickets: { tenant: "acme", deletedAt: null }, comments: { tenant: "acme" } })
+   */
+  scope<const Given extends Scopes<All>>(
+    scopes: Given & NoInfer<CheckedScopes<All, Given>>,
+  ): ScopedDatabase<All, Relations, Scoped & Given>;
+}
+
+/** What `db.scope` returns. It can stand in for the database that it came from. */
+export type ScopedDatabase<All extends Models, Relations, Scoped> = DatabaseMethods<All, Scoped> &
+  Scoping<All, Relations, Scoped> &
+  AsyncDisposal & {
+    readonly [Name in keyof All]: Repository<
+      All[Name],
+      LinksOf<All, Relations, Name>,
+      InputIn<All[Name], Scoped, Name>
+    >;
+  };
+
 /** A repository for each model, and the operations that span them. `await using` closes it. */
 export type Database<
   All extends Models = Record<never, never>,
   Relations = Record<never, never>,
 > = DatabaseMethods<All> &
+  Scoping<All, Relations, Unscoped> &
   AsyncDisposal & {
     readonly [Name in keyof All]: Repository<All[Name], LinksOf<All, Relations, Name>>;
   };
@@ -114,36 +141,80 @@ export function createDatabase<All extends Models, const Relations extends Relat
     const stem = context.namespace === undefined ? table.name : `${context.namespace}:${table.name}`;
     const prefix =
       table.compat?.prefix ?? `${typeof hashTag === "object" && hashTag.includes(name) ? inBraces(stem) : stem}:`;
-    if (context.connection.isCluster && table.unique.length > 0) checkSharesSlot(table.name, prefix);
+    if (context.connection.isCluster && table.unique.length > 0) checkSharesSlot(table.name, prefix, "unique fields");
+    if (context.connection.isCluster && table.feedLength) checkSharesSlot(table.name, prefix, "a change feed");
     for (const other of stores.values()) checkPrefixes(other.prefix, prefix);
     stores.set(name, new Store(table, context, prefix));
   }
   const internals: Internals = { ...context, stores, migrations: options.migrations ?? [] };
-  return assemble(internals, internals, options.relations) as Database<All, Relations>;
+  const relations = describeRelations(stores, options.relations as never);
+  return assemble({ internals, root: internals, relations, scopes: new Map() }) as Database<All, Relations>;
 }
 
-/** `root` is the database that `internals` is a view of, or `internals` itself. */
-function assemble(internals: Internals, root: Internals, relationOptions: unknown): unknown {
-  const { connection, stores } = internals;
-  const relations = new Relations(stores, relationOptions as never);
+/** A database, or a view of one with a signal or with scopes. */
+interface View {
+  /** Its stores have no scope: migrations see every document. */
+  readonly internals: Internals;
+  /** Those of the database that `createDatabase` returned. */
+  readonly root: Internals;
+  readonly relations: RelationTable;
+  readonly scopes: ReadonlyMap<string, Scope>;
+}
+
+function assemble(view: View): unknown {
+  const { internals, root, scopes } = view;
+  const { connection } = internals;
+  const isRoot = internals === root && scopes.size === 0;
+  const stores = new Map(internals.stores);
+  for (const [name, scope] of scopes) {
+    const original = root.stores.get(name) as Store;
+    stores.set(name, new Store(original.table, internals, original.prefix, original, scope));
+  }
+  const relations = new Relations(stores, view.relations);
   const methods: DatabaseMethods<Models> & AsyncDisposal = {
     migrate: (migrateOptions) => new Migrator({ [INTERNALS]: internals }).migrate(migrateOptions),
     transaction: (work) => runTransaction(connection, stores, work),
     withSignal(signal) {
       if (!(signal instanceof AbortSignal)) throw new SchemaError("withSignal needs an AbortSignal");
-      return assemble(viewOf(root, connection.view({ signal })), root, relationOptions) as never;
+      return assemble({ ...view, internals: viewOf(root, connection.view({ signal })) }) as never;
     },
     health: () => checkHealth(internals),
     close: () => connection.close(),
     // A view owns nothing. It often lasts for one request, whose end must not disconnect the others.
-    [Symbol.asyncDispose]: async () => (internals === root ? connection.close() : undefined),
+    [Symbol.asyncDispose]: async () => (isRoot ? connection.close() : undefined),
   };
-  const repositories = [...stores].map(([name, store]) => {
+  // A model may be called "scope", as it could before there was such a method, and then takes its place.
+  const database = { ...methods, scope: (given: unknown) => assemble({ ...view, scopes: narrowed(view, given) }) };
+  for (const [name, store] of stores) {
     if (Object.hasOwn(methods, name) || name === "then")
       throw new SchemaError(`models.${name} needs another name: db.${name} is taken`);
-    return [name, new Repository(store, relations)];
+    const make = (): unknown => new Repository(store, relations);
+    // A request uses few of the models, so a scope makes a repository only when it is asked for.
+    Object.defineProperty(
+      database,
+      name,
+      scopes.size > 0 ? madeOnDemand(make) : { ...ORDINARY, value: make(), writable: true },
+    );
+  }
+  return Object.defineProperty(database, INTERNALS, { value: internals });
+}
+
+const ORDINARY: PropertyDescriptor = { enumerable: true, configurable: true };
+
+function madeOnDemand(make: () => unknown): PropertyDescriptor {
+  let made: unknown;
+  return { ...ORDINARY, get: () => (made ??= make()) };
+}
+
+function narrowed({ root, scopes }: View, given: unknown): Map<string, Scope> {
+  if (!isPlainObject(given) || Object.keys(given).length === 0)
+    throw new QueryError('scope needs the values for a model or more, such as { tickets: { tenant: "acme" } }');
+  const own = Object.entries(given).map(([name, values]) => {
+    const store = root.stores.get(name);
+    if (!store) throw new QueryError(`The scope names "${name}", which is not one of the models`);
+    return [name, new Scope(store.codec, name, values, scopes.get(name))] as const;
   });
-  return Object.defineProperty({ ...methods, ...Object.fromEntries(repositories) }, INTERNALS, { value: internals });
+  return new Map([...scopes, ...own]);
 }
 
 function viewOf(root: Internals, connection: Connection): Internals {

@@ -1,6 +1,6 @@
 export type { EncryptionOptions } from "./codec/keyring.js";
 export type { CommandEvent, ScanEvent } from "./connection/diagnostics.js";
-export { createDatabase, type Database, type DatabaseOptions } from "./database.js";
+export { createDatabase, type Database, type DatabaseOptions, type ScopedDatabase } from "./database.js";
 export {
   AbortError,
   ConflictError,
@@ -28,10 +28,11 @@ export { vector } from "./model/vector.js";
 export type { Aggregation, Grouped, GroupKeys, Reducer, Results } from "./query/aggregation.js";
 export { and, type Condition, not, or, raw } from "./query/condition.js";
 export type { FieldsOf, Filter } from "./query/field-types.js";
-export type { Included } from "./query/link-types.js";
+export type { Included, IncludeQuery } from "./query/include.js";
 export type { Query } from "./query/query.js";
 export type { Facets, Selected } from "./query/row-types.js";
 export type { Explanation, KeysetPage, Page } from "./query/state.js";
 export type { LinksOf } from "./repository/relation-types.js";
 export type { Repository } from "./repository/repository.js";
 export type { Transaction } from "./repository/transaction.js";
+export type { ChangeEvent, WatchOptions } from "./repository/watch.js";

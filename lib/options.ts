@@ -16,3 +16,13 @@ export function rejectUnknownOptions(owner: string, options: object, known: read
     throw new SchemaError(`${owner} has no option "${unknown}". The options are ${known.join(", ")}`);
   }
 }
+
+/** For a message about a value that should be a number: "20" must not read like 20. */
+export function showValue(value: unknown): string {
+  if (typeof value === "string") return value.length <= 20 ? `the string ${JSON.stringify(value)}` : "a string";
+  if (typeof value === "bigint") return `the bigint ${value}`;
+  if (typeof value === "function") return "a function";
+  return typeof value === "object" && value !== null
+    ? `an ${Array.isArray(value) ? "array" : "object"}`
+    : String(value);
+}

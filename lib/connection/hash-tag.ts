@@ -18,10 +18,10 @@ export function inBraces(name: string): string {
   return `{${name}}`;
 }
 
-/** A document and its unique claims are written in one step, which a cluster allows within one slot only. */
-export function checkSharesSlot(model: string, prefix: string): void {
+/** A document, its unique claims and its feed are written in one step, which a cluster allows within one slot only. */
+export function checkSharesSlot(model: string, prefix: string, feature: string): void {
   if (hashTagOf(prefix) !== undefined) return;
   throw new UnsupportedServerError(
-    `${model} has unique fields, so on a cluster its keys must share a slot. ${HOW_TO_SHARE_A_SLOT}`,
+    `${model} has ${feature}, so on a cluster its keys must share a slot. ${HOW_TO_SHARE_A_SLOT}`,
   );
 }

@@ -18,7 +18,9 @@ export function changeMatches(store: Store, asked: QueryState, stage: Stage): Pr
   return store.connection.holding(async () => {
     const state = await withSearch(store, asked, limit !== undefined);
     if (state.lacksFilter)
-      throw new QueryError("find(undefined) cannot update or delete. To mean every document, call find()");
+      throw new QueryError(
+        "find(undefined) and where(undefined) cannot update or delete. To mean every document, call find()",
+      );
     if (isEmptiedOut(state.where)) {
       throw new QueryError(
         "A filter whose conditions are all undefined, or a search for no word, cannot update or delete. To mean every document, call find()",

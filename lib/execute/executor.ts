@@ -29,7 +29,7 @@ import { readToken } from "./page-token.js";
 import type { Goal } from "./planner.js";
 import { Presenter } from "./presenter.js";
 import type { Relations } from "./relations.js";
-import { Run, type RunState, withRun } from "./run.js";
+import { inScope, Run, type RunState, withRun } from "./run.js";
 import { withSearch, withText } from "./searching.js";
 
 /** How many documents come with the first search of a loop, and of `all()`. */
@@ -120,7 +120,10 @@ export class Executor implements QueryExecutor {
   }
 
   toCommand(asked: QueryState): string[] {
-    return this.#store.engine.commandFor(withText(asked, true), asked.timeoutMs ?? this.#store.queryTimeoutMs);
+    return this.#store.engine.commandFor(
+      inScope(this.#store, withText(asked, true)),
+      asked.timeoutMs ?? this.#store.queryTimeoutMs,
+    );
   }
 
   async explain(asked: QueryState, call: ExplainedCall): Promise<Explanation> {

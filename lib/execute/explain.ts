@@ -19,7 +19,8 @@ export async function explainRun(run: Run, state: QueryState): Promise<Explanati
   await run.settle(() => run.selection.confirm());
   const { store, selection, plan } = run;
   const [{ searches, server }, candidates] = await Promise.all([
-    selection.describe(),
+    // These list words from the server's dictionary, which has those of every scope.
+    store.scope ? { searches: [], server: "" } : selection.describe(),
     plan.kind === "checked" ? run.settle(() => run.selection.count()) : 0,
   ]);
   return {

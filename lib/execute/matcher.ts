@@ -1,6 +1,7 @@
 import type { Entry } from "../codec/format.js";
 import { type Attribute, isShortcut } from "../codec/layout.js";
 import { isUnreadable } from "../codec/readable.js";
+import { salvage, salvagePaths } from "../codec/salvage.js";
 import { lacksCopies, wrongCopy } from "../codec/staleness.js";
 import { IncompleteResultError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
@@ -10,7 +11,6 @@ import { Deadline } from "../text/deadline.js";
 import type { Store } from "../write/store.js";
 import { type Predicate, toPredicate } from "./evaluate.js";
 import type { Run } from "./run.js";
-import { salvage, salvagePaths } from "./unreadable.js";
 
 const MAX_REPAIRS = 20;
 

@@ -3,7 +3,7 @@ import { valuesAt } from "../model/field.js";
 import type { GeoPoint } from "../model/geo-point.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
-import { copyPath } from "../model/parts.js";
+import { pickPaths } from "../model/parts.js";
 import { positiveLeavesOf } from "../query/expression.js";
 import type { HighlightOptions, QueryState } from "../query/state.js";
 import { Deadline } from "../text/deadline.js";
@@ -46,7 +46,7 @@ export class Presenter {
       include && this.#relations.attach(this.#store, documents, include),
     ]);
     return documents.map((whole, index) => {
-      const document = select ? this.#pick(whole, [...select, ...Object.keys(include ?? {})]) : whole;
+      const document = select ? pickPaths(whole, [...select, ...Object.keys(include ?? {})]) : whole;
       if (!hasExtras) return document;
       const row: PlainObject = { document };
       if (scores) row.score = scores[index];
@@ -59,12 +59,6 @@ export class Presenter {
       }
       return row;
     });
-  }
-
-  #pick(document: PlainObject, paths: readonly string[]): PlainObject {
-    const picked: PlainObject = { id: document.id };
-    for (const path of paths) copyPath(document, picked, Object.hasOwn(document, path) ? [path] : path.split("."));
-    return picked;
   }
 
   async #scores(run: Run, documents: readonly PlainObject[]): Promise<number[]> {

@@ -2,6 +2,7 @@ import { type ScanEvent, scanChannel } from "../connection/diagnostics.js";
 import { unlessDeclined } from "../engine/declined.js";
 import { type Obstacle, type Request, Revised, type Selection } from "../engine/engine.js";
 import { QueryError } from "../errors.js";
+import { combine } from "../query/expression.js";
 import type { QueryState } from "../query/state.js";
 import { inBatches } from "../storage/batches.js";
 import { Mender } from "../write/repair.js";
@@ -26,6 +27,11 @@ export interface RunState extends QueryState {
     | undefined;
   /** The query as it was put. */
   readonly asked?: QueryState;
+}
+
+/** Adds the condition of the store's scope. Every run starts with this, so no kind of query can forget it. */
+export function inScope({ scope }: Store, state: RunState): RunState {
+  return scope ? { ...state, where: combine("and", [scope.where, state.where]), asked: state.asked ?? state } : state;
 }
 
 /** One call on a query, from its plan to its answer. Every plan runs through `next`. */
@@ -55,7 +61,8 @@ export class Run {
   }
 
   /** The caller has to `end` it. */
-  static async start(store: Store, state: RunState, goal: Goal, extras?: Extras): Promise<Run> {
+  static async start(store: Store, given: RunState, goal: Goal, extras?: Extras): Promise<Run> {
+    const state = inScope(store, given);
     const { where, sort, timeoutMs = store.queryTimeoutMs } = state;
     const isOrderedByScore = sort.length === 0 && (goal.kind === "page" || goal.kind === "each");
     const usesScores = !state.search && (isOrderedByScore || !!state.withScore);

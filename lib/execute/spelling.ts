@@ -1,3 +1,4 @@
+import { salvage } from "../codec/salvage.js";
 import { QueryError } from "../errors.js";
 import { valuesAt } from "../model/field.js";
 import { compareText } from "../query/compare.js";
@@ -13,7 +14,6 @@ import type { Store } from "../write/store.js";
 import { countMatches, startCount } from "./count.js";
 import { distinctWords } from "./document-words.js";
 import { withRun } from "./run.js";
-import { salvage } from "./unreadable.js";
 
 export interface Misspelling {
   word: string;
@@ -51,9 +51,11 @@ export async function spellcheck(store: Store, text: string, distance: number): 
       store.engine.spellings(shortened(one), distance, store.queryTimeoutMs),
     );
     const proposals = new Set([...(await Promise.all(asking)).flat(), ...(await unindexed)]);
-    // A word with accents is also indexed without them, which is not how anybody has spelt it.
-    for (const proposal of [...proposals])
-      if (withoutAccents(proposal) !== proposal) proposals.delete(withoutAccents(proposal));
+    // A word with accents is also indexed without them. Which is proposed depends on whether a document has the accents.
+    const accented = [...proposals].filter((proposal) => withoutAccents(proposal) !== proposal);
+    const areUsed = await Promise.all(accented.map((proposal) => isWritten(store, proposal)));
+    for (const [at, proposal] of accented.entries())
+      proposals.delete(areUsed[at] ? withoutAccents(proposal) : proposal);
     const suggestions: string[] = [];
     // There are far more distant words than near ones, so those are looked up only if they are needed.
     for (let edits = 1; edits <= distance && suggestions.length < MAX_SUGGESTIONS; edits++) {
@@ -80,6 +82,13 @@ function searchFor({ codec }: Store, kind: "words" | "phrase", word: string): Qu
   const fields = [...codec.layout.text.values()].map(({ field }) => field);
   const leaves = fields.map((field): Expression => checked({ kind, field, words: [word], slop: 0 }));
   return { where: combine("or", leaves), sort: [] };
+}
+
+/** Whether some document has the word with these very accents. */
+async function isWritten(store: Store, word: string): Promise<boolean> {
+  const fields = [...store.codec.layout.text.values()].map(({ field }) => field);
+  const leaves = fields.map((field) => checked({ kind: "accented", field, word }));
+  return (await countMatches(store, { where: combine("or", leaves), sort: [], limit: 1 })) > 0;
 }
 
 /** The server does not know the words of documents that a search for `word` has been unable to repair. */

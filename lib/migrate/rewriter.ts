@@ -105,6 +105,7 @@ export class Rewriter {
     const { key } = slot;
     const { wire } = next;
     slot.put(body, this.#claimsOf(key, next));
+    slot.skipsFeed = true;
     for (const claim of this.#claimsOf(key, entry).keys()) if (!slot.claims.has(claim)) slot.released.add(claim);
 
     // Writing a hash field clears its expiry.

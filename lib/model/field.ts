@@ -267,7 +267,7 @@ export function expectedType({ valueType }: Field, value: unknown): string | und
   }
 }
 
-function isIsoDate(value: unknown): boolean {
+export function isIsoDate(value: unknown): boolean {
   if (typeof value !== "string" || !/^\d{4}-\d\d-\d\d(T|$)/.test(value) || Number.isNaN(Date.parse(value)))
     return false;
   // Date.parse rolls 30 February over into March.

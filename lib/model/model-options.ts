@@ -22,6 +22,7 @@ const KINDS: Record<keyof ModelOptions<PlainObject>, Kind> = {
   computed: OBJECT,
   encrypted: TEXTS,
   hashedIds: FLAG,
+  changes: ["true, false or { maxLength }", (value) => typeof value === "boolean" || isPlainObject(value)],
   embed: OBJECT,
   compat: OBJECT,
   language: TEXT,

@@ -121,6 +121,8 @@ export interface ModelOptions<Output> {
   readonly compat?: CompatOptions<NamedKeys<Output>>;
   /** Keys hold a keyed hash of the id, for ids that are secrets. */
   readonly hashedIds?: boolean;
+  /** Every write adds an entry to a feed, for `watch`. It keeps the last 10,000, or else `maxLength`. */
+  readonly changes?: boolean | { readonly maxLength: number };
 }
 
 /** The options as a constructor takes them. The second part gives callbacks their parameter types. */

@@ -1,4 +1,4 @@
-import { getOwn, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "./node.js";
+import { getOwn, isPlainObject, type ObjectNode, type PlainObject, type SchemaNode, setOwn } from "./node.js";
 
 /** The names along a dotted path, as far as it goes through objects that are sure to be stored. */
 export function storedSteps(root: ObjectNode, path: string): string[] | undefined {
@@ -41,4 +41,27 @@ export function copyPath(source: PlainObject, target: PlainObject, [name, ...res
     if (getOwn(target, name as string) === undefined) setOwn(target, name as string, {});
     copyPath(value as PlainObject, target[name as string] as PlainObject, rest);
   }
+}
+
+/** The id of a document and the given paths, which may also be names with dots in them. */
+export function pickPaths(document: PlainObject, paths: readonly string[]): PlainObject {
+  const picked: PlainObject = { id: document.id };
+  for (const path of paths) copyPath(document, picked, Object.hasOwn(document, path) ? [path] : path.split("."));
+  return picked;
+}
+
+/** A copy of some input, with `value` at a path where the input has none. */
+export function withDefault(input: PlainObject, [name = "", ...rest]: readonly string[], value: unknown): PlainObject {
+  const present = getOwn(input, name);
+  if (rest.length === 0) return present === undefined ? { ...input, [name]: value } : input;
+  // Anything else is left for the schema to refuse.
+  if (present !== undefined && !isPlainObject(present)) return input;
+  return { ...input, [name]: withDefault(present ?? {}, rest, value) };
+}
+
+/** Input as a plain object. That of a class may have its fields in getters, which a spread would lose. */
+export function toPlainInput({ fields }: ObjectNode, input: object): PlainObject {
+  if (isPlainObject(input)) return input;
+  const inherited = ["id", "version", ...fields.keys()].filter((name) => name in input);
+  return { ...input, ...Object.fromEntries(inherited.map((name) => [name, (input as PlainObject)[name]])) };
 }

@@ -20,6 +20,8 @@ export type StorageKind = "hash" | "json";
 /** Property names that start with this are the library's own, inside a stored document. */
 export const RESERVED = "__om";
 
+const DEFAULT_FEED_LENGTH = 10_000;
+
 export interface UniqueConstraint {
   /** Identifies the constraint in Redis. Any change to its meaning changes the name. */
   readonly name: string;
@@ -59,6 +61,8 @@ export interface ModelTable {
   readonly versioned: boolean;
   readonly ttl: number | undefined;
   readonly slidingTtl: boolean;
+  /** How many entries the change feed keeps, if there is one. */
+  readonly feedLength: number | undefined;
 }
 
 type Options = Omit<ModelOptions<PlainObject>, "index" | "unique" | "primaryKey" | "embed" | "compat"> & {
@@ -160,7 +164,16 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     versioned,
     ttl,
     slidingTtl,
+    feedLength: describeFeed(name, options.changes),
   });
+}
+
+function describeFeed(model: string, option: Options["changes"]): number | undefined {
+  if (!option) return undefined;
+  if (option === true) return DEFAULT_FEED_LENGTH;
+  rejectUnknownOptions(`The option changes of ${model}`, option, ["maxLength"]);
+  if (Number.isSafeInteger(option.maxLength) && option.maxLength > 0) return option.maxLength;
+  throw new SchemaError(`changes.maxLength of ${model} must be a whole number, 1 or more`);
 }
 
 /** Where accents are ignored, "fur" is the stop word "für". But "thé" is not "the": it was typed so on purpose. */

@@ -1,4 +1,5 @@
 import { QueryError } from "../errors.js";
+import { showValue } from "../options.js";
 import type { Expression } from "./expression.js";
 
 export type Operator = (...args: unknown[]) => Expression;
@@ -7,13 +8,16 @@ export type Operators = Record<string, Operator>;
 /** Says what type a value has, never what it is: it may be a secret. */
 export function wrong(field: { path: string; optional?: boolean }, wanted: string, value: unknown): QueryError {
   const hint = value === null && field.optional ? ": use isNull()" : "";
-  const found = value === null ? "null" : Number.isNaN(value) ? "NaN" : typeof value;
-  return new QueryError(`A condition on ${field.path} needs ${wanted}, but got ${found}${hint}`);
+  return new QueryError(`A condition on ${field.path} needs ${wanted}, but got ${typeNameOf(value)}${hint}`);
+}
+
+export function typeNameOf(value: unknown): string {
+  return value === null || Number.isNaN(value) ? String(value) : typeof value;
 }
 
 export function checkCount(name: string, value: unknown): number {
   if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
-  throw new QueryError(`${name} must be a whole number, 0 or more, but it is ${String(value)}`);
+  throw new QueryError(`${name} must be a whole number, 0 or more, but it is ${showValue(value)}`);
 }
 
 export function checkTimeout(milliseconds: unknown): number {

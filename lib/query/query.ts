@@ -19,12 +19,14 @@ import {
 } from "./aggregation.js";
 import { checkCount, checkMaxScanned, checkNoMore, checkOptions, checkTimeout, isDescending } from "./arguments.js";
 import { combine, emptied } from "./expression.js";
-import type { DistanceUnit, Filter, PathWith, SortablePath } from "./field-types.js";
+import type { DistanceUnit, Filter, IndexedPath, PathWith, SortablePath } from "./field-types.js";
 import { checkSelectable, toExpression } from "./filter.js";
 import { checkPoint, metersPer } from "./geo-operators.js";
+import type { Include, Included, NoLinks, OnlyKnownLinks } from "./include.js";
 import { fieldThat, indexedField, sortableField } from "./indexed-paths.js";
-import type { Include, Included, NoLinks, OnlyKnownLinks } from "./link-types.js";
 import { checkNearest } from "./nearest.js";
+import type { Params, ParamsOptions } from "./params.js";
+import { readParams } from "./params.js";
 import { printQuery } from "./print.js";
 import { NO_REFINEMENTS } from "./refinements.js";
 import type { DistanceOf, Facets, GroupPath, HighlightOf, PointPath, RowOf, Selected } from "./row-types.js";
@@ -43,6 +45,12 @@ import type {
 } from "./state.js";
 import { suggestValues } from "./suggest.js";
 
+type SearchOptionsOf<M extends Model> = SearchOptions<
+  PathWith<M, { text: true }>,
+  SortablePath<M>,
+  PathWith<M, { metric: string }>
+>;
+
 /** An immutable query: each call that refines it returns a new one, and nothing runs until a result is asked for. */
 export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, Extras = Record<never, never>> {
   readonly #executor: QueryExecutor;
@@ -54,9 +62,33 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     this.#state = state;
   }
 
-  /** Adds a condition that must hold as well. */
-  where(filter: Filter<M>): Query<M, Links, Document, Extras> {
+  /**
+   * Adds a condition that must hold as well. `undefined` adds none, and the query can then only read.
+   *
+   * @example query.where(status ? { status } : undefined)
+   */
+  where(filter: Filter<M> | undefined): Query<M, Links, Document, Extras> {
+    if (filter === undefined) return this.#with({ lacksFilter: true });
     return this.#with({ where: combine("and", [this.#state.where, toExpression(this.#executor.table, filter)]) });
+  }
+
+  /**
+   * Adds the conditions, order and search that the parameters of a URL ask for, by the listed fields only. A parameter
+   * that is wrong is a `QueryError`, whose message is fit to show the caller.
+   *
+   * @example db.tickets.find().fromParams(url.searchParams, { filter: ["status"], sort: ["priority"], search: true })
+   */
+  fromParams(
+    params: Params,
+    options: ParamsOptions<IndexedPath<M> | "id", SortablePath<M>, SearchOptionsOf<M>>,
+  ): Query<M, Links, Document, Extras> {
+    const { conditions, sort, text } = readParams(this.#executor.table, params, options);
+    const where = combine("and", [this.#state.where, ...(conditions.length > 0 ? conditions : [emptied("and")])]);
+    let query: Query<M, Links, Document, Extras> = this.#with({ where });
+    for (const key of sort) query = query.#sorted(key);
+    return text === undefined
+      ? query
+      : query.search(text, typeof options.search === "object" ? options.search : undefined);
   }
 
   /**
@@ -65,10 +97,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
    *
    * @example await db.films.find({ year: 2002 }).search("spidermna", { prefer: "votes" }).page(0, 20)
    */
-  search(
-    text: string | null | undefined,
-    options?: SearchOptions<PathWith<M, { text: true }>, SortablePath<M>, PathWith<M, { metric: string }>>,
-  ): Query<M, Links, Document, Extras> {
+  search(text: string | null | undefined, options?: SearchOptionsOf<M>): Query<M, Links, Document, Extras> {
     if (this.#state.search) throw new QueryError("A query can have one search. Add other text conditions with where()");
     const search = toSearch(this.#executor.table, text, options);
     return this.#with(search ? { search } : { where: combine("and", [this.#state.where, emptied("and")]) });
@@ -177,10 +206,10 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
    * The page after the one that gave `token`, or the first for no token. Unlike offsets, tokens neither repeat nor skip
    * when documents are inserted or deleted meanwhile. Ties, and unsorted queries, go by id.
    */
-  async pageAfter(token: string | undefined, size: number): Promise<KeysetPage<RowOf<Document, Extras>>> {
+  async pageAfter(token: string | null | undefined, size: number): Promise<KeysetPage<RowOf<Document, Extras>>> {
     if (checkCount("A page's size", size) === 0) throw new QueryError("A page has at least one item");
     if (this.#state.limit !== undefined) throw new QueryError("pageAfter cannot be combined with limit");
-    return this.#executor.pageAfter(this.#state, token, size) as Promise<KeysetPage<never>>;
+    return this.#executor.pageAfter(this.#state, token ?? undefined, size) as Promise<KeysetPage<never>>;
   }
 
   /** Every match, however many. Iterate instead to hold one batch at a time. */

@@ -34,7 +34,7 @@ export interface QueryState {
   readonly where: Expression;
   readonly sort: readonly SortKey[];
   readonly search?: Search | undefined;
-  /** `find` was given `undefined`, which may be a variable that was never set. */
+  /** `find` or `where` was given `undefined`, which may be a variable that was never set. */
   readonly lacksFilter?: boolean;
   readonly limit?: number;
   readonly timeoutMs?: number | undefined;
@@ -92,7 +92,7 @@ export interface Explanation {
   /** The plan in words: the searches, and then each step. */
   steps: string[];
   command: string[];
-  /** The server's own parse of the command, from FT.EXPLAIN. */
+  /** The server's own parse of the command, from FT.EXPLAIN. It is empty in a scope. */
   server: string;
 }
 

@@ -1,10 +1,13 @@
+import { PLAIN_SCHEMA, runUserCode } from "../connection/user-code.js";
 import type { PlainObject } from "../model/node.js";
 import { mapInBatches } from "../storage/batches.js";
 import { modelExpiry } from "../write/expiry.js";
 import { forgetLoads } from "../write/loads.js";
 import type { Store } from "../write/store.js";
+import { findByUnique } from "../write/unique-lookup.js";
 import type { Writer } from "../write/writer.js";
 import type { Access } from "./documents.js";
+import { stageAndCommit } from "./transaction.js";
 
 export interface DirectAccess extends Access {
   readMany(keys: readonly string[]): Promise<(PlainObject | null)[]>;
@@ -20,13 +23,22 @@ export function directAccess(store: Store, writer: Writer): DirectAccess {
   const readAndRenew =
     renewal &&
     (async (key: string) => (await Promise.all([reader.document(key, true), writer.renew(key, renewal)]))[0]);
+  const read: Access["read"] = readAndRenew
+    ? (key) => connection.inTurn(key, "read", () => readAndRenew(key))
+    : (key) =>
+        turns.isFree(key, true)
+          ? reader.document(key, false)
+          : connection.inTurn(key, "read", () => reader.document(key, true));
   return {
-    read: readAndRenew
-      ? (key) => connection.inTurn(key, "read", () => readAndRenew(key))
-      : (key) =>
-          turns.isFree(key, true)
-            ? reader.document(key, false)
-            : connection.inTurn(key, "read", () => reader.document(key, true)),
+    read,
+    readBy: (lookup) => findByUnique(store, lookup, read),
+    // The turn on the claim keeps the upserts of one value in order, and from racing each other.
+    upsertBy: (lookup, upsert) =>
+      connection.inTurn(lookup.claims[0] as string, "write", (turn) =>
+        runUserCode(turn, PLAIN_SCHEMA, () =>
+          stageAndCommit(connection, (accessTo) => accessTo(store).upsertBy(lookup, upsert)),
+        ),
+      ),
     readMany: (keys) =>
       turns.readAll(keys, signal, () => (readAndRenew ? mapInBatches(keys, readAndRenew) : reader.documents(keys))),
     save(makeDraft, input?: unknown) {

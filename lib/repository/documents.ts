@@ -4,19 +4,38 @@ import { valuesAt } from "../model/field.js";
 import type { DocumentOf, InputOf, Model } from "../model/model.js";
 import type { PlainObject } from "../model/node.js";
 import type { Change } from "../model/patch-types.js";
-import { stageChange } from "../write/changes.js";
+import type { ValueAt } from "../model/paths.js";
+import { stageChange, stageUpdate } from "../write/changes.js";
 import type { DirectWrite } from "../write/direct-script.js";
-import { type Draft, readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
+import { type Draft, toDraft, type WriteOptions } from "../write/draft.js";
 import { type Expiry, expiryAt, NEVER, toMilliseconds } from "../write/expiry.js";
 import type { Slot } from "../write/slot.js";
 import { snapshot } from "../write/snapshot.js";
 import type { Store } from "../write/store.js";
+import type { Lookup } from "../write/unique-lookup.js";
+import { toLookup } from "../write/unique-lookup.js";
+import type { Upsert } from "../write/upsert.js";
+import { toUpsert, upsertTask } from "../write/upsert.js";
 import type { Task } from "../write/writer.js";
-import type { CollectionPath, Id, ItemAt, NumberAt, NumberPath, SaveOptions } from "./types.js";
+import type {
+  CollectionPath,
+  Id,
+  ItemAt,
+  KeyNamedBy,
+  MayOmit,
+  NumberAt,
+  NumberPath,
+  SaveOptions,
+  UniquePath,
+  UniqueValues,
+  UpsertKey,
+} from "./types.js";
 
 /** How operations reach the documents: at once, or as part of a transaction. */
 export interface Access {
   read(key: string): Promise<PlainObject | null>;
+  readBy(lookup: Lookup): Promise<PlainObject | null>;
+  upsertBy(lookup: Lookup, upsert: Upsert): Promise<PlainObject>;
   /** `input` is what the draft is made from. It tells the key while an asynchronous schema is still at work. */
   save(draft: () => Draft | Promise<Draft>, input?: unknown): Promise<PlainObject>;
   /** `task` is called at once. */
@@ -26,7 +45,7 @@ export interface Access {
 }
 
 /** The operations on single documents. They are the same inside a transaction and outside. */
-export class Documents<M extends Model> {
+export class Documents<M extends Model, Input = InputOf<M>> {
   readonly #store: Store;
   readonly #access: Access;
 
@@ -41,12 +60,12 @@ export class Documents<M extends Model> {
    *
    * @example const ann = await db.customers.save({ name: "Ann" }, { ttl: 60 })
    */
-  save(document: InputOf<M>, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
+  save(document: Input, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
     return this.#save(document, options, false);
   }
 
   /** Like `save`, but throws `ConflictError` if the id exists. */
-  create(document: InputOf<M>, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
+  create(document: Input, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
     return this.#save(document, options, true);
   }
 
@@ -64,6 +83,51 @@ export class Documents<M extends Model> {
     const document = await this.get(id);
     if (document) return document;
     throw new NotFoundError(this.#store.keyOf(id));
+  }
+
+  /**
+   * The document with a unique value, or null.
+   *
+   * @example await db.users.getBy("email", "ann@example.com")
+   * @example await db.members.getBy({ team: "red", number: 7 })
+   */
+  getBy<Path extends UniquePath<M>>(
+    path: Path,
+    value: NonNullable<ValueAt<DocumentOf<M>, Path>>,
+  ): Promise<DocumentOf<M> | null>;
+  getBy(values: UniqueValues<M, Input>): Promise<DocumentOf<M> | null>;
+  async getBy(pathOrValues: unknown, value?: unknown): Promise<unknown> {
+    const values = typeof pathOrValues === "string" ? { [pathOrValues]: value } : pathOrValues;
+    return this.#access.readBy(toLookup(this.#store, "getBy", values));
+  }
+
+  /**
+   * Changes the document that has an id or a unique value, or creates it, in one atomic step. Without `update`, one
+   * that exists is returned as it is.
+   *
+   * @example await db.users.upsert({ email }, { create: { name: "Ann" }, update: { seenAt: new Date() } })
+   */
+  upsert<Where extends UpsertKey<M, Input>>(
+    where: Where,
+    actions: {
+      readonly create: NoInfer<MayOmit<Input, keyof Where | KeyNamedBy<M, Where>>>;
+      readonly update?: Change<M> | undefined;
+    },
+    options?: SaveOptions<M>,
+  ): Promise<DocumentOf<M>>;
+  upsert(where: unknown, actions: unknown, options?: WriteOptions): Promise<unknown> {
+    let upsert: Upsert;
+    try {
+      upsert = toUpsert(this.#store, where, actions, options);
+    } catch (error) {
+      // Through `change`, the failure sinks a transaction like that of any other write.
+      return this.#access.change(() => {
+        throw error;
+      });
+    }
+    const { target } = upsert;
+    if ("lookup" in target) return this.#access.upsertBy(target.lookup, upsert);
+    return this.#access.change(() => upsertTask(target.key, upsert));
   }
 
   /**
@@ -143,12 +207,7 @@ export class Documents<M extends Model> {
   #update(id: Id<M>, takeChange: () => unknown, givenOptions?: WriteOptions): Promise<DocumentOf<M>> {
     return this.#access.change((): Task<PlainObject> => {
       const [key, change, options] = [this.#store.keyOf(id), takeChange(), snapshot(givenOptions)];
-      const work = async (slot: Slot): Promise<PlainObject> => {
-        const { expiry, fieldTtls } = readWriteOptions(this.#store, options);
-        const document = await stageChange(slot, change);
-        slot.expire(expiry, fieldTtls);
-        return document;
-      };
+      const work = (slot: Slot): Promise<PlainObject> => stageUpdate(slot, change, options);
       const hasUpdateFunction = typeof change === "function";
       return { key, work, hasUpdateFunction, direct: (changes) => changes.update(key, change, options) };
     }) as Promise<DocumentOf<M>>;

@@ -25,6 +25,7 @@ type Declared<Relations, Name> = Name extends keyof Relations ? Relations[Name] 
 export type LinksOf<All extends Models, Relations, Name> = {
   [Link in keyof Declared<Relations, Name>]: {
     kind: KindOf<Declared<Relations, Name>[Link]>;
+    model: All[TargetOf<All, Declared<Relations, Name>[Link]>];
     document: DocumentOf<All[TargetOf<All, Declared<Relations, Name>[Link]>]>;
     links: LinksOf<All, Relations, TargetOf<All, Declared<Relations, Name>[Link]>>;
   };

@@ -6,11 +6,10 @@ import { type Misspelling, spellcheck } from "../execute/spelling.js";
 import type { DocumentOf, InputOf, Model } from "../model/model.js";
 import { getOwn } from "../model/node.js";
 import { refusal } from "../model/parse.js";
-import type { ValueAt } from "../model/paths.js";
 import { checkNoMore } from "../query/arguments.js";
 import { EVERYTHING } from "../query/expression.js";
 import type { Filter } from "../query/field-types.js";
-import type { Include, Included, NoLinks, OnlyKnownLinks } from "../query/link-types.js";
+import type { Include, Included, NoLinks, OnlyKnownLinks } from "../query/include.js";
 import { Query } from "../query/query.js";
 import { readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
 import { checkExpirable, fieldTtlsFrom } from "../write/expiry.js";
@@ -19,22 +18,23 @@ import { type RowSaver, saveRows } from "../write/save-many.js";
 import type { Slot } from "../write/slot.js";
 import { snapshot } from "../write/snapshot.js";
 import type { Store } from "../write/store.js";
-import { findByUnique } from "../write/unique-lookup.js";
 import { Writer } from "../write/writer.js";
 import { type DirectAccess, directAccess } from "./direct-access.js";
 import { Documents } from "./documents.js";
 import { readThrough } from "./read-through.js";
-import type { ExpirableField, Id, SaveManyOptions, SaveOptions, UniquePath, UniqueValues } from "./types.js";
+import type { ExpirableField, Id, SaveManyOptions, SaveOptions } from "./types.js";
+import type { ChangeEvent, WatchOptions } from "./watch.js";
+import { watchChanges } from "./watch.js";
 
 interface ReadOptions<Links, Wanted> {
   /** The relations to load with the document. */
   readonly include: Wanted & OnlyKnownLinks<Links, Wanted>;
 }
 
-type Loader<M extends Model> = (id: string) => InputOf<M> | null | undefined | Promise<InputOf<M> | null | undefined>;
+type Loader<Input> = (id: string) => Input | null | undefined | Promise<Input | null | undefined>;
 
 /** Reads, writes and queries the documents of one model. */
-export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
+export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> extends Documents<M, Input> {
   readonly #store: Store;
   readonly #writer: Writer;
   readonly #access: DirectAccess;
@@ -99,29 +99,10 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
   }
 
   /**
-   * The document with a unique value, or null.
-   *
-   * @example await db.users.getBy("email", "ann@example.com")
-   * @example await db.members.getBy({ team: "red", number: 7 })
-   */
-  getBy<Path extends UniquePath<M>>(
-    path: Path,
-    value: NonNullable<ValueAt<DocumentOf<M>, Path>>,
-  ): Promise<DocumentOf<M> | null>;
-  getBy(values: UniqueValues<M>): Promise<DocumentOf<M> | null>;
-  getBy(pathOrValues: unknown, value?: unknown): Promise<unknown> {
-    return findByUnique(
-      this.#store,
-      typeof pathOrValues === "string" ? { [pathOrValues]: value } : pathOrValues,
-      this.#access.read,
-    );
-  }
-
-  /**
    * Gets a document, or calls `loader` and stores what it returns. Concurrent misses in this process share one call.
    * If the loader returns null or nothing, so does this, and nothing is stored.
    */
-  getOrLoad(id: Id<M>, loader: Loader<M>, options?: SaveOptions<M>): Promise<DocumentOf<M> | null> {
+  getOrLoad(id: Id<M>, loader: Loader<Input>, options?: SaveOptions<M>): Promise<DocumentOf<M> | null> {
     return readThrough(this.#store, this.#access, id, loader, options as WriteOptions) as Promise<DocumentOf<M> | null>;
   }
 
@@ -137,29 +118,37 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
 
   async exists(id: Id<M>): Promise<boolean> {
     const key = this.#store.keyOf(id);
-    return (await this.#store.connection.sendInTurn(key, ["EXISTS", key])) === 1;
+    return (await this.#ask(key, ["EXISTS", key])) === 1;
   }
 
   /** Yields the id of every document once, in no order. It needs no index. */
   async *ids(): AsyncGenerator<string, void, undefined> {
-    const { table, codec, prefix } = this.#store;
+    const { table, codec, prefix, reader, scope } = this.#store;
+    const read = reader.entries(scope?.paths ?? []);
     for await (const keys of this.#store.keys()) {
-      if (!table.hashedIds) yield* keys.map((key) => key.slice(prefix.length));
+      if (!table.hashedIds && !scope) yield* keys.map((key) => key.slice(prefix.length));
       else
-        yield* (await this.#store.reader.entries([])(keys)).flatMap((entry, at) =>
-          entry ? codec.idOf(keys[at] as string, entry) : [],
-        );
+        yield* (await read(keys)).flatMap((entry, at) => {
+          const key = keys[at] as string;
+          return entry && scope?.holds(key, entry) !== false ? codec.idOf(key, entry) : [];
+        });
     }
+  }
+
+  /**
+   * Yields each change to the model's documents, in order, until the loop is left. The model needs `changes: true`.
+   *
+   * @example for await (const { type, id, document, position } of db.tickets.watch({ after, signal })) {}
+   */
+  watch(options?: WatchOptions): AsyncGenerator<ChangeEvent<DocumentOf<M>>, void, undefined> {
+    return watchChanges(this.#store, options) as never;
   }
 
   /**
    * Saves any number of rows, holding few at a time, and returns how many. It stops at the first failure, and the
    * error's `progress` says which rows were written.
    */
-  async saveMany(
-    rows: Iterable<InputOf<M>> | AsyncIterable<InputOf<M>>,
-    options: SaveManyOptions<M> = {},
-  ): Promise<number> {
+  async saveMany(rows: Iterable<Input> | AsyncIterable<Input>, options: SaveManyOptions<M> = {}): Promise<number> {
     const { name } = this.#store.table;
     if (typeof options !== "object" || options === null)
       throw refusal(name, [], "the options of saveMany are an object, such as { ttl: 60 }");
@@ -183,7 +172,7 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
   /** Seconds until the document expires, or null if it never does. Throws `NotFoundError` if there is no document. */
   async ttl(id: Id<M>): Promise<number | null> {
     const key = this.#store.keyOf(id);
-    const milliseconds = await this.#store.connection.sendInTurn<number>(key, ["PTTL", key]);
+    const milliseconds = (await this.#ask<number>(key, ["PTTL", key])) ?? -2;
     if (milliseconds === -2) throw new NotFoundError(key);
     return toSeconds(milliseconds);
   }
@@ -203,8 +192,25 @@ export class Repository<M extends Model, Links = NoLinks> extends Documents<M> {
   async fieldTtl(id: Id<M>, field: ExpirableField<M>): Promise<number | null> {
     checkExpirable(this.#store.codec, field);
     const key = this.#store.keyOf(id);
-    const reply = await this.#store.connection.sendInTurn<number[] | null>(key, ["HPTTL", key, "FIELDS", "1", field]);
+    const reply = await this.#ask<number[] | null>(key, ["HPTTL", key, "FIELDS", "1", field]);
     return toSeconds(reply?.[0] ?? -1);
+  }
+
+  /** Sends a command that reads one key. Nothing, unless a scope has the document both before and after it. */
+  #ask<Reply>(key: string, command: readonly string[]): Promise<Reply | undefined> {
+    const { connection, reader, scope } = this.#store;
+    if (!scope) return connection.sendInTurn(key, command);
+    const read = reader.entries(scope.paths);
+    const isInside = async (): Promise<boolean> =>
+      (await read([key])).some((entry) => entry && scope.holds(key, entry));
+    return connection.inTurn(key, "read", async () => {
+      const [before, reply, after] = await Promise.all([
+        isInside(),
+        connection.send<Reply>(command, { key }),
+        isInside(),
+      ]);
+      return before && after ? reply : undefined;
+    });
   }
 
   #keysOf(ids: Iterable<Id<M>>): string[] {

@@ -1,23 +1,40 @@
 import type { Connection } from "../connection/connection.js";
-import { ConflictError, RedisOmError } from "../errors.js";
 import type { Model } from "../model/model.js";
+import type { PlainObject } from "../model/node.js";
 import { stageSave } from "../write/changes.js";
-import { type Draft, detached } from "../write/draft.js";
+import { type Draft, detached, toDraft } from "../write/draft.js";
 import type { Slot } from "../write/slot.js";
 import type { Store } from "../write/store.js";
+import type { Lookup } from "../write/unique-lookup.js";
+import { findInUnit } from "../write/unique-lookup.js";
 import { ABSENT, atomically, type UnitOfWork } from "../write/unit-of-work.js";
+import type { Upsert } from "../write/upsert.js";
+import { lookupOf, upsertTask } from "../write/upsert.js";
 import { stageDelete, stageExpiry } from "../write/writer.js";
 import { type Access, Documents } from "./documents.js";
+import type { InputIn, Unscoped } from "./scope-types.js";
+import { Steps } from "./steps.js";
 
 /** The models inside a transaction. Reads see the transaction's own writes. */
-export type Transaction<Models extends Record<string, Model>> = {
-  readonly [Name in keyof Models]: Documents<Models[Name]>;
+export type Transaction<Models extends Record<string, Model>, Scoped = Unscoped> = {
+  readonly [Name in keyof Models]: Documents<Models[Name], InputIn<Models[Name], Scoped, Name>>;
 };
 
-export async function runTransaction<Result>(
+export function runTransaction<Result>(
   connection: Connection,
   stores: ReadonlyMap<string, Store>,
   work: (transaction: never) => Result | Promise<Result>,
+): Promise<Result> {
+  return stageAndCommit(connection, (accessTo) => {
+    const models = [...stores].map(([name, store]) => [name, new Documents(store, accessTo(store))]);
+    return work(Object.fromEntries(models) as never);
+  });
+}
+
+/** Commits all that `work` does through the accesses that it asks for, or nothing. */
+export async function stageAndCommit<Result>(
+  connection: Connection,
+  work: (accessTo: (store: Store) => Access) => Result | Promise<Result>,
 ): Promise<Result> {
   let unconfirmed: Error | undefined;
   const onUnconfirmed = (error: Error): void => {
@@ -26,9 +43,8 @@ export async function runTransaction<Result>(
   const committed = await atomically(connection.view({ onUnconfirmed }), async (unit) => {
     unconfirmed = undefined;
     const steps = new Steps();
-    const models = [...stores].map(([name, store]) => [name, new Documents(store, stagedAccess(store, unit, steps))]);
     try {
-      const result = await work(Object.fromEntries(models) as never);
+      const result = await work((store) => stagedAccess(store, unit, steps));
       await steps.finish();
       return result;
     } finally {
@@ -38,88 +54,6 @@ export async function runTransaction<Result>(
   // The result may be the only copy of what the transaction took. It is not enumerable, to keep it out of logs.
   if (unconfirmed) throw Object.defineProperty(unconfirmed, "result", { value: committed });
   return committed;
-}
-
-/** Runs the operations on each key in the order of their calls, whether or not the caller awaits them. */
-class Steps {
-  readonly #lastByKey = new Map<string, Promise<unknown>>();
-  readonly #writes: Promise<unknown>[] = [];
-  readonly #inUserCode = new Set<string>();
-  /** Settles when each call so far has its place, which for a save may be after an asynchronous schema has run. */
-  #allPlaced: Promise<unknown> | undefined;
-  #closed = false;
-
-  onKey<Result>(key: string, step: () => Promise<Result>): Promise<Result> {
-    this.#check(key);
-    if (!this.#allPlaced) return this.#place(key, step);
-    return this.#afterEarlierCalls(Promise.resolve(), () => this.#place(key, step));
-  }
-
-  /** For a save whose key is not known yet. Later calls wait until it is. */
-  onDraft<Result>(draft: Promise<Draft>, step: (draft: Draft) => Promise<Result>): Promise<Result> {
-    const inUserCode = new Set(this.#inUserCode);
-    const checked = draft.then((ready) => {
-      this.#check(ready.key, inUserCode);
-      return ready;
-    });
-    return this.#afterEarlierCalls(checked, (ready) => this.#place(ready.key, () => step(ready)));
-  }
-
-  async #afterEarlierCalls<Input, Result>(
-    input: Promise<Input>,
-    place: (input: Input) => Promise<Result>,
-  ): Promise<Result> {
-    // In an object, so that the next call waits for the step to be placed, and not for it to finish.
-    const placed = Promise.allSettled([input, this.#allPlaced]).then(async () => ({ result: place(await input) }));
-    this.#allPlaced = placed;
-    return (await placed).result;
-  }
-
-  #check(key: string, inUserCode: ReadonlySet<string> = this.#inUserCode): void {
-    if (this.#closed)
-      throw new RedisOmError("TRANSACTION_ENDED", "This transaction has ended: await its operations inside it");
-    if (inUserCode.has(key))
-      throw new ConflictError(`${key} cannot be written while an update function is working on it`);
-  }
-
-  #place<Result>(key: string, step: () => Promise<Result>): Promise<Result> {
-    const result = this.#lastByKey.get(key)?.then(step) ?? step();
-    this.#lastByKey.set(
-      key,
-      result.catch(() => {}),
-    );
-    return result;
-  }
-
-  async inUserCode<Result>(key: string, work: () => Result | Promise<Result>): Promise<Result> {
-    this.#inUserCode.add(key);
-    try {
-      return await work();
-    } finally {
-      this.#inUserCode.delete(key);
-    }
-  }
-
-  isInUserCode(key: string): boolean {
-    return this.#inUserCode.has(key);
-  }
-
-  /** A failed write sinks the transaction even if the caller catches it, or "all or none" would not hold. */
-  write<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = work();
-    result.catch(() => {});
-    this.#writes.push(result);
-    return result;
-  }
-
-  async finish(): Promise<void> {
-    // The loop also reaches writes that are added while it waits.
-    for (const write of this.#writes) await write;
-  }
-
-  close(): void {
-    this.#closed = true;
-  }
 }
 
 function stagedAccess(store: Store, unit: UnitOfWork, steps: Steps): Access {
@@ -140,10 +74,29 @@ function stagedAccess(store: Store, unit: UnitOfWork, steps: Steps): Access {
       const { key, work, hasUpdateFunction } = makeTask();
       return withSlot(key, hasUpdateFunction ? (slot) => steps.inUserCode(key, () => work(slot)) : work);
     });
+  // An update function may read its own document, and must not wait for itself.
+  const readDocument: Access["read"] = async (key) =>
+    steps.isInUserCode(key) ? (await unit.slot(store, key)).document() : withSlot(key, (slot) => slot.document());
+  const keyFor = (lookup: Lookup): Promise<string | undefined> => findInUnit(store, lookup, unit, slotOf);
+
+  async function upsertBy(lookup: Lookup, upsert: Upsert): Promise<PlainObject> {
+    const key = await keyFor(lookup);
+    if (key !== undefined) return change(() => upsertTask(key, upsert));
+    const draft = await toDraft(store, upsert.create, upsert.options, true);
+    const asStored = await keyFor(lookupOf(store, draft, lookup));
+    return asStored === undefined
+      ? steps.onKey(draft.key, () => save(draft))
+      : change(() => upsertTask(asStored, upsert));
+  }
+
   return {
-    // An update function may read its own document, and must not wait for itself.
-    read: async (key) =>
-      steps.isInUserCode(key) ? (await unit.slot(store, key)).document() : withSlot(key, (slot) => slot.document()),
+    read: readDocument,
+    readBy: async (lookup) =>
+      steps.afterAll(async () => {
+        const key = await keyFor(lookup);
+        return key === undefined ? null : readDocument(key);
+      }),
+    upsertBy: (lookup, upsert) => steps.write(async () => steps.afterAll(() => upsertBy(lookup, upsert))),
     save: (makeDraft) =>
       steps.write(async () => {
         const draft = makeDraft();

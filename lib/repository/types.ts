@@ -1,6 +1,6 @@
 import type { z } from "zod";
-import type { DocumentOf, Model } from "../model/model.js";
-import type { Collection, NamedKeys, PropertyPath, ValueAt } from "../model/paths.js";
+import type { DocumentOf, InputOf, Model } from "../model/model.js";
+import type { Collection, NamedKeys, PropertyPath, Simplify, ValueAt } from "../model/paths.js";
 import type { ExpiryOptions } from "../write/expiry.js";
 
 type Output<M extends Model> = z.output<M["schema"]>;
@@ -47,7 +47,36 @@ type UniqueGroups<M extends Model> = M["options"] extends { unique: readonly (in
 /** The paths that are unique by themselves. */
 export type UniquePath<M extends Model> = Extract<UniqueGroups<M>, readonly [string]>[0];
 
+/** `T`, in which the given properties may be left out. */
+export type MayOmit<T, Name> = Simplify<
+  { [Key in keyof T as Key extends Name ? never : Key]: T[Key] } & {
+    [Key in keyof T as Key extends Name ? Key : never]?: T[Key] | undefined;
+  }
+>;
+
+/** The properties that a model needs, and that `Input` may leave to a scope. */
+type FilledIn<M extends Model, Input> = {
+  [Name in keyof Input]-?: undefined extends Input[Name]
+    ? undefined extends InputOf<M>[Name & keyof InputOf<M>]
+      ? never
+      : Name
+    : never;
+}[keyof Input];
+
 /** A value for each path of one unique constraint. */
-export type UniqueValues<M extends Model, Group = UniqueGroups<M>> = Group extends readonly string[]
-  ? { readonly [Path in Group[number]]: NonNullable<ValueAt<Output<M>, Path>> }
+export type UniqueValues<M extends Model, Input = InputOf<M>, Group = UniqueGroups<M>> = Group extends readonly string[]
+  ? MayOmit<{ readonly [Path in Group[number]]: NonNullable<ValueAt<Output<M>, Path>> }, FilledIn<M, Input>>
   : never;
+
+type PrimaryKey<M extends Model> = M["options"] extends { primaryKey: infer Name extends keyof Output<M> }
+  ? Name
+  : never;
+
+/** What `upsert` can look a document up by. */
+export type UpsertKey<M extends Model, Input> =
+  | { readonly id: Id<M> }
+  | ([PrimaryKey<M>] extends [never] ? never : Readonly<Pick<Output<M>, PrimaryKey<M>>>)
+  | UniqueValues<M, Input>;
+
+/** The primary key, where `Where` gives it as `id`. */
+export type KeyNamedBy<M extends Model, Where> = "id" extends keyof Where ? PrimaryKey<M> : never;

@@ -1,5 +1,6 @@
 import type { DocumentCodec } from "../codec/document-codec.js";
 import type { Body, Entry } from "../codec/format.js";
+import type { Scope } from "../codec/scope.js";
 import type { Connection } from "../connection/connection.js";
 import { commandChannel } from "../connection/diagnostics.js";
 import type { PlainObject } from "../model/node.js";
@@ -25,9 +26,12 @@ export class Reader {
   readonly #storage: Storage;
   /** All that a document is made from, which in a hash leaves out the names and the search copies. */
   readonly #fields: Reading;
+  readonly #decoder: Pick<Scope, "decodeBody">;
   #batch: ReadBatch | undefined;
 
-  constructor(connection: Connection, codec: DocumentCodec, storage: Storage) {
+  /** With `scope`, `document` and `documents` give null for one outside it. Entries and bodies come as they are. */
+  constructor(connection: Connection, codec: DocumentCodec, storage: Storage, scope?: Scope) {
+    this.#decoder = scope ?? codec;
     this.#connection = connection;
     this.#codec = codec;
     this.#storage = storage;
@@ -79,7 +83,7 @@ export class Reader {
   }
 
   documents(keys: readonly string[]): Promise<(PlainObject | null)[]> {
-    return this.#readAll(keys, this.#fields, (key, body) => this.#codec.decodeBody(key, body));
+    return this.#readAll(keys, this.#fields, (key, body) => this.#decoder.decodeBody(key, body));
   }
 
   /** Makes a reader of the entries at some keys: of the given paths and search copies, or else whole. */
@@ -159,7 +163,7 @@ export class Reader {
   #settle({ resolve, reject }: Waiter, key: string, outcome: Outcome): void {
     try {
       if (outcome instanceof Error) throw outcome;
-      resolve(outcome && this.#codec.decodeBody(key, outcome));
+      resolve(outcome && this.#decoder.decodeBody(key, outcome));
     } catch (error) {
       reject(error);
     }

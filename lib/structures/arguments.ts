@@ -1,5 +1,6 @@
 import { isPlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
+import { showValue } from "../options.js";
 
 /** The longest delay that a timer takes. */
 export const MAX_DELAY_MS = 2 ** 31 - 1;
@@ -12,7 +13,7 @@ export function wholeNumber(
   most: number = Number.MAX_SAFE_INTEGER,
 ): number {
   if (Number.isInteger(value) && (value as number) >= least && (value as number) <= most) return value as number;
-  throw refusal(subject, [name], `must be a whole number from ${least} to ${most}, but it is ${String(value)}`);
+  throw refusal(subject, [name], `must be a whole number from ${least} to ${most}, but it is ${showValue(value)}`);
 }
 
 /** A limit as a script takes it: empty for none. */
@@ -22,7 +23,7 @@ export function limitText(subject: string, name: string, value: unknown): string
 
 export function oneOf<Choice extends string>(subject: string, name: string, value: Choice, choices: Choice[]): Choice {
   if (choices.includes(value)) return value;
-  throw refusal(subject, [name], `must be one of ${choices.join(", ")}, but it is ${String(value)}`);
+  throw refusal(subject, [name], `must be one of ${choices.join(", ")}, but it is ${showValue(value)}`);
 }
 
 export function wellFormed(subject: string, name: string, value: unknown): string {

@@ -3,6 +3,7 @@ import { NEED } from "../connection/script.js";
 import { WriteScript } from "../connection/write-script.js";
 import { SchemaError } from "../errors.js";
 import { refusal } from "../model/parse.js";
+import { showValue } from "../options.js";
 import { wholeNumber } from "./arguments.js";
 import {
   type AnyDatabase,
@@ -78,7 +79,7 @@ export function bloomFilter<S extends Schema>(
   const { subject, keyring } = declaration;
   const { capacity = 10_000, errorRate = 0.01, encrypted = false } = options;
   if (!(typeof errorRate === "number" && errorRate > 0 && errorRate < 1))
-    throw refusal(subject, ["errorRate"], `must be a number between 0 and 1, but it is ${String(errorRate)}`);
+    throw refusal(subject, ["errorRate"], `must be a number between 0 and 1, but it is ${showValue(errorRate)}`);
   if (encrypted && !keyring?.canHash) throw new SchemaError(`The ${subject} is encrypted: set encryption.lookupKey`);
   const size = [wholeNumber(subject, "capacity", capacity, 1), errorRate].map(String);
   return new BloomFilter({ ...withCodec(declaration, schema), size, isHashed: Boolean(encrypted) });

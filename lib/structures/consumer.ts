@@ -4,11 +4,11 @@ import type { Script } from "../connection/script.js";
 import { ConnectionError, ValidationError } from "../errors.js";
 import { refusal } from "../model/parse.js";
 import { newUlid } from "../storage/ids.js";
+import { Waiter } from "../write/waiter.js";
 import { MAX_DELAY_MS, oneOf, onlyOptions, wellFormed, wholeNumber } from "./arguments.js";
 import { type DeadLetter, type RawEntry, type StreamEntry, toDeadLetter, toEntry } from "./stream-entries.js";
 import { BURY_INVALID, JOIN, KEEP_HOLD, LEAVE, NEXT, UNCOUNT } from "./stream-scripts.js";
 import type { Typed } from "./structure.js";
-import { Waiter } from "./waiter.js";
 
 export interface ConsumeOptions<Output> {
   /** Each group gets every entry, and shares them out among its consumers. */

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { warnOfUnconfirmedRemoval } from "../connection/replica-wait.js";
 import { WriteScript } from "../connection/write-script.js";
+import { Waiter } from "../write/waiter.js";
 import { limitText, MAX_DELAY_MS, onlyOptions, wholeNumber } from "./arguments.js";
 import {
   type AnyDatabase,
@@ -13,7 +14,6 @@ import {
   WRITING,
   withCodec,
 } from "./structure.js";
-import { Waiter } from "./waiter.js";
 
 const PUSH = new WriteScript(`${WRITING}
 allowed('LLEN', KEYS[1])

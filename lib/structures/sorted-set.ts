@@ -3,6 +3,7 @@ import { Misfit } from "../codec/wire.js";
 import { Script } from "../connection/script.js";
 import { WriteScript } from "../connection/write-script.js";
 import { refusal } from "../model/parse.js";
+import { showValue } from "../options.js";
 import { limitText, oneOf, onlyOptions, wholeNumber } from "./arguments.js";
 import {
   type AnyDatabase,
@@ -164,7 +165,7 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
 
   #finite(name: string, number: number): string {
     if (Number.isFinite(number)) return String(number);
-    throw refusal(this.settings.subject, [name], `must be a finite number, but it is ${String(number)}`);
+    throw refusal(this.settings.subject, [name], `must be a finite number, but it is ${showValue(number)}`);
   }
 }
 

@@ -1,6 +1,7 @@
 import { mkdir } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { AsyncDisposal } from "../disposal.js";
+import { showValue } from "../options.js";
 import { launch } from "./launch.js";
 import { locateRedis } from "./locate.js";
 import { ServerStartError } from "./start-error.js";
@@ -65,7 +66,7 @@ function checkOptions(options: ServerOptions): void {
     throw new ServerStartError(`startServer has no option "${unknown}". The options are ${OPTIONS.join(", ")}`);
   const { port, dataDir, args } = options;
   if (port !== undefined && !(Number.isInteger(port) && port >= 1 && port <= 65_535)) {
-    throw new ServerStartError(`port must be a whole number from 1 to 65535, not ${String(port)}`);
+    throw new ServerStartError(`port must be a whole number from 1 to 65535, not ${showValue(port)}`);
   }
   if (dataDir !== undefined && (typeof dataDir !== "string" || dataDir === "")) {
     throw new ServerStartError("dataDir must be the path of a folder");

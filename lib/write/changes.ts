@@ -5,7 +5,8 @@ import { traced } from "../model/origins.js";
 import { refusal } from "../model/parse.js";
 import { applyPatch } from "../model/patch.js";
 import { diffOutputs } from "../model/revise.js";
-import { type Draft, schemaFields } from "./draft.js";
+import type { WriteOptions } from "./draft.js";
+import { type Draft, readWriteOptions, schemaFields } from "./draft.js";
 import { fillEmbeddings } from "./embedder.js";
 import { modelExpiry } from "./expiry.js";
 import type { Slot } from "./slot.js";
@@ -31,7 +32,7 @@ export async function stageSave(slot: Slot, draft: Draft): Promise<PlainObject> 
   await claims.ensureBuilt();
   // A transaction that only creates documents sends nothing through the model's own connection.
   if (codec.secrets) await slot.store.checkLookupKey(true);
-  if (slot.exists && draft.mustCreate) throw idTaken(slot.key);
+  if (slot.isTaken && (draft.mustCreate || !slot.exists)) throw idTaken(slot.key);
   const document = { ...draft.document };
   if (table.embeddings.length > 0) await fillEmbeddings(table, document);
   if (table.managed.size > 0) {
@@ -80,6 +81,19 @@ export async function stageChange(slot: Slot, change: unknown): Promise<PlainObj
   if (table.timestamps) Object.assign(next, { createdAt: current.createdAt, updatedAt: new Date() });
   if (table.versioned) next.version = (current.version as number) + 1;
   const { body, document } = codec.encodeChange(slot.key, slot.entry, current, next, wire);
+  slot.store.scope?.checkWrite(document);
   slot.put(body, claims.of(document));
+  return document;
+}
+
+/** The same, with the options of a write. */
+export async function stageUpdate(
+  slot: Slot,
+  change: unknown,
+  options: WriteOptions | undefined,
+): Promise<PlainObject> {
+  const { expiry, fieldTtls } = readWriteOptions(slot.store, options);
+  const document = await stageChange(slot, change);
+  slot.expire(expiry, fieldTtls);
   return document;
 }

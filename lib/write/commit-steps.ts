@@ -1,6 +1,7 @@
 import type { StorageKind } from "../model/table.js";
 import type { CommitEdits, Range } from "../storage/commit-edits.js";
 import { checkFieldTtl, type Expiry } from "./expiry.js";
+import { feedFieldsOf } from "./feed-entry.js";
 import type { Slot } from "./slot.js";
 import { tombstoneOf } from "./tombstones.js";
 
@@ -18,6 +19,7 @@ interface Step extends CommitEdits {
   release: number[];
   ring?: number;
   tombstone?: { key: number; seen: number | undefined; version: string };
+  change?: { feed: number; maxLength: string; fields: Range };
 }
 
 /** The keys and arguments of `commitScript`. It refuses what the server would refuse only after the first write. */
@@ -25,8 +27,11 @@ export class CommitSteps {
   readonly args: string[] = [""];
   readonly #places = new Map<string, number>();
 
-  constructor(slots: readonly Slot[]) {
-    this.args[0] = JSON.stringify(slots.map((slot) => this.#stepOf(slot)));
+  /** `owners` has the claims that were looked up, each with its owner then, or "". */
+  constructor(slots: readonly Slot[], owners: readonly (readonly [claim: string, owner: string])[]) {
+    const steps = slots.map((slot) => this.#stepOf(slot));
+    const lookups = owners.map(([claim, owner]) => ({ claim: this.#placeOf(claim), owner }));
+    this.args[0] = JSON.stringify({ steps, lookups });
   }
 
   get keys(): string[] {
@@ -58,6 +63,13 @@ export class CommitSteps {
       const seen = slot.original ? undefined : slot.buriedVersion;
       step.tombstone = { key: this.#placeOf(tombstoneOf(store, key)), seen, version: String(slot.lastVersion) };
     }
+    const fields = feedFieldsOf(slot);
+    if (fields && store.feed)
+      step.change = {
+        feed: this.#placeOf(store.feed.key),
+        maxLength: String(table.feedLength),
+        fields: this.#rangeOf(fields),
+      };
     return step;
   }
 

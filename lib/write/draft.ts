@@ -75,7 +75,7 @@ export function toDraft(
   const { table } = store;
   if (typeof input !== "object" || input === null || Array.isArray(input))
     throw refusal(table.name, [], "expected an object");
-  const given = input as PlainObject;
+  const given = store.scope?.fill(input) ?? (input as PlainObject);
   const { expiry, fieldTtls } = readWriteOptions(store, options);
   // An asynchronous schema finishes after the caller has had its input back.
   const { id: givenId, version } = given;
@@ -99,6 +99,7 @@ export function toDraft(
     }
     const document: PlainObject = Object.assign({ id }, fields);
     document.id ??= id;
+    store.scope?.checkWrite(document);
     // The text goes to the embedding function before the document is encoded.
     if (table.embeddings.length > 0) store.codec.checkSize(document);
     const isNew = isGenerated && !table.generateId;

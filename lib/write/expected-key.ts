@@ -7,7 +7,7 @@ import type { Store } from "./store.js";
 export function expectedKey(store: Store, input: unknown): string | undefined {
   const { name, primaryKey, root } = store.table;
   try {
-    const given = (input as PlainObject)[primaryKey ?? "id"];
+    const given = (input as PlainObject)[primaryKey ?? "id"] ?? store.scope?.valueAt(primaryKey ?? "id");
     const field = primaryKey === undefined ? undefined : root.fields.get(primaryKey);
     const id = field && !isAsyncSchema(field.schema) ? parserFor(field)(given, name) : given;
     if (id instanceof Promise) id.catch(() => {});

@@ -2,6 +2,7 @@ import type { DocumentCodec } from "../codec/document-codec.js";
 import { isPlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
 import type { ModelTable } from "../model/table.js";
+import { showValue } from "../options.js";
 
 /** How a write changes a key's expiry. No `Expiry` leaves it as it is. */
 export interface Expiry {
@@ -25,7 +26,7 @@ const MAX_SECONDS = 8.64e12;
 export function toMilliseconds(subject: string, seconds: unknown): number {
   if (typeof seconds === "number" && seconds > 0 && seconds <= MAX_SECONDS)
     return Math.max(1, Math.round(seconds * 1000));
-  throw refusal(subject, ["ttl"], `must be a positive number of seconds, but it is ${String(seconds)}`);
+  throw refusal(subject, ["ttl"], `must be a positive number of seconds, but it is ${showValue(seconds)}`);
 }
 
 export function expiryAt(subject: string, date: unknown): Expiry {

@@ -3,6 +3,7 @@ import { WriteScript } from "../connection/write-script.js";
 import { RESERVED } from "../model/table.js";
 import { EXACT_JSON } from "../storage/packed-floats.js";
 import { CLAIM_RING } from "./claim-sweep.js";
+import { NO_POSITION } from "./feed-entry.js";
 import { TOMBSTONE_MS } from "./tombstones.js";
 
 /** Lua: `read_slot` gives a digest and a body, or "" and what the tombstone holds. It needs `NEED`. */
@@ -187,13 +188,34 @@ local function keep_tombstone(tombstone, left)
 end
 `;
 
+const FEED = `
+local feed_ends = {}
+
+local function check_feed(change)
+  local feed = KEYS[change.feed]
+  allowed('XADD', feed, '*', 'name', 'value')
+  if feed_ends[feed] then return end
+  local newest = redis.call('XREVRANGE', feed, '+', '-', 'COUNT', 1)[1]
+  feed_ends[feed] = newest and newest[1] or '${NO_POSITION}'
+end
+
+local function add_to_feed(change)
+  local feed, fields = KEYS[change.feed], change.fields
+  feed_ends[feed] = redis.call('XADD', feed, 'MAXLEN', change.maxLength, '*', 'previous', feed_ends[feed], unpack(ARGV, fields[1], fields[2]))
+end
+`;
+
 /**
  * Applies the steps in ARGV[1] (see `CommitSteps`) all together or not at all. Returns nothing, { "stale" }, or
  * { "taken", claim key, its owner }.
  */
-export const commitScript: Script = new WriteScript(`${NEED}${SNAPSHOT}${PUT}${DOCUMENT_STEP}${SIDE_KEYS}
-local steps, released = cjson.decode(ARGV[1]), {}
+export const commitScript: Script = new WriteScript(`${NEED}${SNAPSHOT}${PUT}${DOCUMENT_STEP}${SIDE_KEYS}${FEED}
+local commit, released = cjson.decode(ARGV[1]), {}
+local steps = commit.steps
 
+for _, lookup in ipairs(commit.lookups) do
+  if (redis.call('GET', KEYS[lookup.claim]) or '') ~= lookup.owner then return { 'stale' } end
+end
 for _, step in ipairs(steps) do
   local key, tombstone = KEYS[step.key], step.tombstone
   local digest, body = snapshot(key, step.kind)
@@ -204,6 +226,7 @@ for _, step in ipairs(steps) do
     allowed('SET', KEYS[tombstone.key], 'v')
   end
   if tombstone or #step.claim > 0 then allowed('PTTL', key) end
+  if step.change then check_feed(step.change) end
   plan_document(key, step, body)
   for _, claim in ipairs(step.release) do
     if redis.call('GET', KEYS[claim]) == key then released[claim] = true end
@@ -232,6 +255,7 @@ for _, step in ipairs(steps) do
   local left = (step.tombstone or #step.claim > 0) and redis.call('PTTL', key)
   keep_claims(key, step, left)
   if step.tombstone then keep_tombstone(step.tombstone, left) end
+  if step.change then add_to_feed(step.change) end
 end
 for _, step in ipairs(steps) do
   -- Tidying up is no part of the write, so it may fail.

@@ -30,6 +30,8 @@ export class Slot {
   /** Only the expiry changes, which repeats no value. So a claim that another document has is left to it. */
   onlyKeepsClaims = false;
   readonly released: Set<string> = new Set();
+  /** A data step changes the shape of every document, which is no news for the change feed. */
+  skipsFeed = false;
 
   #body: Body | null;
   #entry: Entry | undefined;
@@ -47,8 +49,19 @@ export class Slot {
     this.buriedVersion = buriedVersion;
   }
 
+  /** Whether there is a document, inside the store's scope if it has one. */
   get exists(): boolean {
+    return this.isTaken && (this.store.scope?.holds(this.key, this.entry) ?? true);
+  }
+
+  /** Whether the key holds a document, whoever's it is. */
+  get isTaken(): boolean {
     return this.#body !== null;
+  }
+
+  /** The document as this unit of work has left it so far. */
+  get body(): Body | null {
+    return this.#body;
   }
 
   get isChanged(): boolean {
@@ -72,7 +85,7 @@ export class Slot {
 
   /** The version of the document, or else of the last one that had this id, or else 0. */
   get lastVersion(): number {
-    if (!this.exists) return Math.max(this.buriedVersion, this.#deletedVersion);
+    if (!this.isTaken) return Math.max(this.buriedVersion, this.#deletedVersion);
     const version = this.#entryIfAny()?.wire.version;
     return Number.isSafeInteger(version) ? (version as number) : 0;
   }
@@ -83,12 +96,12 @@ export class Slot {
 
   /** A new copy each time, so a caller may change it. */
   document(): PlainObject | null {
-    return this.#body && this.store.codec.decode(this.key, this.entry);
+    return this.exists ? this.store.codec.decode(this.key, this.entry) : null;
   }
 
   /** Changes the document. What is the same in `body` stays as it is stored, byte for byte. */
   put(body: Body, claims: Claims): void {
-    if (this.exists) this.#states.push(this.#entryIfAny()?.wire);
+    if (this.isTaken) this.#states.push(this.#entryIfAny()?.wire);
     this.#write(body, claims);
   }
 
@@ -128,7 +141,7 @@ export class Slot {
 
   /** Whether the document has the value of a claim, or may have: one that cannot be read keeps what it has claimed. */
   mayHold(claim: string): boolean {
-    if (!this.exists) return false;
+    if (!this.isTaken) return false;
     const entry = this.#entryIfAny();
     return !entry || this.store.claims.mayHold(this.key, entry, claim);
   }
@@ -167,7 +180,7 @@ export class Slot {
   }
 
   #write(body: Body, claims: Claims): void {
-    const before = this.fieldTtls.size > 0 && this.exists ? this.entry : undefined;
+    const before = this.fieldTtls.size > 0 && this.isTaken ? this.entry : undefined;
     this.#moveOn(body, claims);
     this.written = body;
     // A field's expiry lasts until its value changes, within a transaction too.
@@ -176,7 +189,7 @@ export class Slot {
   }
 
   #held(): Claims {
-    const entry = this.exists && this.store.table.unique.length > 0 && this.#entryIfAny();
+    const entry = this.isTaken && this.store.table.unique.length > 0 && this.#entryIfAny();
     return entry ? this.store.claims.ofStored(this.key, entry) : new Map();
   }
 

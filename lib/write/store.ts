@@ -1,5 +1,6 @@
 import { DocumentCodec } from "../codec/document-codec.js";
 import type { Keyring } from "../codec/keyring.js";
+import type { Scope } from "../codec/scope.js";
 import { usesLookupKey } from "../codec/secrets.js";
 import type { Connection } from "../connection/connection.js";
 import { Gate } from "../connection/gate.js";
@@ -9,6 +10,7 @@ import { toId } from "../storage/ids.js";
 import type { Keyspace } from "../storage/keyspace.js";
 import { Reader } from "../storage/reader.js";
 import { STORAGE, type Storage } from "../storage/storage.js";
+import { Feed } from "./feed.js";
 import { LookupKeyCheck } from "./lookup-key-check.js";
 import { UniqueClaims } from "./unique-claims.js";
 
@@ -35,11 +37,14 @@ export class Store implements Keyspace {
   readonly reader: Reader;
   readonly engine: Engine;
   readonly claims: UniqueClaims;
+  readonly feed: Feed | undefined;
+  /** If it is set, the documents outside it do not exist for any call. */
+  readonly scope: Scope | undefined;
   /** Holds back the commands of a model that depends on `lookupKey`, until that is known to be right. */
   readonly #gate: Gate | undefined;
 
   /** With `original`, it is a view: it sends through another connection, and shares that store's caches. */
-  constructor(table: ModelTable, context: StoreContext, prefix: string, original?: Store) {
+  constructor(table: ModelTable, context: StoreContext, prefix: string, original?: Store, scope?: Scope) {
     this.table = table;
     this.queryTimeoutMs = context.queryTimeoutMs;
     this.maxScanned = context.maxScanned;
@@ -51,7 +56,9 @@ export class Store implements Keyspace {
       this.#gate = new Gate(new LookupKeyCheck(this, context.connection.view({ model: table.name })));
     const connection = context.connection.view({ model: table.name, gate: this.#gate });
     this.connection = connection;
-    this.reader = new Reader(connection, this.codec, this.storage);
+    this.scope = scope;
+    this.reader = new Reader(connection, this.codec, this.storage, scope);
+    if (table.feedLength !== undefined) this.feed = original?.feed ?? new Feed(connection, this.ownKey("changes"));
     this.engine = context.engineFor(this, original?.engine);
     this.claims = original ? new ClaimsView(this, original.claims) : new UniqueClaims(this);
   }

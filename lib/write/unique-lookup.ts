@@ -2,32 +2,70 @@ import { isUnreadable } from "../codec/readable.js";
 import { QueryError } from "../errors.js";
 import { expectedType } from "../model/field.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
+import type { UniqueConstraint } from "../model/table.js";
+import { typeNameOf } from "../query/arguments.js";
+import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
+import type { UnitOfWork } from "./unit-of-work.js";
 
 type Read = (key: string) => Promise<PlainObject | null>;
 
-/** Finds the document that holds a unique value, through its claim and with no index. */
-export async function findByUnique(store: Store, values: unknown, read: Read): Promise<PlainObject | null> {
-  const { table, claims } = store;
-  const paths = isPlainObject(values) ? Object.keys(values) : [];
-  const constraint = table.unique.find(
-    ({ fields }) => fields.length === paths.length && fields.every(({ path }) => paths.includes(path)),
-  );
+/** A value for each field of one unique constraint. */
+export interface Lookup {
+  readonly constraint: UniqueConstraint;
+  readonly claims: readonly string[];
+}
+
+/** Checks the values that `caller` was given. Those that a scope fixes may be left out. */
+export function toLookup({ table, claims, scope }: Store, caller: string, values: unknown): Lookup {
+  const given = isPlainObject(values) ? values : {};
+  const paths = Object.keys(given);
+  const fits = ({ fields }: UniqueConstraint): boolean =>
+    paths.length > 0 &&
+    paths.every((path) => fields.some((field) => field.path === path)) &&
+    fields.every(({ path }) => paths.includes(path) || scope?.valueAt(path) !== undefined);
+  const [constraint] = table.unique.filter(fits).sort((a, b) => a.fields.length - b.fields.length);
   if (!constraint)
     throw new QueryError(`${table.name} has no unique constraint on ${paths.join(" and ") || "nothing"}`);
-  const given = constraint.fields.map((field) => {
-    const value = (values as PlainObject)[field.path];
+  const inOrder = constraint.fields.map((field) => {
+    const value = paths.includes(field.path) ? given[field.path] : scope?.valueAt(field.path);
     const wanted = expectedType(field, value);
-    if (wanted) throw new QueryError(`getBy needs ${wanted} for ${field.path}`);
+    if (wanted) throw new QueryError(`${caller} needs ${wanted} for ${field.path}, but got ${typeNameOf(value)}`);
     return value;
   });
-  await claims.ensureBuilt(constraint);
+  return { constraint, claims: claims.keysFor(constraint, inOrder) };
+}
 
-  for (const key of claims.keysFor(constraint, given)) {
+/** Finds the document that holds a unique value, through its claim and with no index. */
+export async function findByUnique(
+  store: Store,
+  { constraint, claims }: Lookup,
+  read: Read,
+): Promise<PlainObject | null> {
+  await store.claims.ensureBuilt(constraint);
+  for (const key of claims) {
     const holder = await holderOf(store, key, read);
     if (holder) return holder;
   }
   return null;
+}
+
+/** The key of that document as a unit of work sees it, its own writes included. The commit checks the answer. */
+export async function findInUnit(
+  store: Store,
+  { constraint, claims }: Lookup,
+  unit: UnitOfWork,
+  slotOf: (key: string) => Promise<Slot>,
+): Promise<string | undefined> {
+  await store.claims.ensureBuilt(constraint);
+  const staged = await unit.slots();
+  for (const claim of claims) {
+    const own = staged.find((slot) => slot.written && slot.claims.has(claim));
+    const owner = own ? null : await unit.ownerOf(store, claim);
+    const slot = owner === null ? own : await slotOf(owner);
+    if (slot?.mayHold(claim) && slot.exists) return slot.key;
+  }
+  return undefined;
 }
 
 async function holderOf(store: Store, key: string, read: Read): Promise<PlainObject | null> {

@@ -55,6 +55,7 @@ export async function atomically<Result>(
 export class UnitOfWork {
   readonly #connection: Connection;
   readonly #slots = new Map<string, Promise<Slot>>();
+  readonly #owners = new Map<string, Promise<string | null>>();
 
   constructor(connection: Connection) {
     this.#connection = connection;
@@ -70,10 +71,22 @@ export class UnitOfWork {
     return slot;
   }
 
+  /** The slots that have been asked for so far. */
+  slots(): Promise<Slot[]> {
+    return Promise.all(this.#slots.values());
+  }
+
+  /** The key that a claim names. The commit checks that it still does, or that there is still no such claim. */
+  ownerOf({ connection }: Store, claim: string): Promise<string | null> {
+    const owner = this.#owners.get(claim) ?? connection.send<string | null>(["GET", claim], { key: claim });
+    this.#owners.set(claim, owner);
+    return owner;
+  }
+
   /** Returns false, having written nothing, if a document has changed since it was read. */
   async commit(): Promise<boolean> {
-    const slots = await Promise.all(this.#slots.values());
-    if (slots.length <= 1 && !slots[0]?.isChanged) return true;
+    const slots = await this.slots();
+    if (this.#hasReadOnce && !slots[0]?.isChanged) return true;
     const claimants = claimantsOf(slots);
     const [outcome, claim, owner] = await this.#send(slots);
     if (outcome !== "taken") return outcome === undefined;
@@ -88,13 +101,19 @@ export class UnitOfWork {
 
   /** Whether the documents that were read may never have existed side by side. */
   async wasTorn(): Promise<boolean> {
-    const slots = await Promise.all(this.#slots.values()).catch(() => []);
+    const slots = await this.slots().catch(() => []);
     const unchanged = slots.map(({ store, key, digest, original }) => new Slot(store, key, digest, original));
-    return slots.length > 1 && (await this.#send(unchanged).catch(() => []))[0] === "stale";
+    return !this.#hasReadOnce && (await this.#send(unchanged).catch(() => []))[0] === "stale";
   }
 
-  #send(slots: readonly Slot[]): Promise<string[]> {
-    const { keys, args } = new CommitSteps(slots);
+  get #hasReadOnce(): boolean {
+    return this.#slots.size + this.#owners.size <= 1;
+  }
+
+  async #send(slots: readonly Slot[]): Promise<string[]> {
+    const owners: [string, string][] = [];
+    for (const [claim, owner] of this.#owners) owners.push([claim, (await owner) ?? ""]);
+    const { keys, args } = new CommitSteps(slots, owners);
     return commitScript.run(this.#connection, keys, args);
   }
 }

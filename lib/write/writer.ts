@@ -42,6 +42,8 @@ export class Writer {
   readonly #connection: Connection;
   readonly #defaultExpiry: Expiry | undefined;
   readonly #hasClaims: boolean;
+  /** A scope has to see the stored document, and so has the change feed. No bare command or direct script does. */
+  readonly #readsFirst: boolean;
   readonly #fieldsCanExpire: boolean;
   #hasAsyncSchema: boolean;
 
@@ -50,6 +52,7 @@ export class Writer {
     this.#connection = connection;
     this.#defaultExpiry = modelExpiry(store.table, "ifNew");
     this.#hasClaims = store.table.unique.length > 0;
+    this.#readsFirst = store.scope !== undefined || store.feed !== undefined;
     this.#fieldsCanExpire = [...store.table.root.fields.keys()].some((name) => !whyNotExpirable(store.codec, name));
     this.#hasAsyncSchema = isAsyncSchema(store.table.root.schema);
   }
@@ -73,6 +76,7 @@ export class Writer {
     const { table, codec, storage } = this.#store;
     const connection = this.#connection;
     const { key, document, isNew, mustCreate } = draft;
+    if (this.#needsCommit(draft)) return this.#saveInTurn(detached(draft));
     if (this.#hasClaims || table.versioned || table.embeddings.length > 0 || draft.fieldTtls)
       return this.#saveInTurn(detached(draft));
     if ((table.timestamps || codec.secrets) && !isNew) return this.#saveInTurn(detached(draft));
@@ -98,31 +102,36 @@ export class Writer {
   change<Result>({ key, work, hasUpdateFunction, direct }: Task<Result>): Promise<Result> {
     if (hasUpdateFunction) return this.#inTurn(key, work, UPDATE_FUNCTION);
     if (this.hasHooks) return this.#inTurn(key, work, ASYNC_HOOK);
-    const changes = directChangesOf(this.#store);
+    const changes = this.#readsFirst ? undefined : directChangesOf(this.#store);
     return this.#inTurn(key, work, PLAIN_SCHEMA, changes && direct && (() => direct(changes)));
   }
 
   async delete(key: string): Promise<boolean> {
-    if (this.#hasClaims || this.#store.table.versioned) return this.#inTurn(key, stageDelete);
+    if (this.#hasClaims || this.#readsFirst || this.#store.table.versioned) return this.#inTurn(key, stageDelete);
     return (await this.#connection.sendInTurn(key, ["UNLINK", key])) === 1;
   }
 
   /** Returns whether the document exists. */
   async expire(key: string, expiry: Expiry): Promise<boolean> {
     if (hasPassed(expiry)) forgetLoads(this.#store, key);
-    if (this.#hasClaims || this.#store.table.versioned || expiry.mode === "never")
+    if (this.#hasClaims || this.#readsFirst || this.#store.table.versioned || expiry.mode === "never")
       return this.#inTurn(key, (slot) => stageExpiry(slot, expiry));
     return (await this.#connection.sendInTurn(key, expiryCommand(key, expiry))) === 1;
   }
 
   /** Prolongs a sliding expiry, as part of a read that has its turn. */
   renew(key: string, expiry: Expiry): Promise<unknown> {
-    if (this.#hasClaims)
+    if (this.#hasClaims || this.#store.scope)
       return atomically(this.#connection, async (unit) => stageExpiry(await unit.slot(this.#store, key), expiry));
     return Promise.all([
       this.#connection.send(expiryCommand(key, expiry), { key }),
       this.#store.table.versioned && renewTombstone(this.#store, key, expiry.ms),
     ]);
+  }
+
+  /** A save that only creates cannot take over a document outside the scope. */
+  #needsCommit({ mustCreate }: Draft): boolean {
+    return this.#readsFirst && (!mustCreate || this.#store.feed !== undefined);
   }
 
   #saveLater(makeDraft: () => Draft | Promise<Draft>, input: unknown, schema: UserCode): Promise<PlainObject> {
@@ -135,7 +144,13 @@ export class Writer {
     const embedding = this.#store.table.embeddings.length > 0 ? ASYNC_HOOK : undefined;
     const direct = () => directSavesOf(this.#store)?.prepare(draft, draft.expiry ?? this.#defaultExpiry);
     const guess = draft.mustCreate ? ABSENT : undefined;
-    return this.#inTurn(draft.key, (slot) => stageSave(slot, draft), embedding, direct, guess);
+    return this.#inTurn(
+      draft.key,
+      (slot) => stageSave(slot, draft),
+      embedding,
+      this.#needsCommit(draft) ? undefined : direct,
+      guess,
+    );
   }
 
   /** `userCode` is what `work` may run of the application's. `guess` stands in for the first read. */

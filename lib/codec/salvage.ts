@@ -1,10 +1,10 @@
-import type { DocumentCodec } from "../codec/document-codec.js";
-import type { Entry } from "../codec/format.js";
-import { isUnreadable } from "../codec/readable.js";
 import { EACH, type Step, valuesAt } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { getOwn, isPlainObject, type PlainObject } from "../model/node.js";
 import { copyPath } from "../model/parts.js";
+import type { DocumentCodec } from "./document-codec.js";
+import type { Entry } from "./format.js";
+import { isUnreadable } from "./readable.js";
 
 const UNKNOWN = Symbol("unknown");
 

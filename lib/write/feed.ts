@@ -1,0 +1,85 @@
+import type { Connection } from "../connection/connection.js";
+import { IncompleteResultError } from "../errors.js";
+import type { FeedEntry } from "./feed-entry.js";
+import { NO_POSITION, readFeedEntry } from "./feed-entry.js";
+import { Waiter } from "./waiter.js";
+
+const ENTRIES_AT_ONCE = 100;
+
+type Reply = [string, string[]][];
+
+/** Reads the change feed of one model. All its watchers share one blocking socket, and those in step share their reads. */
+export class Feed {
+  readonly key: string;
+  readonly #connection: Connection;
+  readonly #reads = new Map<string, Promise<FeedEntry[]>>();
+  #watchers = 0;
+  #waiting: { readonly waiter: Waiter; readonly stop: AbortController } | undefined;
+
+  constructor(connection: Connection, key: string) {
+    this.#connection = connection;
+    this.key = key;
+  }
+
+  /** The position of the newest entry. */
+  async end(): Promise<string> {
+    const [newest] = await this.#send(["XREVRANGE", this.key, "+", "-", "COUNT", "1"]);
+    return newest?.[0] ?? NO_POSITION;
+  }
+
+  /** The position before the oldest entry that is still there. */
+  async start(): Promise<string> {
+    const [oldest] = await this.#send(["XRANGE", this.key, "-", "+", "COUNT", "1"]);
+    return oldest ? readFeedEntry(oldest).previous : NO_POSITION;
+  }
+
+  /** Each call needs one of `leave`. */
+  join(): void {
+    this.#watchers++;
+  }
+
+  async leave(): Promise<void> {
+    const waiting = this.#waiting;
+    if (--this.#watchers > 0 || !waiting) return;
+    this.#waiting = undefined;
+    waiting.stop.abort();
+    await waiting.waiter.close();
+  }
+
+  /** The entries that directly follow a position. If there are none, it waits a while before it says so. */
+  after(position: string): Promise<FeedEntry[]> {
+    const reading = this.#reads.get(position) ?? this.#read(position).finally(() => this.#reads.delete(position));
+    this.#reads.set(position, reading);
+    return reading;
+  }
+
+  async #read(position: string): Promise<FeedEntry[]> {
+    const [end, reply] = await Promise.all([
+      this.end(),
+      this.#send(["XRANGE", this.key, `(${position}`, "+", "COUNT", String(ENTRIES_AT_ONCE)]),
+    ]);
+    const entries = reply.map(readFeedEntry);
+    const gap = entries.findIndex(({ previous }, at) => previous !== (entries[at - 1]?.position ?? position));
+    if (gap === 0 || (entries.length === 0 && end !== position)) {
+      throw new IncompleteResultError(
+        `The change feed ${this.key} no longer has what followed position ${position}: it has been trimmed away, or lost. Start watching from now, and read the documents again`,
+      );
+    }
+    if (entries.length === 0) await this.#wait(position);
+    return gap > 0 ? entries.slice(0, gap) : entries;
+  }
+
+  async #wait(position: string): Promise<void> {
+    if (this.#watchers === 0) return;
+    if (!this.#waiting) {
+      const stop = new AbortController();
+      this.#waiting = { waiter: new Waiter(this.#connection, this.key, stop.signal), stop };
+    }
+    const block = (ms: number): string[] => ["XREAD", "COUNT", "1", "BLOCK", String(ms), "STREAMS", this.key, position];
+    await this.#waiting.waiter.wait(Number.POSITIVE_INFINITY, block);
+  }
+
+  #send(command: readonly string[]): Promise<Reply> {
+    return this.#connection.send(command, { key: this.key, readOnly: true });
+  }
+}
