@@ -1,10 +1,12 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Connection } from "../connection/connection.js";
-import { IncompleteResultError } from "../errors.js";
+import { ConnectionError, IncompleteResultError } from "../errors.js";
 import type { FeedEntry } from "./feed-entry.js";
 import { NO_POSITION, readFeedEntry } from "./feed-entry.js";
 import { Waiter } from "./waiter.js";
 
 const ENTRIES_AT_ONCE = 100;
+const PAUSE_MS = 100;
 
 type Reply = [string, string[]][];
 
@@ -76,10 +78,18 @@ export class Feed {
       this.#waiting = { waiter: new Waiter(this.#connection, this.key, stop.signal), stop };
     }
     const block = (ms: number): string[] => ["XREAD", "COUNT", "1", "BLOCK", String(ms), "STREAMS", this.key, position];
-    await this.#waiting.waiter.wait(Number.POSITIVE_INFINITY, block);
+    // Nothing is missed without the socket: the next read shows what has come, or that the server is down.
+    await this.#waiting.waiter.wait(Number.POSITIVE_INFINITY, block).catch(pauseIfCutOff);
   }
 
+  /** A read that is cut off is sent once more, which waits for the connection to come back. */
   #send(command: readonly string[]): Promise<Reply> {
-    return this.#connection.send(command, { key: this.key, readOnly: true });
+    const send = (): Promise<Reply> => this.#connection.send(command, { key: this.key, readOnly: true });
+    return send().catch((error) => pauseIfCutOff(error).then(send));
   }
+}
+
+async function pauseIfCutOff(error: unknown): Promise<void> {
+  if (!(error instanceof ConnectionError)) throw error;
+  await sleep(PAUSE_MS);
 }

@@ -84,7 +84,7 @@ export async function nearStarts(
 }
 
 /** A sign that is in no term. An underscore would not do: the starts of "abc++" include `_abc_`. */
-const UNINDEXED_SIGN = "¬";
+export const UNINDEXED_SIGN = "¬";
 
 /** FT.SPELLCHECK has no cap, but says nothing about a word that is indexed. So one more edit makes it another. */
 async function proposals(

@@ -58,6 +58,11 @@ export function readSpellings(reply: unknown[]): string[] {
   return (((reply[0] as unknown[] | undefined)?.[2] ?? []) as unknown[][]).map(([, word]) => String(word));
 }
 
+/** Whether FT.SPELLCHECK has passed over its term, as it does if that is in the index. */
+export function isSpeltRight(reply: unknown[]): boolean {
+  return (reply[0] === "results" ? (reply[1] as unknown[]) : reply).length === 0;
+}
+
 /** The rows of FT.AGGREGATE or of one cursor read, each as names and values in turn. */
 export function readRows(reply: unknown[]): unknown[][] {
   if (isResp2(reply)) return reply.slice(1).map(checkRow) as unknown[][];

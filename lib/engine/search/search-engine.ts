@@ -5,11 +5,11 @@ import type { Keyspace } from "../../storage/keyspace.js";
 import { type Engine, type Limits, type Request, Revised, type Selection } from "../engine.js";
 import { defineIndex } from "./definition.js";
 import { Dictionary } from "./dictionary.js";
-import { isWord } from "./near-words.js";
+import { isWord, UNINDEXED_SIGN } from "./near-words.js";
 import { ownOrderOptions } from "./pager.js";
 import { probe } from "./probe.js";
 import { type Program, staleClause, toProgram } from "./program.js";
-import { readSpellings } from "./replies.js";
+import { isSpeltRight, readSpellings } from "./replies.js";
 import { firstMissing, SearchIndex } from "./search-index.js";
 import { SearchIndexes } from "./search-indexes.js";
 import { isOutdated, Searcher, searchArguments } from "./searcher.js";
@@ -91,13 +91,16 @@ export class SearchEngine implements Engine {
 
   async spellings(word: string, distance: number, timeoutMs: number): Promise<string[]> {
     const attributes = [...this.#space.codec.layout.text.values()];
-    const reply = await this.#index.using({ attributes, timeoutMs }, (index) =>
-      this.#index.sender.send(
-        ["FT.SPELLCHECK", index, `"${word}"`, "DISTANCE", String(distance), "DIALECT", "2"],
-        timeoutMs,
-      ),
-    );
-    return readSpellings(reply).filter(isWord);
+    const ask = (term: string, edits: number): Promise<unknown[]> =>
+      this.#index.using({ attributes, timeoutMs }, (index) =>
+        this.#index.sender.send(
+          ["FT.SPELLCHECK", index, `"${term}"`, "DISTANCE", String(edits), "DIALECT", "2"],
+          timeoutMs,
+        ),
+      );
+    const reply = await ask(word, distance);
+    // The index may have the word from a deleted document, or from one outside the scope. One more edit makes it another.
+    return readSpellings(isSpeltRight(reply) ? await ask(word + UNINDEXED_SIGN, distance + 1) : reply).filter(isWord);
   }
 
   doubt(): void {
