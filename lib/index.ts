@@ -22,7 +22,7 @@ export type { Health } from "./health.js";
 export * from "./migrate/exports.js";
 export { type GeoPoint, geoPoint } from "./model/geo-point.js";
 export { type DocumentOf, HashModel, type InputOf, JsonModel, type Model } from "./model/model.js";
-export type { Patch } from "./model/patch-types.js";
+export type { Patch, PatchSchema } from "./model/patch-types.js";
 export { geoPolygon } from "./model/polygon.js";
 export { vector } from "./model/vector.js";
 export type { Aggregation, Grouped, GroupKeys, Reducer, Results } from "./query/aggregation.js";

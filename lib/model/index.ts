@@ -2,6 +2,6 @@
 export { RedisOmError, SchemaError } from "../errors.js";
 export { type GeoPoint, geoPoint } from "./geo-point.js";
 export { type DocumentOf, HashModel, type InputOf, JsonModel, type Model } from "./model.js";
-export type { Patch } from "./patch-types.js";
+export type { Patch, PatchSchema } from "./patch-types.js";
 export { geoPolygon } from "./polygon.js";
 export { vector } from "./vector.js";

@@ -1,6 +1,8 @@
 import type { z } from "zod";
 import { SchemaError } from "../errors.js";
 import type { CheckedOptions, ModelOptions } from "./options.js";
+import { patchSchemaOf } from "./patch-schema.js";
+import type { PatchSchema } from "./patch-types.js";
 import type { NamedKeys, Simplify } from "./paths.js";
 import { buildTable, type ModelTable, type StorageKind } from "./table.js";
 
@@ -9,10 +11,29 @@ const TABLE = Symbol.for("redis-zod-om.table");
 
 type NoOptions = Record<never, never>;
 
-/** A description of one kind of document. It holds no connection. */
+/**
+ * A description of one kind of document. It holds no connection.
+ *
+ * @example const names = (models: Model[]) => models.map((model) => model.name);
+ */
 export abstract class Model<Schema extends z.core.$ZodObject = z.core.$ZodObject, Options = unknown> {
+  /**
+   * The name that the model was given. It is part of each document's key.
+   *
+   * @example Ticket.name // "ticket"
+   */
   readonly name: string;
+  /**
+   * The Zod schema that the model was given, for checking a whole document.
+   *
+   * @example Ticket.schema.safeParse(form)
+   */
   readonly schema: Schema;
+  /**
+   * The options that the model was given.
+   *
+   * @example Ticket.options.index // { status: true }
+   */
   readonly options: Options;
 
   protected constructor(kind: StorageKind, name: string, schema: Schema, options: object = {}) {
@@ -20,6 +41,17 @@ export abstract class Model<Schema extends z.core.$ZodObject = z.core.$ZodObject
     this.schema = schema;
     this.options = options as Options;
     Object.defineProperty(this, TABLE, { value: buildTable(kind, name, schema, options) });
+  }
+
+  /**
+   * A Zod schema for the body of a PATCH request. Every field is optional, and no default fills in one that is left
+   * out. It lacks the id and the other fields that the library sets. Values are checked and returned as they came,
+   * because `update` runs their transforms.
+   *
+   * @example await db.tickets.update(id, Ticket.patchSchema.omit({ tenant: true }).parse(body))
+   */
+  get patchSchema(): PatchSchema<Schema, Options> {
+    return patchSchemaOf(tableOf(this, "The owner of patchSchema")) as unknown as PatchSchema<Schema, Options>;
   }
 }
 
@@ -32,6 +64,11 @@ export class HashModel<
   Schema extends z.core.$ZodObject,
   const Options extends ModelOptions<z.output<Schema>> = NoOptions,
 > extends Model<Schema, Options> {
+  /**
+   * How the documents are stored.
+   *
+   * @example Visit.kind // "hash"
+   */
   readonly kind = "hash";
 
   constructor(name: string, schema: Schema, options?: CheckedOptions<z.output<Schema>, Options>) {
@@ -48,6 +85,11 @@ export class JsonModel<
   Schema extends z.core.$ZodObject,
   const Options extends ModelOptions<z.output<Schema>> = NoOptions,
 > extends Model<Schema, Options> {
+  /**
+   * How the documents are stored.
+   *
+   * @example Customer.kind // "json"
+   */
   readonly kind = "json";
 
   constructor(name: string, schema: Schema, options?: CheckedOptions<z.output<Schema>, Options>) {
@@ -73,14 +115,22 @@ type OwnFields<T> = string extends keyof T ? ([T[keyof T]] extends [never] ? unk
 
 type IdOf<Output> = "id" extends NamedKeys<Output> ? NonNullable<Output["id" & keyof Output]> : string;
 
-/** What reads return. */
+/**
+ * What reads return.
+ *
+ * @example type Ticket = DocumentOf<typeof Ticket>;
+ */
 export type DocumentOf<M extends Model> = Simplify<
   { id: IdOf<z.output<M["schema"]>> } & OwnFields<z.output<M["schema"]>> &
     ManagedFields<M["options"]> &
     ComputedFields<M["options"]>
 >;
 
-/** What `save` takes. */
+/**
+ * What `save` takes.
+ *
+ * @example const draft: InputOf<typeof Ticket> = { title: "No toner" };
+ */
 export type InputOf<M extends Model> = Simplify<
   ("id" extends NamedKeys<z.input<M["schema"]>> ? unknown : { id?: string | undefined }) &
     OwnFields<z.input<M["schema"]>> &

@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import type { DocumentOf, Model } from "./model.js";
-import type { Collection, Comparable, IsPoint, PropertyPath, ValueAt } from "./paths.js";
+import type { Collection, Comparable, IsPoint, NamedKeys, PropertyPath, ValueAt } from "./paths.js";
 
 type ReplacedWhole = Comparable | Uint8Array | Collection<unknown> | ReadonlyMap<unknown, unknown>;
 type IsUnion<T, All = T> = T extends unknown ? ([All] extends [T] ? false : true) : never;
@@ -29,3 +29,24 @@ export type Patch<M extends Model> = DeepPatch<z.input<M["schema"]>> &
 /** A patch, or a function from the current document to the next. The function runs again if another write gets in first. */
 export type Change<M extends Model> =
   Patch<M> | ((document: DocumentOf<M>) => z.output<M["schema"]> | Promise<z.output<M["schema"]>>);
+
+type FixedNames<Options> =
+  | "id"
+  | (Options extends { primaryKey: infer Name } ? Name : never)
+  | (Options extends { embed: infer Vectors } ? keyof Vectors : never);
+
+// Not a `ZodOptional`, whose `undefined` a required field does not take under `exactOptionalPropertyTypes`.
+type OptionalField<Value> = z.ZodType<Value, Value> & { _zod: { optin: "optional"; optout: "optional" } };
+
+type PatchShape<Input, Options> = {
+  [Name in Exclude<NamedKeys<Input>, FixedNames<Options>>]: OptionalField<
+    PatchValue<Required<Input>[Name & keyof Input]>
+  >;
+};
+
+/** The type of a model's `patchSchema`: a Zod object whose output is a `Patch`. */
+export interface PatchSchema<
+  // The variance is stated, so that a model still fits a type that knows fewer of its options.
+  out Schema extends z.core.$ZodObject,
+  out Options,
+> extends z.ZodObject<PatchShape<z.input<Schema>, Options>> {}

@@ -1,0 +1,137 @@
+// `update` parses each value of a patch. So this schema checks values but hands them on as they came, and a transform
+// has its effect once.
+import { z } from "zod";
+import { deepCopy } from "./members.js";
+import { holds, type ObjectNode, type SchemaNode } from "./node.js";
+import { type ModelTable, RESERVED } from "./table.js";
+import { defOf, type Schema } from "./zod-schema.js";
+
+// Zod's compiler goes by a definition alone, and would skip the parsers below. It leaves a coercing schema to its own.
+const NEVER_COMPILED = { coerce: true };
+
+interface CheckedValueDef extends z.core.$ZodOptionalDef {
+  readonly validate: (value: unknown, context: z.core.ParseContextInternal) => Outcome | Promise<Outcome>;
+}
+
+type Outcome = z.core.ParsePayload;
+
+/** An optional value that is checked and left as it is. Its `innerType` only describes it, as in JSON Schema. */
+const CheckedValue = z.core.$constructor<z.ZodOptional, CheckedValueDef>("CheckedValue", (schema, def) => {
+  z.ZodOptional.init(schema, def);
+  schema._zod.parse = (payload, context) => {
+    if (payload.value === undefined) return payload;
+    const report = ({ issues }: Outcome): Outcome => {
+      for (const issue of issues) payload.issues.push(issue);
+      return payload;
+    };
+    const outcome = def.validate(payload.value, context);
+    return outcome instanceof Promise ? outcome.then(report) : report(outcome);
+  };
+});
+
+interface PatchObjectDef extends z.core.$ZodObjectDef {
+  /** Whether a name outside the shape must not pass, even if the object is open. */
+  readonly isBarred: (name: string) => boolean;
+}
+
+/** A class of its own, because `pick`, `omit` and `extend` keep the class and the definition, but no refinement. */
+const PatchObject = z.core.$constructor<z.ZodObject, PatchObjectDef>("PatchObject", (schema, def) => {
+  z.ZodObject.init(schema, def);
+  const parseObject = schema._zod.parse;
+  const isOpen = def.catchall !== undefined && defOf(def.catchall).type !== "never";
+  const isDropped = (name: string): boolean =>
+    isOpen && !Object.hasOwn(def.shape, name) && (name === "__proto__" || def.isBarred(name));
+  schema._zod.parse = (payload, context) => {
+    if (z.core.util.isObject(payload.value)) {
+      const members = Object.entries(payload.value).filter(([name]) => !isDropped(name));
+      // Without a prototype, a field named `constructor` can be left out too.
+      payload.value = Object.setPrototypeOf(Object.fromEntries(members), null);
+    }
+    return parseObject(payload, context);
+  };
+});
+
+const patchSchemas = new WeakMap<ModelTable, z.ZodObject>();
+
+export function patchSchemaOf(table: ModelTable): z.ZodObject {
+  const schema = patchSchemas.get(table) ?? describeBody(table);
+  patchSchemas.set(table, schema);
+  return schema;
+}
+
+function describeBody({ root, primaryKey, managed, computed, embeddings }: ModelTable): z.ZodObject {
+  const vectors = embeddings.map(({ name }) => name);
+  const fixed = new Set(["id", primaryKey, ...managed.keys(), ...computed.keys(), ...vectors]);
+  const names = [...root.fields.keys()].filter((name) => !fixed.has(name));
+  // At the top of a patch, any name with a dot may be taken for a path.
+  const isBarred = (name: string): boolean =>
+    root.fields.has(name) || fixed.has(name) || name.includes(".") || name.startsWith(RESERVED);
+  return partialObject(root, names, isBarred);
+}
+
+function partialObject(node: ObjectNode, names: readonly string[], isBarred: PatchObjectDef["isBarred"]): z.ZodObject {
+  const shape = Object.fromEntries(names.map((name) => [name, optionalMember(node.fields.get(name) as SchemaNode)]));
+  const refusal = node.strips === false ? z.never() : undefined;
+  const catchall = node.rest ? optionalMember(node.rest) : refusal;
+  return new PatchObject({ ...NEVER_COMPILED, type: "object", shape, catchall, isBarred });
+}
+
+// By its fields, which an object shares with each place where it contains itself.
+const nestedObjects = new WeakMap<ObjectNode["fields"], z.ZodObject>();
+
+function nestedObject(node: ObjectNode): z.ZodObject {
+  const names = [...node.fields.keys()];
+  const isBarred = (name: string): boolean => node.fields.has(name.split(".", 1)[0] as string) || node.fields.has(name);
+  const schema = nestedObjects.get(node.fields) ?? partialObject(node, names, isBarred);
+  nestedObjects.set(node.fields, schema);
+  return schema;
+}
+
+function optionalMember(node: SchemaNode): z.ZodType {
+  const schema = mergedObject(node)?.optional() ?? checkedValue(node);
+  // An id names one schema only.
+  const { id: _id, ...notes } = z.globalRegistry.get(node.schema) ?? {};
+  return Object.keys(notes).length > 0 ? schema.register(z.globalRegistry, notes) : schema;
+}
+
+/** Nothing for a value that `update` replaces whole. */
+function mergedObject(node: SchemaNode): z.ZodType | undefined {
+  const target = node.type === "recursive" ? node.target() : node;
+  if (target.type !== "object" || node.piped) return undefined;
+  const object = node.type === "recursive" ? z.lazy(() => nestedObject(target)) : nestedObject(target);
+  return node.nullable ? object.nullable() : object;
+}
+
+/** A transform may change its argument in place. */
+const mayChangeInput = holds((node) => node.piped || node.overwrite !== undefined);
+
+function checkedValue(node: SchemaNode): z.ZodType {
+  const needsCopy = mayChangeInput(node);
+  return new CheckedValue({
+    ...NEVER_COMPILED,
+    type: "optional",
+    innerType: inputSide(node.schema),
+    validate: (value, context) =>
+      node.schema._zod.run({ value: needsCopy ? deepCopy(value) : value, issues: [] }, context),
+  });
+}
+
+/** What a caller sends, without the default that a form or a validator would fill in. */
+function inputSide(schema: Schema): Schema {
+  const def = defOf(schema);
+  switch (def.type) {
+    case "optional":
+    case "nonoptional":
+    case "default":
+    case "prefault":
+    case "catch":
+    case "readonly":
+      return inputSide(def.innerType);
+    case "nullable":
+      return z.nullable(inputSide(def.innerType));
+    case "pipe":
+      return inputSide(defOf(def.in).type === "transform" ? def.out : def.in);
+    default:
+      return schema;
+  }
+}
