@@ -13,11 +13,12 @@ import {
   type SchemaNode,
   setOwn,
 } from "../model/node.js";
+import { MAX_TIME } from "../query/periods.js";
 import { decodeDynamic, mapMembers } from "./dynamic.js";
 import { convertOrMisfit, encodeValue } from "./encode.js";
 import { fromGeoText } from "./geo-text.js";
 import { type QuickDecoder, quickDecoderFor } from "./quick-decode.js";
-import { expected, MAX_TIME, Misfit, mapItems, type Wire, type WireObject, within } from "./wire.js";
+import { expected, Misfit, mapItems, type Wire, type WireObject, within } from "./wire.js";
 
 const INTEGER = /^-?\d+$/;
 const BASE64 = /^[\w+/]*={0,2}$/;

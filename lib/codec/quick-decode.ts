@@ -1,6 +1,6 @@
 import { type Limits, NO_LIMITS } from "../model/limits.js";
 import type { SchemaNode } from "../model/node.js";
-import { MAX_TIME } from "./wire.js";
+import { MAX_TIME } from "../query/periods.js";
 
 /** Decodes a stored value that plainly fits its schema. For any other it gives nothing, and the full decoding decides. */
 export type QuickDecoder = (wire: unknown) => unknown;

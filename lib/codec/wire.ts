@@ -1,8 +1,6 @@
 import type { z } from "zod";
 import { ValidationError } from "../errors.js";
 
-export { MAX_TIME } from "../query/periods.js";
-
 /** A value in JSON's terms. Both storage kinds go through this form. */
 export type Wire = string | number | boolean | null | Wire[] | WireObject;
 export type WireObject = { [name: string]: Wire };

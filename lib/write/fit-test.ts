@@ -1,9 +1,9 @@
 // Turns a schema into a test that a script can run on a stored document. A value that passes is sure to fit the
 // schema, and to need nothing added. One that fails may fit all the same, which the client then finds out.
 import { isPlainName } from "../codec/json-format.js";
-import { MAX_TIME } from "../codec/wire.js";
 import { type Limits, NO_LIMITS } from "../model/limits.js";
 import { isUntyped, type Primitive, type SchemaNode } from "../model/node.js";
+import { MAX_TIME } from "../query/periods.js";
 
 /** For a value that Lua cannot judge. */
 export const NEVER_SURE = "false";
