@@ -5,7 +5,8 @@ import { z } from "zod";
 import { readCities } from "./city-queries.js";
 
 const schema = z.object({ name: z.string(), popularity: z.int() });
-const index = { name: { text: true }, popularity: { sortable: true } } as const;
+// A name has no other forms: with stemming, "Langely" would find Lạng Sơn before Langley.
+const index = { name: { text: true, stem: false }, popularity: { sortable: true } } as const;
 
 export const NAMED_MODELS = {
   json: new JsonModel("named", schema, { index }),
