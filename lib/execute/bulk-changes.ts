@@ -19,7 +19,7 @@ export function changeMatches(store: Store, asked: QueryState, stage: Stage): Pr
     const state = await withSearch(store, asked, limit !== undefined);
     if (state.lacksFilter)
       throw new QueryError(
-        "find(undefined) and where(undefined) cannot update or delete. To mean every document, call find()",
+        "find(undefined), where(undefined) and parameters without a condition cannot update or delete. To mean every document, call find()",
       );
     if (isEmptiedOut(state.where)) {
       throw new QueryError(

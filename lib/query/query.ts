@@ -83,12 +83,12 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     options: ParamsOptions<IndexedPath<M> | "id", SortablePath<M>, SearchOptionsOf<M>>,
   ): Query<M, Links, Document, Extras> {
     const { conditions, sort, text } = readParams(this.#executor.table, params, options);
-    const where = combine("and", [this.#state.where, ...(conditions.length > 0 ? conditions : [emptied("and")])]);
-    let query: Query<M, Links, Document, Extras> = this.#with({ where });
+    const searchOptions = typeof options.search === "object" ? options.search : undefined;
+    let query = text === undefined ? this : this.search(text, searchOptions);
     for (const key of sort) query = query.#sorted(key);
-    return text === undefined
-      ? query
-      : query.search(text, typeof options.search === "object" ? options.search : undefined);
+    // A misspelt parameter names no field, and must not widen a delete.
+    if (conditions.length === 0 && query.#state.search === this.#state.search) return query.where(undefined);
+    return query.#with({ where: combine("and", [query.#state.where, ...conditions]) });
   }
 
   /**

@@ -158,8 +158,10 @@ describe.each(KINDS)("fromParams on $kind documents", async ({ Model }) => {
   it("reads with a missing filter or token, but changes nothing with one", async () => {
     expect(await docs.find().where(undefined).count()).toBe(3);
     expect(idsOf((await docs.find().pageAfter(null, 2)).items)).toEqual(["a", "b"]);
-    await expect(docs.find({ urgent: true }).where(undefined).delete()).rejects.toThrow("where(undefined) cannot");
+    await expect(docs.find({ urgent: true }).where(undefined).delete()).rejects.toThrow("cannot update or delete");
     await expect(from("statsu=closed").delete()).rejects.toThrow(QueryError);
+    await expect(from("q=%3F").where({ urgent: true }).delete()).rejects.toThrow(QueryError);
+    expect(await from("status=open").update({ salary: 0 })).toBe(1);
     await expect(from("status=").update({ priority: 0 })).rejects.toThrow(QueryError);
   });
 
