@@ -181,7 +181,7 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
     [(any) => any.find({ name: undefined }), /got undefined/],
     [(any) => any.find(() => undefined), /must be a condition/],
     [(any) => any.find((c: any) => and(c.age.gt(1), false as any)), /must be a condition/],
-    [(any) => any.find(undefined).delete(), /find\(undefined\) cannot/],
+    [(any) => any.find(undefined).delete(), /find\(undefined\).* cannot/],
     [(any) => any.find().where(null), /must be a condition/],
     [(any) => any.find((c: any) => c.address.location.within(leeds.location, 5, "miles")), /unit/],
     [(any) => any.find().sortBy("skills"), /cannot be sorted/],
