@@ -18,6 +18,8 @@ async function measure(kind: Kind): Promise<void> {
   await using server = await startServer({ args: ["--slowlog-log-slower-than", "100"] });
   await using db = createDatabase({ models: { cities: CITY_MODELS[kind] }, url: server.url, queryTimeoutMs: 60_000 });
   const admin = await createClient({ url: server.url, RESP: 2, commandOptions: { timeout: undefined } }).connect();
+  // A failure stops the server, and the lost socket must not hide its cause.
+  admin.on("error", () => {});
   await db.migrate();
   await db.cities.saveMany(all);
 

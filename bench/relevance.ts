@@ -36,6 +36,8 @@ async function measure({ documents, sought }: Collection, kind: Kind, miniSearch
   await using server = await startServer();
   await using db = createDatabase({ models: { named: NAMED_MODELS[kind] }, url: server.url, queryTimeoutMs: 60_000 });
   const admin = await createClient({ url: server.url, RESP: 2, commandOptions: { timeout: undefined } }).connect();
+  // A failure stops the server, and the lost socket must not hide its cause.
+  admin.on("error", () => {});
   await db.migrate();
   await db.named.saveMany(documents);
 
