@@ -56,6 +56,7 @@ function modelOf(build: Build, shape: Shape, code: Code) {
     encrypted: shape.encrypted,
     versioned: shape.versioned,
     timestamps: shape.timestamps,
+    ...(shape.changes && { changes: true }),
   };
   const Model: any = shape.kind === "hash" ? build.HashModel : build.JsonModel;
   return new Model("item", schemaOf(shape, code), options);

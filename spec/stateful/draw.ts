@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { motif, opening } from "./motifs.js";
 import { PROBES } from "./probes.js";
-import type { Code, Scenario, Shape, Step } from "./scenario.js";
+import { type Code, otherThan, SCOPES, type Scenario, type Shape, type Step } from "./scenario.js";
 import {
   country,
   cut,
@@ -94,6 +94,55 @@ function directStepFor(code: Code): fc.Arbitrary<Step> {
   );
 }
 
+function upsertStepFor(code: Code): fc.Arbitrary<Step> {
+  const { inputWithoutEmail: input } = valuesFor(code);
+  const { write, change } = writesFor(code);
+  const changes = weighted([3, object({ change })], [1, one({})]);
+  const upsertBy = (key: object) =>
+    fc.tuple(object({ op: one("upsert"), id, input, ...key }), changes).map((parts) => Object.assign({}, ...parts));
+  const upsert = fc.oneof(upsertBy({}), upsertBy({ email }));
+  const getBy = object({ op: one("getBy"), id, email });
+  const transaction = {
+    writes: list(fc.oneof(upsert, getBy, write), 1, 3),
+    throws: one(false, false, false, false, true),
+  };
+  // A call by a unique value takes its turn only once it has found the id, so a burst has none.
+  const burst = fc
+    .tuple(id, list(fc.oneof(upsertBy({}), write), 2, 4))
+    .map(([id, writes]) => writes.map((each) => ({ ...each, id })));
+  // The value is sought before, and after, it may have changed hands.
+  const aroundWrite = fc
+    .tuple(email, getBy, upsertBy({}), write)
+    .map(([email, get, put, other]) => [{ ...get, email }, { ...put, email }, other, { ...get, email }]);
+  const rival = fc.oneof(
+    writesFor(otherThan(code)).write,
+    object({ op: one("patch"), id, patch: fc.oneof(object({ email }), object({ owner })) }),
+  );
+  const step = (name: string, members: object) => object({ do: one(name), by: one(code), ...members, look });
+  return weighted(
+    [6, step("write", { write: upsert })],
+    [1, step("write", { write: upsert, cut })],
+    [2, step("burst", { writes: burst, afterFlush: rarely })],
+    [3, step("transaction", transaction)],
+    [2, step("transaction", { ...transaction, writes: aroundWrite })],
+    [3, step("transaction", { ...transaction, rival })],
+    [1, step("transaction", { ...transaction, cut })],
+  );
+}
+
+const SCOPED_STEPS: Step["do"][] = ["write", "burst", "transaction", "deleteMany", "bulk"];
+
+function withScopes(steps: fc.Arbitrary<Step[]>): fc.Arbitrary<Step[]> {
+  const scope = object({}, { scope: one(...SCOPES) });
+  return fc.tuple(steps, scope, scope).map(([drawn, forStep, forLook]) =>
+    drawn.map((step) => ({
+      ...step,
+      ...(SCOPED_STEPS.includes(step.do) && forStep),
+      look: { ...step.look, ...forLook },
+    })),
+  );
+}
+
 const withLooks = (steps: fc.Arbitrary<object[]>) =>
   steps.chain((drawn) => fc.tuple(...drawn.map((step) => look.map((look) => ({ ...step, look }) as Step))));
 
@@ -111,6 +160,14 @@ export function drawDirectScenario(seed: number, length: number): Scenario {
   const unencrypted = anyShape.map((drawn): Shape => ({ ...drawn, encrypted: [] }));
   const direct = fc.oneof(directStepFor("old"), directStepFor("new"), directStepFor("new"));
   return drawFrom(unencrypted, weighted([3, fc.tuple(direct)], [1, stretch]), seed, length);
+}
+
+/** Adds upserts, scopes and the change feed. It is a draw of its own, because the released build has none of them. */
+export function drawScopedScenario(seed: number, length: number): Scenario {
+  const extras = object({ unique: one("exact", "folded", "folded", "none"), changes: one(true, true, true, false) });
+  const withFeed = fc.tuple(anyShape, extras).map(([drawn, more]): Shape => ({ ...drawn, ...more }));
+  const upserts = fc.tuple(fc.oneof(upsertStepFor("old"), upsertStepFor("new")));
+  return drawFrom(withFeed, withScopes(fc.oneof(upserts, stretch)), seed, length);
 }
 
 function drawFrom(shape: fc.Arbitrary<Shape>, stretch: fc.Arbitrary<Step[]>, seed: number, length: number): Scenario {

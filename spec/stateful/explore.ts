@@ -40,6 +40,7 @@ export class Explorer {
     for (let seed = search.seed; seed < search.seed + rounds; seed++) {
       const { shape, steps } = this.draw(seed, length);
       if (off.includes("laterDefault")) shape.laterDefault = false;
+      if (off.includes("changes")) shape.changes = false;
       if (!this.engine.kinds.includes(shape.kind)) shape.kind = this.engine.kinds[0]!;
       const run = await this.#run({ shape, steps }, off);
       for (const kind of run.met) this.met.set(kind, (this.met.get(kind) ?? 0) + 1);

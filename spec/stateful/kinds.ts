@@ -42,6 +42,17 @@ const STEPS = [
   "restart",
 ] as const;
 
+/** What the released build does not have. */
+const ADDED_SINCE_RELEASE = ["upsert", "getBy", "scope", "changes"] as const;
+
 /** All that can be switched off. A step of such a kind, or one that would meet such a situation, is passed over. */
-export const KINDS = [...STEPS, "cut", "rival", "failingStep", "queriesAtOnce", ...FAULTY_IN_RELEASE] as const;
+export const KINDS = [
+  ...STEPS,
+  "cut",
+  "rival",
+  "failingStep",
+  "queriesAtOnce",
+  ...ADDED_SINCE_RELEASE,
+  ...FAULTY_IN_RELEASE,
+] as const;
 export type Kind = (typeof KINDS)[number];

@@ -23,6 +23,11 @@ export function outsider({ redis }: OwnServer, namespace: string, { kind }: Shap
 
   return {
     delete: async (id: string) => (await redis("DEL", keyOf(id))) === 1,
+    /** The position of the newest entry in the change feed, which is the only stream. */
+    async endOfFeed(): Promise<string | undefined> {
+      const [, [key]] = await redis("SCAN", "0", "COUNT", "10000", "TYPE", "stream");
+      return key && String((await redis("XREVRANGE", key, "+", "-", "COUNT", "1"))[0][0]);
+    },
     async addForeign(id: string, field: ForeignField) {
       await set(id, field, FOREIGN[field]);
     },

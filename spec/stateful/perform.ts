@@ -2,7 +2,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { vi } from "vitest";
 import { UPDATE_FUNCTIONS } from "./application.js";
 import type { BasisOf } from "./model/world.js";
-import { type Cut, type Fields, otherThan, type Reply, rowsOf, type Step, type Write } from "./scenario.js";
+import {
+  type Change,
+  type Cut,
+  type Fields,
+  otherThan,
+  type Reply,
+  rowsOf,
+  type Step,
+  type Write,
+} from "./scenario.js";
 import { PATIENCE } from "./server.js";
 import type { System } from "./system.js";
 
@@ -12,6 +21,9 @@ function documentOf(write: { id: string; input: Fields; stale?: boolean }, basis
   const version = basisOf(write)?.version;
   return { id: write.id, ...structuredClone(write.input), ...(version !== undefined && { version }) };
 }
+
+const argumentFor = (change: Change) =>
+  change.op === "patch" ? structuredClone(change.patch) : UPDATE_FUNCTIONS[change.name];
 
 /** `items` is a repository, or its counterpart in a transaction. */
 async function call(items: any, write: Write, basisOf: BasisOf): Promise<unknown> {
@@ -23,10 +35,16 @@ async function call(items: any, write: Write, basisOf: BasisOf): Promise<unknown
       return items.create({ id, ...structuredClone(write.input) });
     case "getOrLoad":
       return items.getOrLoad(id, async () => structuredClone(write.input));
+    case "getBy":
+      return items.getBy("email", write.email);
+    case "upsert": {
+      const { email, input, change } = write;
+      const create = { ...structuredClone(input), ...(email && { id }) };
+      return items.upsert(email ? { email } : { id }, { create, update: change && argumentFor(change) });
+    }
     case "patch":
-      return items.update(id, structuredClone(write.patch));
     case "function":
-      return items.update(id, UPDATE_FUNCTIONS[write.name]);
+      return items.update(id, argumentFor(write));
     case "increment":
       return items.increment(id, write.field, write.by);
     case "push":
@@ -69,13 +87,13 @@ async function transaction(system: System, step: StepOf<"transaction">, basisOf:
         rival ??= await system.replyOf(call(system.database(otherThan(step.by)).items, step.rival, basisOf));
     }
   }
-  const db = system.database(step.by);
+  const db = system.inScope(system.database(step.by), step.scope);
   const own = await withCut(system, step.cut, () => db.transaction(work));
   return step.rival ? { value: { own, rival } } : own;
 }
 
-async function bulk(system: System, { by, probe, change, thenClose }: StepOf<"bulk">): Promise<Reply> {
-  const query = system.find(system.database(by), probe);
+async function bulk(system: System, { by, scope, probe, change, thenClose }: StepOf<"bulk">): Promise<Reply> {
+  const query = system.find(system.inScope(system.database(by), scope), probe);
   async function start() {
     if (change === "delete") return query.delete();
     if (change.op === "patch") return query.update(structuredClone(change.patch));
@@ -99,7 +117,7 @@ const withoutValue = (system: System, work: Promise<unknown>) => system.replyOf(
 /** Takes a step for real. An outside edit is finalized by a step of its own. */
 export async function perform(system: System, step: Step, basisOf: BasisOf): Promise<Reply> {
   const { server, outsider, replyOf } = system;
-  const db = system.database(step.by);
+  const db = system.inScope(system.database(step.by), step.scope);
   if ("afterFlush" in step && step.afterFlush) await server.redis("SCRIPT", "FLUSH");
   switch (step.do) {
     case "write":

@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { differences, fromNearest } from "./differences.js";
 import { History, readDocuments } from "./documents.js";
+import { Feeds } from "./feeds.js";
 import type { Kind } from "./kinds.js";
 import { type Outcome, predict } from "./model/predict.js";
 import { emptyWorld, type World } from "./model/world.js";
 import { perform } from "./perform.js";
 import { compareQueries, findFalseMatches } from "./queries.js";
-import type { Code, Step } from "./scenario.js";
+import { type Code, SCOPES, type Step } from "./scenario.js";
 import { PATIENCE } from "./server.js";
 import type { System } from "./system.js";
 
@@ -33,7 +34,7 @@ async function compareAfterRestart(system: System, world: World, look: Step["loo
 }
 
 /** Takes a step, and finds the accepted outcome that came about. */
-async function take(system: System, history: History, step: Step, outcomes: Outcome[]) {
+async function take(system: System, history: History, feeds: Feeds, step: Step, outcomes: Outcome[]) {
   const migrated = outcomes[0]!.world.phase as Code;
   const finalize = () => perform(system, { ...step, do: "finalize", by: migrated }, history.basisOf);
   let reply = await (step.do === "finalize" ? finalize() : perform(system, step, history.basisOf));
@@ -43,33 +44,39 @@ async function take(system: System, history: History, step: Step, outcomes: Outc
     reply = await finalize();
   }
   const readings = await readDocuments(system);
+  const events = await feeds.read();
   const misfits = outcomes.map((outcome) => [
     ...differences("reply", outcome.reply, reply),
     ...history.compare(outcome.world, readings),
+    ...feeds.compare(outcome.world, events),
   ]);
   const world = outcomes.find((_, at) => misfits[at]!.length === 0)?.world;
   if (!world) return { problems: fromNearest(misfits) };
   if (step.do === "import" || step.do === "outsideDelete") history.forget(step.id);
   history.record(world, readings);
   const compare = step.do === "restart" ? compareAfterRestart : compareQueries;
-  return { world, problems: await compare(system, world, step.look) };
+  const problems = await compare(system, world, step.look);
+  return { world, problems: [...problems, ...(await feeds.compareScoped(world, events))] };
 }
 
 /** Takes the steps on the real system and in the model, until the two disagree. */
 export async function play(system: System, steps: Step[], off: readonly Kind[]): Promise<Playback> {
   const history = new History(system.shape);
-  const playback: Playback = { taken: [], met: system.shape.laterDefault ? ["laterDefault"] : [], problems: [] };
+  const feeds = new Feeds(system, off.includes("scope") ? [] : SCOPES);
+  const met = (["laterDefault", "changes"] as const).filter((kind) => system.shape[kind]);
+  const playback: Playback = { taken: [], met, problems: [] };
   let world = emptyWorld();
   await system.database("old").migrate();
   for (const drawn of steps) {
     const step = { ...drawn, look: { ...drawn.look } };
     for (const manner of MANNERS) step.look[manner] &&= !off.includes(manner);
+    if (off.includes("scope")) delete step.look.scope;
     const { outcomes, kinds } = predict(world, system.shape, step, history.basisOf);
     if (outcomes.length === 0 || off.some((kind) => kinds.has(kind))) continue;
     playback.taken.push(step);
     playback.met.push(...kinds, ...MANNERS.filter((manner) => step.look[manner]));
     system.messages.length = 0;
-    const result = await take(system, history, step, outcomes).catch((error) => ({
+    const result = await take(system, history, feeds, step, outcomes).catch((error) => ({
       world: undefined,
       problems: [`threw ${error.stack}`],
     }));

@@ -1,7 +1,7 @@
 import { differences, fromNearest } from "./differences.js";
-import { canRead, holdersOf, replyOf, view, type World } from "./model/world.js";
+import { canRead, holdersOf, replyOf, rowsIn, view, type World } from "./model/world.js";
 import { PROBES, probesFor } from "./probes.js";
-import { type Code, EMAILS, type Fields, type Reply, type Step } from "./scenario.js";
+import { type Code, EMAILS, type Fields, IDS, type Reply, type Step } from "./scenario.js";
 import type { System } from "./system.js";
 
 const byId = (documents: Fields[]) => documents.toSorted((a, b) => a.id.localeCompare(b.id));
@@ -13,10 +13,12 @@ const matchesOf = ({ shape }: System, world: World, probe: string) =>
     .sort();
 
 /** Compares unique look-ups and queries with the model. */
-export async function compareQueries(system: System, world: World, look: Step["look"]): Promise<string[]> {
-  const { by, readOnly, queriesAtOnce } = look;
+export async function compareQueries(system: System, whole: World, look: Step["look"]): Promise<string[]> {
+  const { by, readOnly, queriesAtOnce, scope } = look;
   const { shape } = system;
-  const db = system.database(by, readOnly);
+  const db = system.inScope(system.database(by, readOnly), scope);
+  const world = { ...whole, rows: rowsIn(whole, scope, shape) };
+  const reader = scope ? `${by} in scope ${scope}` : by;
   const read = (id: string) => view(id, world.rows[id]!, by, shape);
   const beforeMigration: Reply[] = by === "new" && world.phase !== "new" ? [{ error: "MISSING_INDEX" }] : [];
 
@@ -25,7 +27,7 @@ export async function compareQueries(system: System, world: World, look: Step["l
     const answer = system.replyOf(queriesAtOnce ? call() : previous.then(call));
     previous = answer;
     const reply = await answer;
-    return fromNearest(accepted.map((expected) => differences(`${by} ${name}`, expected, reply)));
+    return fromNearest(accepted.map((expected) => differences(`${reader} ${name}`, expected, reply)));
   }
 
   const lookUps = (shape.unique === "none" ? [] : EMAILS).map((email) => {
@@ -34,6 +36,10 @@ export async function compareQueries(system: System, world: World, look: Step["l
       replyOf(() => (holder ? read(holder) : null)),
     ]);
   });
+  // Those without a scope are compared after every step.
+  const reads = (scope ? IDS : []).map((id) =>
+    check(`get(${id})`, () => db.items.get(id), [replyOf(() => (world.rows[id] ? read(id) : null))]),
+  );
   const queries = probesFor(by, shape).flatMap((probe) => {
     const query = system.find(db, probe);
     const ids = matchesOf(system, world, probe);
@@ -49,7 +55,7 @@ export async function compareQueries(system: System, world: World, look: Step["l
     credits,
     ...beforeMigration,
   ]);
-  return (await Promise.all([...lookUps, ...queries, sorted])).flat();
+  return (await Promise.all([...lookUps, ...reads, ...queries, sorted])).flat();
 }
 
 /** Between an outside edit and `finalize` a query may miss a document, but returns none that fails its condition. */

@@ -6,6 +6,8 @@ export type Code = "old" | "new";
 
 export const IDS = ["a", "b", "c", "d"];
 export const EMAILS = ["ann@x.org", "ANN@x.org", "bob@x.org", "eve@x.org"];
+/** The values of `owner` that a scope may go by. */
+export const SCOPES = ["ann", "bob"];
 /** Expiries are multiples of this many seconds, so the time that a run takes does not show. */
 export const TTL_UNIT = 10_000;
 export const HUGE_TTL = 1_800_000_000_000;
@@ -24,6 +26,8 @@ export interface Shape {
   laterDefault: boolean;
   /** New code has a data step, which multiplies `price` by 100. */
   dataStep: boolean;
+  /** The model has a change feed. */
+  changes?: boolean;
 }
 
 export type Change =
@@ -34,6 +38,9 @@ export type Write = { id: string } & (
   | Change
   | { op: "save"; input: Fields; ttl?: number | null; stale?: boolean }
   | { op: "create" | "getOrLoad"; input: Fields }
+  /** With an `email` it goes by that, and the id is only that of a new document. */
+  | { op: "upsert"; email?: string; input: Fields; change?: Change }
+  | { op: "getBy"; email: string }
   | { op: "increment"; field: "credit" | "score"; by: number }
   | { op: "push" | "pull"; field: "tags" | "labels" | "marks" | "members"; item: unknown }
   | { op: "setCode"; code: string; ttl: number }
@@ -68,8 +75,10 @@ export type Action =
 
 export type Step = Action & {
   by: Code;
+  /** The step sees only the documents of this owner. Its rival sees all. */
+  scope?: string;
   /** Who runs the queries afterwards. Only one does, since a query may add search copies. */
-  look: { by: Code; readOnly: boolean; queriesAtOnce: boolean };
+  look: { by: Code; readOnly: boolean; queriesAtOnce: boolean; scope?: string };
 };
 
 export interface Scenario {

@@ -52,6 +52,8 @@ export function openSystem(build: Build, engine: Engine, server: OwnServer, shap
     dataStep,
     messages,
     database,
+    plain,
+    inScope: (db: any, owner: string | undefined) => (owner ? db.scope({ items: { owner } }) : db),
     outsider: outsider(server, namespace, shape),
     replyOf: (call: Promise<unknown>): Promise<Reply> => call.then((value) => ({ value: plain(value) }), failure),
     find(db: any, probe: string) {

@@ -1,7 +1,7 @@
 import { afterAll, describe, expect, it } from "vitest";
 import { current } from "../release/current-build.js";
 import { loadReleased } from "../release/released-build.js";
-import { drawDirectScenario, drawScenario } from "./draw.js";
+import { drawDirectScenario, drawScenario, drawScopedScenario } from "./draw.js";
 import { ENGINES } from "./engine.js";
 import { Explorer } from "./explore.js";
 import { FAULTY_IN_RELEASE, KINDS, type Kind } from "./kinds.js";
@@ -26,19 +26,25 @@ if (buildName !== "current" && buildName !== "released") throw new Error("STATEF
 const build = buildName === "released" ? await loadReleased() : current;
 
 const firstSeed = wholeNumber("STATEFUL_SEED", 1);
-const seeds = Array.from({ length: wholeNumber("STATEFUL_ROUNDS", 20) }, (_, round) => firstSeed + round);
+const seedsOf = (usual: number) =>
+  Array.from({ length: wholeNumber("STATEFUL_ROUNDS", usual) }, (_, round) => firstSeed + round);
 const length = wholeNumber("STATEFUL_STEPS", 40);
 const shrinkMs = wholeNumber("STATEFUL_SHRINK_MS", 5000);
 const off = kindsIn("STATEFUL_OFF").filter((kind) => !kindsIn("STATEFUL_ON").includes(kind));
 
-const DRAWS = { "all kinds": drawScenario, "the kinds that need no read": drawDirectScenario };
-const RUNS = Object.entries(DRAWS).flatMap(([kinds, draw]) =>
-  Object.entries(ENGINES).map(([name, engine]) => [kinds, name, engine, draw] as const),
+const DRAWS = [
+  { kinds: "all kinds", draw: drawScenario, seeds: seedsOf(20) },
+  { kinds: "the kinds that need no read", draw: drawDirectScenario, seeds: seedsOf(20) },
+];
+if (buildName === "current")
+  DRAWS.push({ kinds: "all kinds, with upserts, scopes and a feed", draw: drawScopedScenario, seeds: seedsOf(10) });
+const RUNS = DRAWS.flatMap(({ kinds, draw, seeds }) =>
+  Object.entries(ENGINES).map(([name, engine]) => [kinds, name, engine, draw, seeds] as const),
 );
 
 describe.each(RUNS)(
   `sequences of writes of %s, on the ${buildName} build and the %s engine`,
-  (_kinds, _name, engine, draw) => {
+  (_kinds, _name, engine, draw, seeds) => {
     const explorer = new Explorer(build, engine, draw);
     afterAll(async () => {
       await explorer.stop();

@@ -9,6 +9,7 @@ import {
   hasDuplicates,
   Inapplicable,
   Refusal,
+  rowsIn,
   type Turn,
   view,
   type World,
@@ -49,7 +50,7 @@ function transaction(turn: Turn, { writes, throws, rival, cut }: StepOf<"transac
     });
   if (!rival) return maybeCut(turn, cut, own);
   turn.meet("rival");
-  const other = () => single({ ...turn, code: otherThan(turn.code) }, rival);
+  const other = () => single({ ...turn, code: otherThan(turn.code), scope: undefined }, rival);
   // One of the two comes wholly before the other.
   return { value: turn.either() ? { own: own(), rival: other() } : { rival: other(), own: own() } };
 }
@@ -57,7 +58,7 @@ function transaction(turn: Turn, { writes, throws, rival, cut }: StepOf<"transac
 function saveMany(turn: Turn, step: StepOf<"saveMany">): Reply {
   const rows = rowsOf(step, turn.shape);
   if (new Set(rows.map(({ id }) => id)).size < rows.length) turn.meet("repeatedRow");
-  for (const row of rows) applyWrite(turn, { op: "save", ...row });
+  for (const row of rows) single(turn, { op: "save", ...row });
   return { value: rows.length };
 }
 
@@ -66,7 +67,7 @@ function bulk(turn: Turn, { probe, change, thenClose }: StepOf<"bulk">): Reply {
   if (!probesFor(code, shape).includes(probe)) throw new Inapplicable();
   if (thenClose) turn.meet("closeDuringBulk");
   if (code === "new" && world.phase !== "new" && turn.either()) return { error: "MISSING_INDEX" };
-  const writes = Object.entries(world.rows)
+  const writes = Object.entries(rowsIn(world, turn.scope, shape))
     .filter(([id, row]) => PROBES[probe]!.holds(view(id, row, "new", shape), shape))
     .map(([id]): Write => (change === "delete" ? { id, op: "delete" } : { id, ...change }));
   const before = structuredClone(world);
@@ -100,12 +101,17 @@ function applyStep(turn: Turn, step: Step): Reply {
     case "saveMany":
       return saveMany(turn, step);
     case "deleteMany":
-      return { value: step.ids.filter((id) => applyWrite(turn, { id, op: "delete" })).length };
+      return {
+        value: step.ids
+          .filter((id) => rowsIn(turn.world, turn.scope, turn.shape)[id])
+          .map((id) => single(turn, { id, op: "delete" })).length,
+      };
     case "bulk":
       return bulk(turn, step);
     case "lapse":
     case "outsideDelete":
-      return single(turn, { id: step.id, op: "delete" });
+      // Neither is a write by the library, so there is no commit.
+      return { value: applyWrite(turn, { id: step.id, op: "delete" }) };
     case "foreign": {
       const row = rows[step.id];
       if (!row || (step.field === "foreignBytes" && turn.shape.kind !== "hash")) throw new Inapplicable();
@@ -134,6 +140,7 @@ function applyStep(turn: Turn, step: Step): Reply {
 export function predict(before: World, shape: Shape, step: Step, basisOf: BasisOf) {
   const kinds = new Set<Kind>([step.do]);
   if ("cut" in step) kinds.add("cut");
+  if (step.scope) kinds.add("scope");
   if ("afterFlush" in step && step.afterFlush) kinds.add("flush");
   const outcomes: Outcome[] = [];
   const paths: boolean[][] = [[]];
@@ -146,9 +153,10 @@ export function predict(before: World, shape: Shape, step: Step, basisOf: BasisO
       return taken.at(-1)!;
     }
     const turn: Turn = {
-      world: structuredClone(before),
+      world: structuredClone({ ...before, commits: [] }),
       shape,
       code: step.by,
+      scope: step.scope,
       basisOf,
       either,
       meet: kinds.add.bind(kinds),

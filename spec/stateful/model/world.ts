@@ -16,7 +16,16 @@ export interface Row {
   undo: Duty;
 }
 
+/** What one successful write did to one document, as new code reads it. */
+export interface Commit {
+  id: string;
+  before: Fields | null;
+  after: Fields | null;
+}
+
 export interface World {
+  /** Those of the last step. */
+  commits: Commit[];
   rows: Record<string, Row>;
   lives: number;
   /** Whose migration is in force. It is "stuck" after the data step has failed on a document. */
@@ -42,6 +51,7 @@ export interface Turn {
   world: World;
   shape: Shape;
   code: Code;
+  scope: string | undefined;
   basisOf: BasisOf;
   /** A choice that is left open. The step is worked out for both answers. */
   either(): boolean;
@@ -57,7 +67,7 @@ export class Refusal {
 /** The step means nothing in this state, and is passed over. */
 export class Inapplicable {}
 
-export const emptyWorld = (): World => ({ rows: {}, lives: 0, phase: "old", listed: {} });
+export const emptyWorld = (): World => ({ commits: [], rows: {}, lives: 0, phase: "old", listed: {} });
 
 export const canRead = (row: Row, code: Code) => code === "new" || row.fields.status !== "held";
 
@@ -72,6 +82,13 @@ export function view(id: string, row: Row, code: Code, shape: Shape): Fields {
   const { nick: _, ...known } = document;
   return { ...known, members: document.members.map(withoutAdmin) };
 }
+
+export const isInScope = ({ owner }: Fields, scope: string | undefined, { folded }: Shape) =>
+  scope === undefined || (folded ? owner?.toLowerCase() : owner) === scope;
+
+/** The documents that exist for a scope. */
+export const rowsIn = ({ rows }: World, scope: string | undefined, shape: Shape) =>
+  Object.fromEntries(Object.entries(rows).filter(([, { fields }]) => isInScope(fields, scope, shape)));
 
 export function holdersOf(email: string, world: World, { unique }: Shape) {
   const fold = (text?: string) => (unique === "folded" ? text?.toLowerCase() : text);
@@ -93,9 +110,21 @@ export function replyOf(work: () => unknown): Reply {
 
 /** Does all of `work` or none of it. Unique values are checked at the end. */
 export function allOrNothing(turn: Turn, work: () => unknown): Reply {
-  const before = structuredClone(turn.world);
+  // Commits never change, and a long `saveMany` has too many to copy.
+  const before = { ...structuredClone({ ...turn.world, commits: [] }), commits: [...turn.world.commits] };
   let reply = replyOf(work);
   if ("value" in reply && hasDuplicates(turn)) reply = { error: "UNIQUE" };
   if ("error" in reply) Object.assign(turn.world, before);
+  else noteCommits(turn, before.rows);
   return reply;
+}
+
+/** One for each document that was written, however often, and none for one whose expiry alone has changed. */
+function noteCommits({ world, shape }: Turn, rowsBefore: World["rows"]) {
+  for (const id of Object.keys({ ...rowsBefore, ...world.rows })) {
+    const [before, after] = [rowsBefore[id], world.rows[id]];
+    if (before?.life === after?.life && before?.writes === after?.writes) continue;
+    const read = (row: Row | undefined) => (row ? view(id, row, "new", shape) : null);
+    world.commits.push({ id, before: read(before), after: read(after) });
+  }
 }
