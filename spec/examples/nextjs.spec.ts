@@ -13,7 +13,7 @@ const files = filesIn(blocksIn(readPage("docs/guides/nextjs.md")));
 const PACKAGES = { redis, zod, "redis-zod-om": library, "redis-zod-om/model": modelEntry };
 const EMMA = { id: "emma", title: "Emma", genre: "classic", year: 1815 };
 const MOONSTONE = { id: "moonstone", title: "The Moonstone", genre: "mystery", year: 1868 };
-const project = createProject(["esm", "cjs"]);
+const project = createProject();
 
 /** Stands in for JSX, and keeps only the text. */
 const textOf = (_tag: string, _props: object, ...children: unknown[]): string => children.flat().join("|");

@@ -111,7 +111,7 @@ test("finds as one types, highlights, and stays in its country", async (context)
   await box.fill("recife");
   const late = await held;
   const response = await late.fetch();
-  await box.fill("florianop");
+  await box.fill("florianopol");
   await page.getByRole("cell", { name: "Florianópolis" }).waitFor();
   await late.fulfill({ response });
   // A further round trip gives the page the time to show it, if it would.
