@@ -9,7 +9,9 @@ import { streamChanges } from "./events.js";
 
 const PAGE_SIZE = 10;
 const PageNumber = z.coerce.number().int().min(1).max(100_000).default(1);
-const NewCity = City.schema.pick({ name: true, population: true });
+const EDITABLE = { name: true, population: true } as const;
+const NewCity = City.schema.pick(EDITABLE).strict();
+const CityPatch = City.patchSchema.pick(EDITABLE).strict();
 
 const file = (name: string): Promise<string> => readFile(new URL(name, import.meta.url), "utf8");
 
@@ -48,7 +50,7 @@ export function createApp(db: Atlas): Hono {
 
   api.patch("/cities/:id", async (c) => {
     const { country, id } = c.req.param();
-    return c.json(await citiesOf(country).update(id, City.patchSchema.parse(await c.req.json())));
+    return c.json(await citiesOf(country).update(id, CityPatch.parse(await c.req.json())));
   });
 
   api.delete("/cities/:id", async (c) => {
