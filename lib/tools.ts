@@ -4,3 +4,4 @@ export { checkDocuments } from "./migrate/audit.js";
 export { Migrator } from "./migrate/migrator.js";
 export { exportLines } from "./transfer/export.js";
 export { Importer } from "./transfer/import.js";
+export { Sheet } from "./transfer/sheet.js";

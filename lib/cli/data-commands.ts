@@ -2,23 +2,23 @@ import { createReadStream, createWriteStream } from "node:fs";
 import { realpath, rename, rm, stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import type { BadDocument } from "../migrate/types.js";
+import type { SheetOptions } from "../transfer/sheet.js";
 import type { Store } from "../write/store.js";
 import type { Loaded } from "./load.js";
 import { FOUND_PROBLEMS } from "./migration-commands.js";
 import { count, type Output } from "./output.js";
-import { readRows } from "./read-rows.js";
+import { type FileOptions, readFile } from "./read-file.js";
 
 export interface ExportFlags {
   readonly out?: string;
   readonly decrypt?: boolean;
 }
 
-export interface ImportFlags {
+export interface ImportFlags extends FileOptions, Omit<SheetOptions, "ignoreUnknown"> {
   readonly model?: string;
   readonly replace?: boolean;
   readonly skipExisting?: boolean;
   readonly ignoreUnknown?: boolean;
-  readonly encoding?: string;
   readonly dryRun?: boolean;
 }
 
@@ -98,12 +98,16 @@ export async function importDocuments(
   file: string,
   flags: ImportFlags,
 ): Promise<number> {
-  const { model, encoding, dryRun = false, ignoreUnknown = false } = flags;
+  const { model, dryRun = false, ignoreUnknown = false } = flags;
   chooseModels(loaded, model === undefined ? [] : [model]);
   const existing = flags.replace ? "replace" : flags.skipExisting ? "skip" : "fail";
-  const importer = new loaded.tools.Importer(loaded.internals, { model, existing, ignoreUnknown });
+  const importer = new loaded.tools.Importer(loaded.internals, { ...flags, model, existing, ignoreUnknown });
   const { counts } = importer;
-  const rows = () => readRows(file === "-" ? process.stdin : createReadStream(file), encoding);
+  const newSheet = () => {
+    const { table } = loaded.internals.stores.get(importer.plainModel()) as Store;
+    return new loaded.tools.Sheet(table, { ...flags, ignoreUnknown });
+  };
+  const rows = () => readFile(file, file === "-" ? process.stdin : createReadStream(file), flags, newSheet);
   const stats = file === "-" ? undefined : await stat(file).catch(() => null);
   if (stats === null || stats?.isDirectory()) throw new Error(`There is no file at ${file}`);
 

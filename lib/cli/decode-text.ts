@@ -5,12 +5,13 @@ export class EncodingError extends Error {}
 
 const SIGNATURE_BYTES = 4;
 
-/** A byte-order mark settles the encoding. So does a zero byte, since JSON begins with an ASCII character. */
+/** A byte-order mark settles the encoding. So does a zero byte, since JSON and most headers begin in ASCII. */
 function detect(head: Buffer): string | undefined {
   const hex = head.toString("hex", 0, SIGNATURE_BYTES);
   if (/^(0000|..000000|fffe0000)/.test(hex))
     throw new EncodingError("the file is UTF-32 or not text. Save it as UTF-8");
-  if (/^(1f8b|504b0304)/.test(hex)) throw new EncodingError("the file is compressed. Unpack it first");
+  if (/^(1f8b|504b0304|d0cf11e0)/.test(hex))
+    throw new EncodingError("the file is compressed, or is a workbook. Unpack it, or save its sheet as CSV");
   if (hex.startsWith("efbbbf")) return "utf-8";
   if (/^(fffe|..00)/.test(hex)) return "utf-16le";
   return /^(feff|00)/.test(hex) ? "utf-16be" : undefined;

@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { TextDecoder } from "node:util";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { check, exportDocuments, importDocuments } from "./data-commands.js";
+import { csvOptions, dateOptions } from "./import-options.js";
 import { DEFAULT_MODULES, type Loaded, loadDatabase } from "./load.js";
 import { migrate, rollback, status } from "./migration-commands.js";
 import { Output } from "./output.js";
@@ -14,6 +15,7 @@ Examples:
   redis-zod-om migrate --db src/db.ts --dry-run
   redis-zod-om export --out backup.jsonl
   redis-zod-om import people.json --model customers
+  redis-zod-om import people.csv --model customers --date-order dmy
 
 The module's createDatabase() call chooses the server: its url, or else REDIS_URL.
 Exit codes: 0 success, 1 failure, 2 status or check found a problem.`;
@@ -96,17 +98,20 @@ export async function run(args: readonly string[]): Promise<number> {
     .option("-o, --out <file>", "write to a file (default: standard output)")
     .option("--decrypt", "write encrypted fields and hashed ids as plain text")
     .action((models, flags) => withDatabase((loaded) => exportDocuments(loaded, output, models, flags)));
-  program
+  const importCommand = program
     .command("import")
-    .description("read an export, or plain documents as JSON Lines or a JSON array")
+    .description("read an export, or plain documents as CSV, JSON Lines or a JSON array")
     .argument("<file>", "the file, or - for standard input")
     .option("-m, --model <name>", "the model of plain documents, or the only one to take from an export")
     .addOption(new Option("--replace", "replace documents that exist already").conflicts("skipExisting"))
     .option("--skip-existing", "leave documents that exist already")
-    .option("--ignore-unknown", "leave out fields of plain documents that the schema lacks")
+    .option("--ignore-unknown", "leave out columns, and fields of plain documents, that the schema lacks")
+    .addOption(new Option("--format <format>", "if the file's name and start mislead").choices(["csv", "json"]))
     .option("--encoding <name>", "for a file that is not UTF-8 or UTF-16", parseEncoding)
     .option("--dry-run", "check every row against the schema, and write nothing")
     .action((file, flags) => withDatabase((loaded) => importDocuments(loaded, output, file, flags)));
+  for (const option of dateOptions()) importCommand.addOption(option.helpGroup("Dates, in CSV and JSON:"));
+  for (const option of csvOptions()) importCommand.addOption(option.helpGroup("CSV:"));
   program
     .command("server")
     .description("run a local development server that keeps its data")

@@ -101,10 +101,14 @@ function locateFault(text: string, { message }: Error): { problem: string; posit
 }
 
 /** Streams the documents in a file, each with its line. */
-export async function* readRows(bytes: AsyncIterable<Buffer>, encoding?: string): AsyncGenerator<Row> {
+export function readRows(bytes: AsyncIterable<Buffer>, encoding?: string): AsyncGenerator<Row> {
+  return readJson(decodeText(bytes, encoding));
+}
+
+export async function* readJson(texts: AsyncIterable<string>): AsyncGenerator<Row> {
   const splitter = new Splitter();
   try {
-    for await (const text of decodeText(bytes, encoding)) yield* splitter.push(text);
+    for await (const text of texts) yield* splitter.push(text);
   } catch (error) {
     throw error instanceof EncodingError ? new Error(`line ${splitter.line}: ${error.message}`) : error;
   }

@@ -8,6 +8,7 @@ import { BATCH_SIZE } from "../storage/batches.js";
 import type { Store } from "../write/store.js";
 import { ABSENT, atomically } from "../write/unit-of-work.js";
 import { ExportedRow, lastStep } from "./format.js";
+import type { ReviveOptions } from "./revive.js";
 import { fromExported, fromPlain, type Incoming } from "./rows.js";
 
 export interface Row {
@@ -18,11 +19,10 @@ export interface Row {
   readonly text?: string;
 }
 
-export interface ImportOptions {
+export interface ImportOptions extends ReviveOptions {
   /** The model of plain documents. Exported rows of other models are passed over. */
   readonly model: string | undefined;
   readonly existing: "fail" | "replace" | "skip";
-  readonly ignoreUnknown: boolean;
 }
 
 type Outcome = "imported" | "existing" | "expired";
@@ -89,8 +89,16 @@ export class Importer {
     await flush();
   }
 
+  /** The name of the model that plain documents belong to. */
+  plainModel(): string {
+    const names = [...this.#database.stores.keys()];
+    const model = this.#options.model ?? (names.length === 1 ? names[0] : undefined);
+    if (model === undefined) throw new Error(`a plain document needs --model: one of ${names.join(", ")}`);
+    return model;
+  }
+
   async #prepare({ line, value, text }: Row): Promise<Incoming | undefined> {
-    const { connection, namespace, stores, migrations } = this.#database;
+    const { connection, namespace, migrations } = this.#database;
     this.#records ??= await new Journal(connection, namespace).read();
     const chosen = this.#options.model;
     try {
@@ -101,11 +109,9 @@ export class Importer {
         if (chosen !== undefined && row.model !== chosen) return undefined;
         return fromExported(this.#storeAt(row.model, row.step), row);
       }
-      const model = chosen ?? (stores.size === 1 ? [...stores.keys()].join() : undefined);
-      if (model === undefined)
-        throw new Error(`a plain document needs --model: one of ${[...stores.keys()].join(", ")}`);
+      const model = this.plainModel();
       const step = migrations.findLast((migration) => migration.model === model)?.name;
-      return await fromPlain(this.#storeAt(model, step), value, this.#options.ignoreUnknown, text);
+      return await fromPlain(this.#storeAt(model, step), value, this.#options, text);
     } catch (error) {
       throw atLine(line, error);
     }

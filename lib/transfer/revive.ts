@@ -3,37 +3,39 @@ import { mapMembers } from "../codec/dynamic.js";
 import { checkDepth, Misfit, mapItems } from "../codec/wire.js";
 import { childNode } from "../migrate/stored-values.js";
 import { isPlainObject, type SchemaNode } from "../model/node.js";
+import { type DateOptions, hasDateOptions, readDate, readDay } from "./dates.js";
 
 const COORDINATES = ["longitude", "latitude"];
-const DATE = z.union([z.iso.date(), z.iso.datetime({ offset: true })]);
-// RFC 3339 allows a space for the T, and ISO 8601 a time without seconds and a zone without its colon.
-const normalDate = (text: string): string =>
-  text
-    .replace(/^(.{10})[ T](\d\d:\d\d)(:\d\d)?/, (_, day, time, seconds = ":00") => `${day}T${time}${seconds}`)
-    .replace(/(T.+[+-]\d\d)(\d\d)?$/, (_, start, minutes = "00") => `${start}:${minutes}`);
+
+export interface ReviveOptions extends DateOptions {
+  /** Leaves fields that the schema lacks for it to drop. */
+  readonly ignoreUnknown: boolean;
+}
 
 /**
- * Turns JSON as a person writes it into the schema's input: dates from ISO 8601, bigints from digits, bytes from base64,
+ * Turns JSON as a person writes it into the schema's input: dates from text, bigints from digits, bytes from base64,
  * sets from arrays, maps from objects or pairs. Anything else is left for the schema to judge.
  */
-export function revive(node: SchemaNode | undefined, value: unknown, dropUnknown: boolean, depth = 0): unknown {
+export function revive(node: SchemaNode | undefined, value: unknown, options: ReviveOptions, depth = 0): unknown {
   if (!node || value === null) return value;
-  if (node.type === "recursive") return revive(node.target(), value, dropUnknown, depth);
+  if (node.type === "recursive") return revive(node.target(), value, options, depth);
   const inner = (child: SchemaNode | undefined, item: unknown): unknown =>
-    revive(child, item, dropUnknown, checkDepth(depth));
+    revive(child, item, options, checkDepth(depth));
   // A codec or a coercion reads its own input.
   const isLeaf = !["object", "variants", "record", "array", "tuple"].includes(node.type);
   if (isLeaf && node.piped && fits(node, value)) return value;
 
-  const option = node.type === "dynamic" && !node.piped && optionFor(node.anyOf ?? [], value, depth);
-  if (option) return revive(option, value, dropUnknown, depth);
+  const option = node.type === "dynamic" && !node.piped && optionFor(node.anyOf ?? [], value, options, depth);
+  if (option) return revive(option, value, options, depth);
 
   switch (node.type) {
     case "date":
-      if (typeof value === "string" && DATE.safeParse(normalDate(value)).success) return new Date(normalDate(value));
-      if (fits(node, value)) return value;
-      throw new Misfit('expected a date such as "2024-05-31", or a time with its zone such as "2024-05-31T14:30:00Z"');
+      return reviveDate(node, value, options);
+    case "string":
+      if (!node.isoDate || typeof value !== "string" || fits(node, value)) return value;
+      return node.isoDate === "date" ? readDay(value, options) : readDate(value, options).toISOString();
     case "bigint":
+      if (typeof value === "bigint") return value;
       if (Number.isSafeInteger(value) || (typeof value === "string" && /^-?\d+$/.test(value)))
         return BigInt(value as string);
       throw new Misfit("expected a whole number, in quotes if it has more than 15 digits");
@@ -60,17 +62,33 @@ export function revive(node: SchemaNode | undefined, value: unknown, dropUnknown
     const child = childNode(node, value, name);
     // Zod would drop it without a word, and a misspelt optional field with it.
     const isUnknown = shape?.type === "geo" ? !COORDINATES.includes(name) : !child && shape?.type === "object";
-    if (isUnknown && !shape?.piped && !dropUnknown)
+    if (isUnknown && !shape?.piped && !options.ignoreUnknown)
       throw new Misfit("is not in the schema. Use --ignore-unknown to leave such fields out");
     return inner(child, item);
   });
 }
 
+function reviveDate(node: SchemaNode, value: unknown, options: DateOptions): unknown {
+  if (value instanceof Date) return value;
+  try {
+    return readDate(typeof value === "object" ? "" : String(value), options);
+  } catch (error) {
+    // z.coerce.date() has a reading of its own, which stands unless the options say how dates are written.
+    if (!hasDateOptions(options) && fits(node, value)) return value;
+    throw error;
+  }
+}
+
 /** The option of a union that Zod would take for the value as it is, or else the first that takes it once revived. */
-function optionFor(options: readonly SchemaNode[], value: unknown, depth: number): SchemaNode | undefined {
+function optionFor(
+  options: readonly SchemaNode[],
+  value: unknown,
+  dates: DateOptions,
+  depth: number,
+): SchemaNode | undefined {
   const takesRevived = (option: SchemaNode): boolean => {
     try {
-      return fits(option, revive(option, value, true, checkDepth(depth))) === true;
+      return fits(option, revive(option, value, { ...dates, ignoreUnknown: true }, checkDepth(depth))) === true;
     } catch (error) {
       if (error instanceof Misfit) return false;
       throw error;
@@ -84,7 +102,7 @@ function optionFor(options: readonly SchemaNode[], value: unknown, depth: number
   return typeof value === "object" ? undefined : options.find(takesRevived);
 }
 
-function fits({ schema }: SchemaNode, value: unknown): boolean | "unknown" {
+export function fits({ schema }: SchemaNode, value: unknown): boolean | "unknown" {
   try {
     return z.safeParse(schema, value).success;
   } catch {

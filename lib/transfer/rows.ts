@@ -12,7 +12,8 @@ import { type Expiry, modelExpiry, NEVER } from "../write/expiry.js";
 import type { Store } from "../write/store.js";
 import type { Claims } from "../write/unique-claims.js";
 import type { ExportedRow } from "./format.js";
-import { revive } from "./revive.js";
+import { fitsNumber } from "./numbers.js";
+import { type ReviveOptions, revive } from "./revive.js";
 
 /** What is written for a row. */
 export interface Content {
@@ -105,17 +106,17 @@ function asItIs(store: Store, key: string, entry: Entry): Content {
 }
 
 /** Parses a document as `save` would, except that it may bring its own timestamps and version. `text` is its source. */
-export async function fromPlain(store: Store, row: PlainObject, dropUnknown: boolean, text = ""): Promise<Incoming> {
+export async function fromPlain(store: Store, row: PlainObject, options: ReviveOptions, text = ""): Promise<Incoming> {
   const { table, codec } = store;
   if (typeof row.id === "number" && !Number.isSafeInteger(row.id))
     throw refusal(table.name, ["id"], "must be in quotes, unless it is a whole number of up to 15 digits");
   const managed: PlainObject = {};
   let fields: PlainObject;
   try {
-    fields = revive(table.root, schemaFields(table, row), dropUnknown) as PlainObject;
+    fields = revive(table.root, schemaFields(table, row), options) as PlainObject;
     for (const [name, node] of table.managed) {
       try {
-        managed[name] = revive(row[name] === undefined ? undefined : node, row[name], dropUnknown);
+        managed[name] = revive(row[name] === undefined ? undefined : node, row[name], options);
       } catch (error) {
         throw within(error, name);
       }
@@ -133,11 +134,8 @@ export async function fromPlain(store: Store, row: PlainObject, dropUnknown: boo
   if (table.versioned && !Number.isSafeInteger(document.version))
     throw refusal(table.name, ["version"], "must be a whole number");
   for (const [pointer, digits] of longIntegers(text)) {
-    const value = Number(digits);
-    // Printing a large double pads it with zeros, which loses nothing.
-    const isExact = String(value) === digits || (Number.isFinite(value) && BigInt(value) === BigInt(digits));
     // The schema may have turned the rounded number into anything.
-    if (!isExact && (!dropUnknown || isKept(document, pointer)))
+    if (!fitsNumber(digits) && (!options.ignoreUnknown || isKept(document, pointer)))
       throw refusal(
         table.name,
         [pointer.slice(1)],

@@ -99,6 +99,17 @@ it("writes nothing if any row of a file is bad, and names its line and field", a
   expect(JSON.parse((await cli("check --json")).stdout)).toEqual({ checked: 0, documents: [] });
 });
 
+it("imports CSV, once an option has settled what is ambiguous", async () => {
+  const { cli, namespace } = session();
+  const file = project.write("people.csv", "Staff\r\nID;Who;Age\r\na;Ann;1,5\r\nb;Bob;1,250\r\n");
+  expect(await cli(`import ${file} --column Who=name`)).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/people.csv: line 4: .*age: .*--decimal comma. Nothing was imported/),
+  });
+  expect((await cli(`import ${file} --column Who=name --decimal comma`)).stdout).toBe("Imported 2 documents.\n");
+  expect(await redis("HMGET", `${namespace}:person:b`, "name", "age")).toEqual(["Bob", "1.25"]);
+});
+
 describe("loading", () => {
   it("finds src/db.ts, keeps its logging out of the result, and exits although it leaves a timer", async () => {
     const { code, stdout, stderr } = await session({ REDIS_ZOD_OM_DB: "" }).cli("migrate --json");

@@ -1,0 +1,136 @@
+import { z } from "zod";
+import { Misfit } from "../codec/wire.js";
+import type { Primitive, SchemaNode } from "../model/node.js";
+import { longIntegers } from "../storage/verbatim.js";
+import { readDate } from "./dates.js";
+import { fitsNumber, type NumberOptions, NumberReader } from "./numbers.js";
+import { fits, type ReviveOptions, revive } from "./revive.js";
+
+export type CellOptions = ReviveOptions & NumberOptions;
+
+// Spreadsheets save TRUE and FALSE in the language of their menus.
+const TRUE = new Set("true t yes y 1 wahr vrai verdadero verdadeiro vero waar".split(" "));
+const FALSE = new Set("false f no n 0 falsch faux falso onwaar".split(" "));
+
+/** Turns the text of a cell into input for a field's schema. */
+export class CellReader {
+  readonly #options: CellOptions;
+  readonly #numbers: NumberReader;
+
+  constructor(options: CellOptions, isCommaSeparated: boolean) {
+    this.#options = options;
+    this.#numbers = new NumberReader(options, isCommaSeparated);
+  }
+
+  /** Without a node, the cell is text. */
+  read(node: SchemaNode | undefined, text: string): unknown {
+    this.#numbers.checkNotShortened(text);
+    if (!node) return text;
+    if (node.piped) return this.#forPipe(node, text);
+    switch (node.type) {
+      case "recursive":
+        return this.read(node.target(), text);
+      case "string":
+        return text;
+      case "bytes":
+        return text.trim();
+      case "number":
+        return this.#numbers.number(text, node.integer);
+      case "bigint":
+        return this.#numbers.bigint(text);
+      case "boolean":
+        return readBoolean(text);
+      case "date":
+        return readDate(text, this.#options);
+      case "enum":
+        return chooseValue(node.values, text) ?? text;
+      case "dynamic":
+        return this.#forUnion(node, node.anyOf, text);
+      default:
+        return readJson(text);
+    }
+  }
+
+  #forUnion(node: SchemaNode, options: readonly SchemaNode[] | undefined, text: string): unknown {
+    const json = looksLikeJson(text) ? [() => readJson(text)] : [];
+    const asText = fits(node, text) ? [() => text] : [];
+    const asOptions = (options ?? []).map((option) => () => this.read(option, text));
+    // Where any value will do, JSON is the only way to write an object.
+    return this.#firstThatFits(node, text, options ? [...asText, ...json, ...asOptions] : [...json, ...asText]);
+  }
+
+  /** A node tells what a transform puts out, and not what it takes, so that is found by trial. */
+  #forPipe(node: SchemaNode, text: string): unknown {
+    const verdict = fits(node, text);
+    if (verdict) return verdict === true ? this.#withoutGuesses(z.parse(node.schema, text), text) : text;
+    if (looksLikeJson(text)) return this.#firstThatFits(node, text, [() => readJson(text)]);
+    return this.#firstThatFits(node, text, [
+      () => this.#numbers.number(text),
+      () => readBoolean(text),
+      () => readDate(text, this.#options),
+      () => this.#numbers.bigint(text),
+    ]);
+  }
+
+  /** A transform that only hands the text to `Date` or `Number` would guess, so it gets a text with one reading. */
+  #withoutGuesses(output: unknown, text: string): string {
+    if (output instanceof Date && output.getTime() === Date.parse(text)) {
+      const date = readDate(text, this.#options);
+      return date.getTime() === output.getTime() ? text : date.toISOString();
+    }
+    if (output === Number.parseFloat(text) && /^[-+\d.,\s]+$/.test(text)) {
+      const number = this.#numbers.number(text);
+      return number === output ? text : String(number);
+    }
+    return text;
+  }
+
+  /** If no reading fits, a refusal that names an option says most. Otherwise the schema says what is wrong. */
+  #firstThatFits(node: SchemaNode, text: string, readings: readonly (() => unknown)[]): unknown {
+    const values: unknown[] = [];
+    let refusal: Misfit | undefined;
+    for (const read of readings) {
+      try {
+        const value = read();
+        if (fits(node, revive(node, value, this.#options))) return value;
+        values.push(value);
+      } catch (error) {
+        if (!(error instanceof Misfit)) throw error;
+        if (values.length === 0 && error.issues.some(({ message }) => message.includes(" --"))) refusal ??= error;
+      }
+    }
+    if (refusal) throw refusal;
+    return values[0] ?? text;
+  }
+}
+
+const looksLikeJson = (text: string): boolean => /^\s*[[{]/.test(text);
+
+function readBoolean(text: string): boolean {
+  const word = text.trim().toLowerCase();
+  if (TRUE.has(word) || FALSE.has(word)) return TRUE.has(word);
+  throw new Misfit("expected true or false, yes or no, or 1 or 0");
+}
+
+/** The value that a text spells: exactly, or else apart from its letter case and the spaces around it. */
+export function chooseValue<Value extends Primitive>(values: readonly Value[], text: string): Value | undefined {
+  const exact = values.find((value) => String(value) === text);
+  if (exact !== undefined) return exact;
+  const alike = values.filter((value) => String(value).toLowerCase() === text.trim().toLowerCase());
+  return alike.length === 1 ? alike[0] : undefined;
+}
+
+function readJson(text: string): unknown {
+  let value: unknown;
+  try {
+    value = JSON.parse(text.trim());
+  } catch {
+    // The engine's message would quote the cell, which may hold a secret.
+    throw new Misfit('expected JSON, such as ["a", "b"] or {"a": 1}');
+  }
+  for (const [, digits] of longIntegers(text)) {
+    if (!fitsNumber(digits))
+      throw new Misfit("has too many digits for a number. Put it in quotes, as a string or bigint");
+  }
+  return value;
+}
