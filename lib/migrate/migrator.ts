@@ -60,7 +60,11 @@ export class Migrator {
     this.#journal = new Journal(connection, namespace);
   }
 
-  /** What `migrate()` would change, without changing it. Empty if there is nothing to do. */
+  /**
+   * What `migrate()` would change, without changing it. Empty if there is nothing to do.
+   *
+   * @example for (const { model, steps } of await new Migrator(db).plan()) console.log(model, steps);
+   */
   async plan(options: Pick<MigrateOptions, "finalize"> = {}): Promise<ModelPlan[]> {
     // A dry run may be given the same object as the real one.
     checkOptions("plan()", options, MIGRATE_OPTIONS);
@@ -68,7 +72,11 @@ export class Migrator {
     return plansOf((await this.#overview(options.finalize)).surveys);
   }
 
-  /** How the server differs from the models. It reads every key of a model if the server has failed to index any. */
+  /**
+   * How the server differs from the models. It reads every key of a model if the server has failed to index any.
+   *
+   * @example const { inSync } = await new Migrator(db).status();
+   */
   async status(): Promise<MigrationStatus> {
     await checkModules(this.#stores);
     const { surveys, records } = await this.#overview();
@@ -79,7 +87,11 @@ export class Migrator {
     return { inSync, running: await this.#journal.isLocked(), models, ...(await checkEviction(this.#database)) };
   }
 
-  /** Runs pending data steps, then builds constraints and indexes. It resolves once every index answers completely. */
+  /**
+   * Runs pending data steps, then builds constraints and indexes. It resolves once every index answers completely.
+   *
+   * @example await new Migrator(db).migrate({ finalize: true })
+   */
   async migrate(options: MigrateOptions = {}): Promise<MigrationResult> {
     checkOptions("migrate()", options, MIGRATE_OPTIONS);
     await checkModules(this.#stores);
@@ -107,7 +119,11 @@ export class Migrator {
     return result;
   }
 
-  /** Undoes the latest migration: its data steps, through their `down`, and its indexes. Call it from the newer code. */
+  /**
+   * Undoes the latest migration: its data steps, through their `down`, and its indexes. Call it from the newer code.
+   *
+   * @example await new Migrator(db).rollback()
+   */
   async rollback(options: RollbackOptions = {}): Promise<RollbackResult> {
     checkOptions("rollback()", options, COMMON_OPTIONS);
     const { keyring } = this.#database;

@@ -44,14 +44,22 @@ interface Settings extends Typed {
 
 /** Remembers values in little space. It never forgets one, but may claim one that it was not given. */
 export class BloomFilter<S extends Schema> extends Structure<Settings> {
-  /** Returns how many were certainly new. */
+  /**
+   * Remembers values. Returns how many were certainly new.
+   *
+   * @example await seen.add("https://example.com/a", "https://example.com/b")
+   */
   add(...inputs: z.input<S>[]): Promise<number> {
     return this.settings.codec.members(this.key, inputs, (texts) =>
       this.run(ADD, [...this.settings.size, ...this.#items(texts)]),
     );
   }
 
-  /** `false` is certain; `true` is wrong at about the error rate. */
+  /**
+   * Whether a value has been added. `false` is certain; `true` is wrong at about the error rate.
+   *
+   * @example if (!(await seen.mightContain(url))) await crawl(url);
+   */
   async mightContain(input: z.input<S>): Promise<boolean> {
     return Boolean(
       await this.settings.codec.members(this.key, [input], (texts) => this.send("BF.EXISTS", this.#items(texts))),

@@ -20,11 +20,21 @@ interface SubscribeOptions {
 
 /** Typed messages for whoever is listening now. Nothing is stored. */
 export class Channel<S extends Schema> extends Named<Typed> {
+  /**
+   * Sends a message to those who are subscribed now.
+   *
+   * @example await chat.of(roomId).publish({ text: "Hello" })
+   */
   async publish(input: z.input<S>): Promise<void> {
     await this.settings.codec.write(this.key, [input], (texts) => this.send("PUBLISH", texts));
   }
 
-  /** Resolves once the subscription is live, to a function that ends it. So does `db.close()`. */
+  /**
+   * Calls `listener` with each message. Resolves once the subscription is live, to a function that ends it. So does
+   * `db.close()`.
+   *
+   * @example const unsubscribe = await chat.of(roomId).subscribe((message) => console.log(message.text));
+   */
   async subscribe(
     listener: (message: z.output<S>) => unknown,
     options: SubscribeOptions = {},

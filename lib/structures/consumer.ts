@@ -10,6 +10,7 @@ import { type DeadLetter, type RawEntry, type StreamEntry, toDeadLetter, toEntry
 import { BURY_INVALID, JOIN, KEEP_HOLD, LEAVE, NEXT, UNCOUNT } from "./stream-scripts.js";
 import type { Typed } from "./structure.js";
 
+/** How `consume` shares out the entries of a stream, and when it delivers one again. */
 export interface ConsumeOptions<Output> {
   /** Each group gets every entry, and shares them out among its consumers. */
   readonly group: string;
@@ -32,10 +33,15 @@ export interface ConsumeOptions<Output> {
   readonly onDeadLetter?: ((letter: DeadLetter<Output>) => unknown) | undefined;
 }
 
+/** An entry as `consume` yields it. */
 export interface ConsumedEntry<Output> extends StreamEntry<Output> {
   /** 1 the first time that the group is given this entry. */
   readonly deliveries: number;
-  /** Marks the entry as handled by the group. */
+  /**
+   * Marks the entry as handled by the group.
+   *
+   * @example await entry.ack()
+   */
   readonly ack: () => Promise<void>;
 }
 

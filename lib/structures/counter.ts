@@ -17,22 +17,40 @@ return redis.call('GET', KEYS[1])
 
 /** A whole number that is zero until it is written. */
 export class Counter extends Structure<Declaration> {
+  /**
+   * The count.
+   *
+   * @example await views.of("home").get()
+   */
   async get(): Promise<number> {
     return this.#toNumber((await this.send<string | null>("GET")) ?? "0");
   }
 
-  /** Returns the new count. One that a number cannot hold exactly is refused. */
+  /**
+   * Adds to the count. Returns the new count. One that a number cannot hold exactly is refused.
+   *
+   * @example const count = await views.increment(5);
+   */
   async increment(by = 1): Promise<number> {
     const text = await this.run<string | null>(INCREMENT, [String(wholeNumber(this.settings.subject, "by", by))]);
     if (text !== null) return this.#toNumber(text);
     throw new Misfit(`it would pass ±${Number.MAX_SAFE_INTEGER}`).toError(`${this.key} was not changed`, this.key);
   }
 
+  /**
+   * Subtracts from the count, which may go below zero. Returns the new count.
+   *
+   * @example const left = await seats.decrement();
+   */
   async decrement(by = 1): Promise<number> {
     return this.increment(-wholeNumber(this.settings.subject, "by", by));
   }
 
-  /** Replaces the count, and restarts the TTL. */
+  /**
+   * Replaces the count, and restarts the TTL.
+   *
+   * @example await seats.set(100)
+   */
   async set(count: number): Promise<void> {
     const { subject, ttl } = this.settings;
     await this.send("SET", [String(wholeNumber(subject, "count", count)), ...(ttl === "" ? ["KEEPTTL"] : ["PX", ttl])]);

@@ -49,7 +49,11 @@ interface WaitOptions {
 
 /** Values in the order in which they were pushed: a queue, or a log of recent things. */
 export class List<S extends Schema> extends Structure<Typed & { readonly maxLength: string }> {
-  /** Adds values at the end, all or none, and returns the new length. */
+  /**
+   * Adds values at the end, all or none, and returns the new length.
+   *
+   * @example await jobs.push({ task: "resize" }, { task: "send" })
+   */
   push(...inputs: z.input<S>[]): Promise<number> {
     if (inputs.length === 0) return this.length();
     const { codec, maxLength, ttl } = this.settings;
@@ -58,7 +62,11 @@ export class List<S extends Schema> extends Structure<Typed & { readonly maxLeng
     );
   }
 
-  /** Removes the oldest value, or gives `null`. One that cannot be read throws, and is kept in `rejected()`. */
+  /**
+   * Removes the oldest value, or gives `null`. One that cannot be read throws, and is kept in `rejected()`.
+   *
+   * @example const job = await jobs.pop();
+   */
   async pop(): Promise<z.output<S> | null> {
     const text = await this.#popText();
     return text === null ? null : this.#readPopped(text);
@@ -67,6 +75,8 @@ export class List<S extends Schema> extends Structure<Typed & { readonly maxLeng
   /**
    * Like `pop`, but waits for a value, without holding up other calls. It gives `null` on a time-out, an abort or
    * `db.close()`, and has then removed nothing.
+   *
+   * @example const job = await jobs.waitAndPop({ timeoutMs: 5000 });
    */
   async waitAndPop(options: WaitOptions = {}): Promise<z.output<S> | null> {
     const { subject, connection } = this.settings;
@@ -91,7 +101,11 @@ export class List<S extends Schema> extends Structure<Typed & { readonly maxLeng
     }
   }
 
-  /** The values from `start` to `stop`, inclusive. Negative positions count from the end. */
+  /**
+   * The values from `start` to `stop`, inclusive. Negative positions count from the end.
+   *
+   * @example const lastTen = await jobs.range(-10);
+   */
   async range(start = 0, stop = -1): Promise<z.output<S>[]> {
     const { subject, codec } = this.settings;
     const positions = [wholeNumber(subject, "start", start), wholeNumber(subject, "stop", stop)];
@@ -99,17 +113,30 @@ export class List<S extends Schema> extends Structure<Typed & { readonly maxLeng
     return texts.map((text) => codec.read(text, [this.key]));
   }
 
+  /**
+   * How many values it holds.
+   *
+   * @example await jobs.length()
+   */
   length(): Promise<number> {
     return this.send("LLEN");
   }
 
-  /** The stored text of the popped values that could not be read, oldest first. */
+  /**
+   * The stored text of the popped values that could not be read, oldest first.
+   *
+   * @example for (const text of await jobs.rejected()) console.log(text);
+   */
   rejected(): Promise<string[]> {
     const [key] = this.companions;
     return this.settings.connection.sendInTurn(this.key, ["LRANGE", key, "0", "-1"], { key });
   }
 
-  /** Puts the rejected values back at the front, for when the schema or the keys are mended. Returns how many. */
+  /**
+   * Puts the rejected values back at the front, for when the schema or the keys are mended. Returns how many.
+   *
+   * @example await jobs.restoreRejected()
+   */
   restoreRejected(): Promise<number> {
     return this.run(RESTORE, []);
   }

@@ -15,21 +15,39 @@ import {
 
 /** Typed values under field names. */
 export class ValueMap<S extends Schema> extends Structure {
-  /** The field's value, or `null` if it has none. */
+  /**
+   * The field's value, or `null` if it has none.
+   *
+   * @example const quantity = await cart.get("sku-1");
+   */
   async get(field: string): Promise<z.output<S> | null> {
     const text = await this.send<string | null>("HGET", [this.#check(field)]);
     return text === null ? null : this.settings.codec.read(text, [this.key, field]);
   }
 
+  /**
+   * Whether the field has a value.
+   *
+   * @example await cart.has("sku-1")
+   */
   async has(field: string): Promise<boolean> {
     return (await this.send("HEXISTS", [this.#check(field)])) === 1;
   }
 
+  /**
+   * Writes one field. Other fields stay.
+   *
+   * @example await cart.set("sku-1", 2)
+   */
   set(field: string, input: z.input<S>): Promise<void> {
     return this.setMany([[field, input]]);
   }
 
-  /** Writes all of the fields, or none. Other fields stay. */
+  /**
+   * Writes all of the fields, or none. Other fields stay.
+   *
+   * @example await cart.setMany({ "sku-1": 2, "sku-2": 1 })
+   */
   async setMany(
     entries: Readonly<Record<string, z.input<S>>> | Iterable<readonly [string, z.input<S>]>,
   ): Promise<void> {
@@ -49,7 +67,11 @@ export class ValueMap<S extends Schema> extends Structure {
     );
   }
 
-  /** Returns how many of the fields were there. */
+  /**
+   * Deletes fields. Returns how many of the fields were there.
+   *
+   * @example await cart.remove("sku-1", "sku-2")
+   */
   async remove(...fields: string[]): Promise<number> {
     return this.count(
       "HDEL",
@@ -57,14 +79,29 @@ export class ValueMap<S extends Schema> extends Structure {
     );
   }
 
+  /**
+   * How many fields it has.
+   *
+   * @example await cart.size()
+   */
   size(): Promise<number> {
     return this.send("HLEN");
   }
 
+  /**
+   * The names of its fields.
+   *
+   * @example const skus = await cart.fields();
+   */
   fields(): Promise<string[]> {
     return this.send("HKEYS");
   }
 
+  /**
+   * Every field with its value.
+   *
+   * @example for (const [sku, quantity] of await cart.entries()) console.log(sku, quantity);
+   */
   async entries(): Promise<Map<string, z.output<S>>> {
     const stored = [...toMap(await this.send("HGETALL"))];
     return new Map(stored.map(([field, text]) => [field, this.settings.codec.read(text as string, [this.key, field])]));

@@ -4,29 +4,56 @@ import { type AnyDatabase, declareMembers, type Schema, Structure, type TtlOptio
 
 /** Distinct values, in no order. */
 export class ValueSet<S extends Schema> extends Structure {
-  /** Returns how many were new. */
+  /**
+   * Adds members. Returns how many were new.
+   *
+   * @example await tags.add("red", "blue")
+   */
   add(...inputs: z.input<S>[]): Promise<number> {
     return this.settings.codec.members(this.key, inputs, (texts) => this.store("SADD", texts));
   }
 
-  /** Returns how many were there. */
+  /**
+   * Removes members. Returns how many were there.
+   *
+   * @example await tags.remove("red")
+   */
   remove(...inputs: z.input<S>[]): Promise<number> {
     return this.settings.codec.members(this.key, inputs, (texts) => this.count("SREM", texts));
   }
 
+  /**
+   * Whether a value is a member.
+   *
+   * @example await tags.has("red")
+   */
   has(input: z.input<S>): Promise<boolean> {
     return this.settings.codec.members(this.key, [input], async (texts) => (await this.send("SISMEMBER", texts)) === 1);
   }
 
+  /**
+   * How many members it has.
+   *
+   * @example await tags.size()
+   */
   size(): Promise<number> {
     return this.send("SCARD");
   }
 
+  /**
+   * Every member, in no order.
+   *
+   * @example const all = await tags.members();
+   */
   async members(): Promise<z.output<S>[]> {
     return this.#read(await this.send("SMEMBERS"));
   }
 
-  /** The members of this set or of any other. */
+  /**
+   * The members of this set or of any other.
+   *
+   * @example await follows.of("ann").union(follows.of("bob"))
+   */
   async union(...others: ValueSet<S>[]): Promise<z.output<S>[]> {
     const texts = await this.#combine("SUNION", others, (own, rest) => [
       ...new Set([own, ...rest].flatMap((members) => [...members])),
@@ -40,14 +67,22 @@ export class ValueSet<S extends Schema> extends Structure {
     }
   }
 
-  /** The members of this set that are in every other. */
+  /**
+   * The members of this set that are in every other.
+   *
+   * @example await follows.of("ann").intersection(follows.of("bob"))
+   */
   async intersection(...others: ValueSet<S>[]): Promise<z.output<S>[]> {
     return this.#read(
       await this.#combine("SINTER", others, (own, rest) => own.filter((text) => rest.every((one) => one.has(text)))),
     );
   }
 
-  /** The members of this set that are in no other. */
+  /**
+   * The members of this set that are in no other.
+   *
+   * @example await follows.of("ann").difference(follows.of("bob"))
+   */
   async difference(...others: ValueSet<S>[]): Promise<z.output<S>[]> {
     return this.#read(
       await this.#combine("SDIFF", others, (own, rest) => own.filter((text) => !rest.some((one) => one.has(text)))),

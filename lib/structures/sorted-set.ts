@@ -44,8 +44,14 @@ return score
 // A script replies with scores as text in either protocol. The client's own reading of a double can be a digit out.
 const READ = new Script("return redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))", { readOnly: true });
 
+/** A member of a sorted set, with its score. */
 export interface Scored<Member> {
   readonly value: Member;
+  /**
+   * A member's score, or `null` if it is not there.
+   *
+   * @example await scores.score("ann")
+   */
   readonly score: number;
 }
 
@@ -75,11 +81,20 @@ interface SortedSetOptions extends TtlOption {
 
 /** Distinct values in the order of their scores. */
 export class SortedSet<S extends Schema> extends Structure<Typed & { readonly trim: readonly string[] }> {
-  /** Adds a member, or replaces its score. */
+  /**
+   * Adds a member, or replaces its score.
+   *
+   * @example await scores.add("ann", 120)
+   */
   add(input: z.input<S>, score: number): Promise<void> {
     return this.addMany([{ value: input, score }]);
   }
 
+  /**
+   * Adds several members, or replaces their scores.
+   *
+   * @example await scores.addMany([{ value: "ann", score: 120 }, { value: "bob", score: 90 }])
+   */
   async addMany(members: Iterable<Scored<z.input<S>>>): Promise<void> {
     const all = [...members];
     if (all.length === 0) return;
@@ -91,7 +106,11 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
     );
   }
 
-  /** Adds to a member's score, which starts at 0, and returns the new score. */
+  /**
+   * Adds to a member's score, which starts at 0, and returns the new score.
+   *
+   * @example const score = await scores.increment("ann", 5);
+   */
   async increment(input: z.input<S>, by = 1): Promise<number> {
     const args = [...this.settings.trim, this.#finite("by", by)];
     const score = await this.settings.codec.members(this.key, [input], (texts) =>
@@ -101,7 +120,11 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
     throw new Misfit("the score would not be finite").toError(`${this.key} was not changed`, this.key);
   }
 
-  /** Returns how many were there. */
+  /**
+   * Removes members. Returns how many were there.
+   *
+   * @example await scores.remove("ann", "bob")
+   */
   remove(...inputs: z.input<S>[]): Promise<number> {
     return this.settings.codec.members(this.key, inputs, (texts) => this.count("ZREM", texts));
   }
@@ -113,13 +136,21 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
     return score === null ? null : toScore(score);
   }
 
-  /** A member's position, from 0, or `null` if it is not there. */
+  /**
+   * A member's position, from 0, or `null` if it is not there.
+   *
+   * @example await scores.rank("ann", { order: "desc" })
+   */
   async rank(input: z.input<S>, options: Order = {}): Promise<number | null> {
     const command = this.#isDescending(onlyOptions(this.settings.subject, options, ["order"])) ? "ZREVRANK" : "ZRANK";
     return this.settings.codec.members(this.key, [input], (texts) => this.send(command, texts));
   }
 
-  /** How many members there are, or how many have a score within the bounds. */
+  /**
+   * How many members there are, or how many have a score within the bounds.
+   *
+   * @example await scores.size({ min: 100 })
+   */
   async size(bounds: ScoreBounds = {}): Promise<number> {
     return this.send("ZCOUNT", this.#bounds(onlyOptions(this.settings.subject, bounds, ["min", "max"])));
   }

@@ -6,6 +6,7 @@ import type { ValueCodec } from "./value-codec.js";
 /** An entry as Redis gives it. */
 export type RawEntry = [id: string, fields: string[]];
 
+/** One entry of a stream. */
 export interface StreamEntry<Output> {
   /** Given by Redis: milliseconds, a dash and a sequence number. */
   readonly id: string;

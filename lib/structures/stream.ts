@@ -26,17 +26,30 @@ interface StreamOptions extends TtlOption {
 
 /** A log of typed entries, which can be replayed, or shared out among consumers. */
 export class Stream<S extends Schema> extends Structure<Typed & { readonly trim: readonly string[] }> {
-  /** Returns the new entry's id. */
+  /**
+   * Adds an entry at the end. Returns the new entry's id.
+   *
+   * @example const id = await orders.append({ total: 30 });
+   */
   append(input: z.input<S>): Promise<string> {
     const { codec, trim } = this.settings;
     return codec.write(this.key, [input], (texts) => this.run(APPEND, [...texts, ...trim]));
   }
 
+  /**
+   * How many entries it holds.
+   *
+   * @example await orders.length()
+   */
   length(): Promise<number> {
     return this.send("XLEN");
   }
 
-  /** Yields the entries that are there when it starts, oldest first: all of them, or those after an id. */
+  /**
+   * Yields the entries that are there when it starts, oldest first: all of them, or those after an id.
+   *
+   * @example for await (const { id, value } of orders.replay({ after: lastId })) console.log(id, value);
+   */
   async *replay(
     options: { readonly after?: string | undefined } = {},
   ): AsyncGenerator<StreamEntry<z.output<S>>, void, undefined> {
@@ -55,12 +68,20 @@ export class Stream<S extends Schema> extends Structure<Typed & { readonly trim:
     return new Consumer(this.settings, [this.key, ...this.companions], options).entries();
   }
 
-  /** Yields the entries that any group has given up on, oldest first. */
+  /**
+   * Yields the entries that any group has given up on, oldest first.
+   *
+   * @example for await (const letter of orders.deadLetters()) console.log(letter.entryId, letter.message);
+   */
   async *deadLetters(): AsyncGenerator<DeadLetter<z.output<S>>, void, undefined> {
     for await (const raw of this.#read(this.companions[0], "-")) yield toDeadLetter(this.settings.codec, this.key, raw);
   }
 
-  /** Takes the dead letter's own `id`. Returns whether it was there. */
+  /**
+   * Deletes a dead letter. Takes the dead letter's own `id`. Returns whether it was there.
+   *
+   * @example await orders.removeDeadLetter(letter.id)
+   */
   async removeDeadLetter(id: string): Promise<boolean> {
     const [key] = this.companions;
     return (await this.settings.connection.sendInTurn(this.key, ["XDEL", key, this.#checkId("id", id)], { key })) === 1;

@@ -125,7 +125,11 @@ export abstract class Named<Settings extends Declaration> {
     this.#hasId = id !== undefined;
   }
 
-  /** The one that belongs to an id. It shares nothing but the declaration with the global one. */
+  /**
+   * The one that belongs to an id. It shares nothing but the declaration with the global one.
+   *
+   * @example await carts.of(userId).set("sku-1", 2)
+   */
   of(id: string | number | bigint): this {
     if (this.#hasId) throw new SchemaError(`${this.key} already has an id`);
     const Same = this.constructor as new (settings: Settings, id: string) => this;
@@ -140,22 +144,39 @@ export abstract class Named<Settings extends Declaration> {
 
 /** A structure that is stored at a key. */
 export abstract class Structure<Settings extends Declaration = Typed> extends Named<Settings> {
+  /**
+   * Whether anything is stored in it.
+   *
+   * @example await cart.exists()
+   */
   async exists(): Promise<boolean> {
     return (await this.send("EXISTS")) === 1;
   }
 
-  /** Deletes the whole structure. Returns whether it existed. */
+  /**
+   * Deletes the whole structure. Returns whether it existed.
+   *
+   * @example await cart.clear()
+   */
   async clear(): Promise<boolean> {
     return (await this.send<number>("UNLINK", this.companions)) > 0;
   }
 
-  /** Seconds until it expires, or `null` if it has no expiry or does not exist. */
+  /**
+   * Seconds until it expires, or `null` if it has no expiry or does not exist.
+   *
+   * @example const secondsLeft = await cart.ttl();
+   */
   async ttl(): Promise<number | null> {
     const ms = await this.send<number>("PTTL");
     return ms < 0 ? null : Math.ceil(ms / 1000);
   }
 
-  /** Sets the seconds until it expires. Returns whether it exists. */
+  /**
+   * Sets the seconds until it expires. Returns whether it exists.
+   *
+   * @example await cart.expire(3600)
+   */
   async expire(seconds: number): Promise<boolean> {
     return (await this.send("PEXPIRE", [String(toMilliseconds(this.settings.subject, seconds))])) === 1;
   }

@@ -28,22 +28,39 @@ interface SetOptions {
 
 /** One typed value. */
 export class Value<S extends Schema> extends Structure {
-  /** The value, or `null` if there is none. */
+  /**
+   * The value, or `null` if there is none.
+   *
+   * @example const current = await settings.get();
+   */
   async get(): Promise<z.output<S> | null> {
     const text = await this.send<string | null>("GET");
     return text === null ? null : this.settings.codec.read(text, [this.key]);
   }
 
+  /**
+   * Stores the value, in place of any other.
+   *
+   * @example await resetToken.of(userId).set(token, { ttl: 900 })
+   */
   async set(input: z.input<S>, options: SetOptions = {}): Promise<void> {
     await this.#set(input, options, []);
   }
 
-  /** Returns whether this call stored the value. */
+  /**
+   * Stores the value only if there is none. Returns whether this call stored the value.
+   *
+   * @example const isFirst = await winner.setIfAbsent("ann");
+   */
   async setIfAbsent(input: z.input<S>, options: SetOptions = {}): Promise<boolean> {
     return (await this.#set(input, options, ["NX"])) !== null;
   }
 
-  /** Reads and deletes the value, so that one caller alone gets it. One that cannot be read throws, and stays. */
+  /**
+   * Reads and deletes the value, so that one caller alone gets it. One that cannot be read throws, and stays.
+   *
+   * @example const token = await resetToken.of(userId).take();
+   */
   take(): Promise<z.output<S> | null> {
     return this.settings.connection.inTurn(this.key, "write", () => this.#take());
   }

@@ -6,6 +6,7 @@ import { launch } from "./launch.js";
 import { locateRedis } from "./locate.js";
 import { ServerStartError } from "./start-error.js";
 
+/** The options of `startServer`. */
 export interface ServerOptions {
   /** The loopback port to listen on. By default, a free one. */
   readonly port?: number;
@@ -19,12 +20,19 @@ export interface ServerOptions {
   readonly log?: (message: string) => void;
 }
 
+/** A running Redis. */
 export interface TestServer {
+  /** For the `url` of `createDatabase`. */
   readonly url: string;
   readonly port: number;
   /** The server's process id, or `undefined` when it is the one named by `REDIS_ZOD_OM_TEST_URL`. */
   readonly pid: number | undefined;
-  /** Resolves once the process is gone. Safe to call twice; leaves a server that it did not start alone. */
+  /**
+   * Stops the server. Resolves once the process is gone. Safe to call twice; leaves a server that it did not start
+   * alone.
+   *
+   * @example await server.stop()
+   */
   readonly stop: () => Promise<void>;
 }
 
