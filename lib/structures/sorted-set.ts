@@ -47,11 +47,6 @@ const READ = new Script("return redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))", 
 /** A member of a sorted set, with its score. */
 export interface Scored<Member> {
   readonly value: Member;
-  /**
-   * A member's score, or `null` if it is not there.
-   *
-   * @example await scores.score("ann")
-   */
   readonly score: number;
 }
 
@@ -129,6 +124,11 @@ export class SortedSet<S extends Schema> extends Structure<Typed & { readonly tr
     return this.settings.codec.members(this.key, inputs, (texts) => this.count("ZREM", texts));
   }
 
+  /**
+   * A member's score, or `null` if it is not there.
+   *
+   * @example await scores.score("ann")
+   */
   async score(input: z.input<S>): Promise<number | null> {
     const score = await this.settings.codec.members(this.key, [input], (texts) =>
       this.#read<string | null>(["ZSCORE", ...texts]),
