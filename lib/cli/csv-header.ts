@@ -63,12 +63,12 @@ export function findLayout(start: string, sheet: Sheet, options: LayoutOptions):
   const { line, delimiter } = chooseHeader(candidates, sheet, options.headerLine);
 
   // As in `name, age` above `Ann, 3`: the spaces belong to the delimiter.
-  const isSpaced = (at: number): boolean => {
+  const isSpaced = (at: number, howMany: "every" | "some"): boolean => {
     const cells = cellsAt(at, delimiter);
     if (!cells) return cellsAt(at, delimiter, true) !== undefined;
-    return cells.length > 1 && cells.slice(1).every((cell) => cell.startsWith(" "));
+    return cells.length > 1 && cells.slice(1)[howMany]((cell) => cell.startsWith(" "));
   };
-  const trim = options.trim || (isSpaced(line) && isSpaced(line + 1));
+  const trim = options.trim || (isSpaced(line, "every") && isSpaced(line + 1, "some"));
   return { line, offset: lines.slice(0, line - 1).join("").length, syntax: syntaxOf(delimiter, trim) };
 }
 

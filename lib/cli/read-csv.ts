@@ -17,6 +17,7 @@ interface CsvRecord {
 
 // Without a limit, a quote that is never closed would draw the rest of the file into memory.
 const MAX_ROW_BYTES = 64 * 2 ** 20;
+const TOTALS = /^((grand |sub)?totals?|sum|summe|gesamt):?$/i;
 const QUOTING =
   'Put the whole cell in quotes and double those inside it (""), or use --literal-quotes if no cell is quoted';
 
@@ -36,7 +37,8 @@ export async function* readCsv(texts: AsyncIterable<string>, sheet: Sheet, optio
     throw new Error(`line ${layout.line}: the header comes after --last-line`);
 
   let table: { header: readonly string[]; toDocument: (cells: readonly string[]) => unknown } | undefined;
-  for await (const { line, cells } of readRecords(whole, layout, options.lastLine ?? Infinity)) {
+  const records = readRecords(whole, layout, options.lastLine ?? Infinity);
+  for await (const { line, cells } of options.lastLine === undefined ? refusingTotals(records, layout) : records) {
     let value: unknown;
     try {
       table ??= { header: cells, toDocument: sheet.readerFor(cells, layout.syntax.delimiter === ",") };
@@ -48,6 +50,23 @@ export async function* readCsv(texts: AsyncIterable<string>, sheet: Sheet, optio
     }
     yield { line, value };
   }
+}
+
+/** Where the other fields may be empty, a last row of totals would pass for a document. */
+async function* refusingTotals(records: AsyncIterable<CsvRecord>, layout: Layout): AsyncGenerator<CsvRecord> {
+  let held: CsvRecord | undefined;
+  for await (const record of records) {
+    const label = record.cells.find((cell) => !isBlank(cell));
+    if (held && label === undefined) continue;
+    if (held) yield held;
+    held = record.line > layout.line && TOTALS.test(label?.trim() ?? "") ? record : undefined;
+    if (!held) yield record;
+  }
+  if (!held) return;
+  const { line } = held;
+  throw new Error(
+    `line ${line}: this may be a row of totals. Leave it out with --last-line ${line - 1}, or import it with --last-line ${line}`,
+  );
 }
 
 /** Files that were joined end to end have their header several times. */

@@ -23,7 +23,8 @@ export async function* readFile(
   newSheet: () => Sheet,
 ): AsyncGenerator<Row> {
   const { start, whole } = await peek(decodeText(bytes, options.encoding), (text) => /\S/.test(text));
-  const formatByStart = /^\s*([[{\x1a]|$)/.test(start) ? "json" : "csv";
+  // The reader of JSON has the better message for a comment.
+  const formatByStart = /^\s*([[{\x1a]|\/[/*]|$)/.test(start) ? "json" : "csv";
   const format = options.format ?? formatByName(name) ?? formatByStart;
   yield* format === "json" ? readJson(whole) : readCsv(whole, newSheet(), options);
 }

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { Misfit } from "../codec/wire.js";
 import type { Primitive, SchemaNode } from "../model/node.js";
 import { longIntegers } from "../storage/verbatim.js";
-import { readDate } from "./dates.js";
+import { readDate, withoutDateGuess } from "./dates.js";
 import { fitsNumber, type NumberOptions, NumberReader } from "./numbers.js";
 import { fits, type ReviveOptions, revive } from "./revive.js";
 
@@ -11,6 +11,7 @@ export type CellOptions = ReviveOptions & NumberOptions;
 // Spreadsheets save TRUE and FALSE in the language of their menus.
 const TRUE = new Set("true t yes y 1 wahr vrai verdadero verdadeiro vero waar".split(" "));
 const FALSE = new Set("false f no n 0 falsch faux falso onwaar".split(" "));
+const UNSETTLED = /--(decimal|date-|time-zone|century-from)/;
 
 /** Turns the text of a cell into input for a field's schema. */
 export class CellReader {
@@ -74,10 +75,7 @@ export class CellReader {
 
   /** A transform that only hands the text to `Date` or `Number` would guess, so it gets a text with one reading. */
   #withoutGuesses(output: unknown, text: string): string {
-    if (output instanceof Date && output.getTime() === Date.parse(text)) {
-      const date = readDate(text, this.#options);
-      return date.getTime() === output.getTime() ? text : date.toISOString();
-    }
+    if (output instanceof Date) return withoutDateGuess(output, text, this.#options);
     if (output === Number.parseFloat(text) && /^[-+\d.,\s]+$/.test(text)) {
       const number = this.#numbers.number(text);
       return number === output ? text : String(number);
@@ -96,7 +94,7 @@ export class CellReader {
         values.push(value);
       } catch (error) {
         if (!(error instanceof Misfit)) throw error;
-        if (values.length === 0 && error.issues.some(({ message }) => message.includes(" --"))) refusal ??= error;
+        if (values.length === 0 && error.issues.some(({ message }) => UNSETTLED.test(message))) refusal ??= error;
       }
     }
     if (refusal) throw refusal;

@@ -52,6 +52,13 @@ export function readDay(text: string, options: DateOptions): string {
   return new Date(onClocks).toISOString().slice(0, "YYYY-MM-DD".length);
 }
 
+/** `output` is what a transform made of the text. If that is the guess of `Date`, it gets a text with one reading. */
+export function withoutDateGuess(output: unknown, text: string, options: DateOptions): string {
+  if (!(output instanceof Date) || output.getTime() !== Date.parse(text)) return text;
+  const date = readDate(text, options);
+  return date.getTime() === output.getTime() ? text : date.toISOString();
+}
+
 function readWritten(given: string, options: DateOptions): Written {
   const text = given.trim().toLowerCase().replace(/\s+/g, " ").replace(WEEKDAY, "");
   if (NUMBER.test(text)) return readCount(text, options);

@@ -85,7 +85,8 @@ export class NumberReader {
     const { decimal } = this.#options;
     const digits = decimal ? digitsOf(text, decimal) : this.#withEitherMark(text, isInteger);
     if (digits) return digits;
-    throw new Misfit(`expected a number${decimal ? ` with a decimal ${decimal}` : ""}, and no unit or other text`);
+    const mark = decimal ? ` with a decimal ${decimal}` : "";
+    throw new Misfit(`expected a number${mark}, and no unit or other text. If the text means "none", use --empty`);
   }
 
   #withEitherMark(text: string, isInteger: boolean): Digits | undefined {

@@ -3,9 +3,11 @@ import { mapMembers } from "../codec/dynamic.js";
 import { checkDepth, Misfit, mapItems } from "../codec/wire.js";
 import { childNode } from "../migrate/stored-values.js";
 import { isPlainObject, type SchemaNode } from "../model/node.js";
-import { type DateOptions, hasDateOptions, readDate, readDay } from "./dates.js";
+import { type DateOptions, hasDateOptions, readDate, readDay, withoutDateGuess } from "./dates.js";
 
 const COORDINATES = ["longitude", "latitude"];
+const isIso = (value: unknown): boolean =>
+  typeof value === "string" && /^\d{4}-\d\d-\d\d([ T][\d:.]+(Z|[+-][\d:]+))?$/.test(value);
 
 export interface ReviveOptions extends DateOptions {
   /** Leaves fields that the schema lacks for it to drop. */
@@ -23,7 +25,10 @@ export function revive(node: SchemaNode | undefined, value: unknown, options: Re
     revive(child, item, options, checkDepth(depth));
   // A codec or a coercion reads its own input.
   const isLeaf = !["object", "variants", "record", "array", "tuple"].includes(node.type);
-  if (isLeaf && node.piped && fits(node, value)) return value;
+  const verdict = isLeaf && node.piped && fits(node, value);
+  if (verdict === true && typeof value === "string" && hasDateOptions(options))
+    return withoutDateGuess(z.parse(node.schema, value), value, options);
+  if (verdict) return value;
 
   const option = node.type === "dynamic" && !node.piped && optionFor(node.anyOf ?? [], value, options, depth);
   if (option) return revive(option, value, options, depth);
@@ -70,13 +75,9 @@ export function revive(node: SchemaNode | undefined, value: unknown, options: Re
 
 function reviveDate(node: SchemaNode, value: unknown, options: DateOptions): unknown {
   if (value instanceof Date) return value;
-  try {
-    return readDate(typeof value === "object" ? "" : String(value), options);
-  } catch (error) {
-    // z.coerce.date() has a reading of its own, which stands unless the options say how dates are written.
-    if (!hasDateOptions(options) && fits(node, value)) return value;
-    throw error;
-  }
+  // z.coerce.date() has a reading of its own, which stands unless the options say how dates are written.
+  const isLeftToSchema = !hasDateOptions(options) && !isIso(value) && fits(node, value);
+  return isLeftToSchema ? value : readDate(typeof value === "object" ? "" : String(value), options);
 }
 
 /** The option of a union that Zod would take for the value as it is, or else the first that takes it once revived. */

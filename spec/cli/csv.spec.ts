@@ -54,6 +54,7 @@ describe("files as spreadsheets save them", () => {
     ["TRUE and FALSE", plain.replace("true", "TRUE").replace("false", "FALSE")],
     ["the header again", plain.replace("\nb", "\n\ufeffid,fullName,price,active\nb")],
     ["spaces after commas", plain.replace(/,(?! )/g, ", ")],
+    ["spaces after commas, but not before quotes", plain.replace(/,(?![ "])/g, ", ")],
     ["a wide title", `a,b,c,d\n${plain}`, { headerLine: 2 }],
     ["a footer", `${plain}Total "all"`, { lastLine: 4 }],
     [
@@ -87,6 +88,7 @@ describe("files as spreadsheets save them", () => {
     ["id,,price\na,x,1", /^line 2: column 2 has a value but no heading/],
     [`${header}a,Ann,1,5,true`, /^line 2: the row has 5 cells and the header has 4/],
     [`${header}a,Ann,1,1,`, /^line 2: the row has 5 cells.*--uneven-rows/],
+    [`${header}a,Ann,1,true\nTotal,,1,true\n,,,\n`, /^line 3: .*totals.*--last-line 2.*--last-line 3/],
     [`${header}a,Ann`, /^line 2: the row has 2 cells.*--uneven-rows.*--last-line/],
     [`${header}a,"x\r\ny",1,true\r\n\r\nb,Bob,x,true`, /^line 5: Invalid item.*price: expected a number/],
     [`${header}a,Ann,1,true\nb,"hunter2,1,true\n`, /^line 3: a cell has no closing quote(?!.*hunter2)/],
@@ -100,6 +102,12 @@ describe("files as spreadsheets save them", () => {
     const flags = { unevenRows: true, literalQuotes: true, trim: true };
     const found = await load({ name: z.string(), note: z.string().optional() }, 'id,name,note\na, 5" disk ', flags);
     expect(found).toEqual([{ id: "a", name: '5" disk' }]);
+  });
+
+  it("takes a row called Total that is not the last, or that --last-line includes", async () => {
+    const names = { name: z.string() };
+    expect(await load(names, "name,id\nTotal,a\n\nShell,b")).toHaveLength(2);
+    expect(await load(names, "name,id\nTotal,a", { lastLine: 2 })).toEqual([{ id: "a", name: "Total" }]);
   });
 
   it("does not choose between fields that are spelt alike", async () => {
@@ -235,3 +243,12 @@ describe.each([
     ["2024-10-27 02:30", /twice/, paris],
   ])("refuses %s", (text, message, flags) => expect(read(text, flags)).rejects.toThrow(message));
 });
+
+it.each([z.coerce.date(), z.string().pipe(z.coerce.date())])(
+  "lets a schema read the dates in JSON, unless an option says how they are written",
+  async (value) => {
+    const text = '{ "id": "a", "value": "03/04/2024" }';
+    expect(await load({ value }, text)).toEqual([{ id: "a", value: new Date("03/04/2024") }]);
+    expect(await load({ value }, text, { dateOrder: "dmy" })).toEqual([{ id: "a", value: at("2024-04-03") }]);
+  },
+);
