@@ -58,7 +58,11 @@ const DATABASE_OPTIONS = Object.keys({
 } satisfies Record<Exclude<keyof DatabaseOptions<Models>, keyof ConnectionOptions>, true>);
 
 export interface DatabaseMethods<All extends Models, Scoped = Unscoped> {
-  /** Creates or rebuilds indexes and unique constraints. It resolves once every index answers completely. */
+  /**
+   * Creates or rebuilds indexes and unique constraints. It resolves once every index answers completely.
+   *
+   * @example await db.migrate()
+   */
   migrate(options?: MigrateOptions): ReturnType<Migrator["migrate"]>;
   /**
    * Writes everything that `work` does through `tx`, or nothing. `work` runs again if a document that it read has
@@ -74,9 +78,17 @@ export interface DatabaseMethods<All extends Models, Scoped = Unscoped> {
    * @example await db.withSignal(AbortSignal.timeout(200)).customers.get(id)
    */
   withSignal<Self>(this: Self, signal: AbortSignal): Self;
-  /** Checks the servers, their eviction policy, the indexes and `lookupKey`. It reports a fault, and does not throw it. */
+  /**
+   * Checks the servers, their eviction policy, the indexes and `lookupKey`. It reports a fault, and does not throw it.
+   *
+   * @example const { ok, problems } = await db.health()
+   */
   health(): Promise<Health>;
-  /** Waits for the operations under way, then disconnects. A client that was passed in stays open. */
+  /**
+   * Waits for the operations under way, then disconnects. A client that was passed in stays open.
+   *
+   * @example await db.close()
+   */
   close(): Promise<void>;
 }
 

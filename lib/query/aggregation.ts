@@ -24,18 +24,59 @@ type NumberPath<M extends Model> = GroupPath<M> & PathTo<M, number | Collection<
 
 /** Null and absent values are left out of every measure but `count`. */
 export interface Reducers<M extends Model> {
+  /**
+   * How many documents the group has.
+   *
+   * @example query.aggregate((a) => ({ people: a.count() }))
+   */
   count(): Reducer<number>;
+  /**
+   * How many different values a field has.
+   *
+   * @example query.aggregate((a) => ({ cities: a.countDistinct("address.city") }))
+   */
   countDistinct(path: GroupPath<M>): Reducer<number>;
-  /** 0 when there are no values. */
+  /**
+   * The total of a number, which is 0 when there are no values.
+   *
+   * @example query.aggregate((a) => ({ revenue: a.sum("total") }))
+   */
   sum(path: NumberPath<M>): Reducer<number>;
+  /**
+   * The mean of a number, or null when there are no values.
+   *
+   * @example query.aggregate((a) => ({ meanAge: a.avg("age") }))
+   */
   avg(path: NumberPath<M>): Reducer<number | null>;
+  /**
+   * The lowest value, or null when there are none.
+   *
+   * @example query.aggregate((a) => ({ firstSale: a.min("soldAt") }))
+   */
   min<Path extends GroupPath<M>>(path: Path): Reducer<ItemOf<M, Path> | null>;
+  /**
+   * The highest value, or null when there are none.
+   *
+   * @example query.aggregate((a) => ({ oldest: a.max("age") }))
+   */
   max<Path extends GroupPath<M>>(path: Path): Reducer<ItemOf<M, Path> | null>;
-  /** Of a sample, so null for fewer than two values. */
+  /**
+   * The standard deviation of a sample, and so null for fewer than two values.
+   *
+   * @example query.aggregate((a) => ({ spread: a.stddev("age") }))
+   */
   stddev(path: NumberPath<M>): Reducer<number | null>;
-  /** 0.5 is the median. It interpolates between the two nearest values. */
+  /**
+   * The value that this fraction of the values lie below. It interpolates between the two nearest.
+   *
+   * @example query.aggregate((a) => ({ medianAge: a.quantile("age", 0.5) }))
+   */
   quantile(path: NumberPath<M>, fraction: number): Reducer<number | null>;
-  /** The distinct values, in order. */
+  /**
+   * The distinct values, in order.
+   *
+   * @example query.aggregate((a) => ({ cities: a.list("address.city") }))
+   */
   list<Path extends GroupPath<M>>(path: Path): Reducer<ItemOf<M, Path>[]>;
 }
 
@@ -58,6 +99,11 @@ export type Results<Wanted> = {
 
 /** A query's matches in groups, waiting to be told what to work out. */
 export interface Grouped<M extends Model, Keys> {
+  /**
+   * Works out measures for each group. A row has the group's keys and these measures.
+   *
+   * @example await query.groupBy("status").aggregate((a) => ({ tickets: a.count() })).all()
+   */
   aggregate<Wanted extends Record<string, Reducer<unknown>>>(
     choose: (reducers: Reducers<M>) => Wanted,
   ): Aggregation<Simplify<Keys & Results<Wanted>>>;
@@ -90,7 +136,11 @@ export class Aggregation<Row> {
     operator: Comparison,
     value: Exclude<Row[Name], null | readonly unknown[]>,
   ): Aggregation<Row>;
-  /** Keeps the groups that pass a test, which runs in the client. */
+  /**
+   * Keeps the groups that pass a test, which runs in the client.
+   *
+   * @example groups.having((row) => row.revenue / row.orders > 50)
+   */
   having(test: (row: Row) => boolean): Aggregation<Row>;
   having(given: string | ((row: Row) => boolean), operator?: Comparison, value?: unknown): Aggregation<Row> {
     const { tests, bounds } = this.#refinements;
@@ -100,21 +150,40 @@ export class Aggregation<Row> {
     return this.#with({ bounds: [...bounds, toBound(this.#grouping, this.#known(given), operator, value)] });
   }
 
-  /** Sorts by a key or a measure. Call it again to break ties. Nulls come last. */
+  /**
+   * Sorts by a key or a measure. Call it again to break ties. Nulls come last.
+   *
+   * @example groups.sortBy("people", "desc")
+   */
   sortBy(name: keyof Row & string, direction: "asc" | "desc" = "asc"): Aggregation<Row> {
     const isNatural = fieldLike(this.#grouping, name)?.isNatural ?? false;
     const key = { name: this.#known(name), descending: isDescending(direction), isNatural };
     return this.#with({ sort: [...this.#refinements.sort, key] });
   }
 
+  /**
+   * Keeps the first `count` groups.
+   *
+   * @example groups.sortBy("people", "desc").limit(5)
+   */
   limit(count: number): Aggregation<Row> {
     return this.#with({ limit: checkCount("A limit", count) });
   }
 
+  /**
+   * Every row.
+   *
+   * @example const rows = await groups.all()
+   */
   async all(): Promise<Row[]> {
     return (await this.#run(this.#refinements)) as Row[];
   }
 
+  /**
+   * The first row, or null.
+   *
+   * @example const largest = await groups.sortBy("people", "desc").first()
+   */
   async first(): Promise<Row | null> {
     return (await this.limit(Math.min(1, this.#refinements.limit ?? 1)).all())[0] ?? null;
   }

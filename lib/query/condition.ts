@@ -9,7 +9,11 @@ const EXPRESSION: unique symbol = Symbol("expression");
 /** A condition on documents. Field operators make one, and `and`, `or` and `not` combine them. */
 export interface Condition {
   readonly [EXPRESSION]: unknown;
-  /** The condition in words, for logs. */
+  /**
+   * The condition in words, for logs.
+   *
+   * @example console.log(condition.toString())
+   */
   toString(): string;
 }
 

@@ -103,13 +103,21 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return this.#with(search ? { search } : { where: combine("and", [this.#state.where, emptied("and")]) });
   }
 
-  /** Sorts by an indexed field. Call it again to break ties. Null and absent values come last in both directions. */
+  /**
+   * Sorts by an indexed field. Call it again to break ties. Null and absent values come last in both directions.
+   *
+   * @example query.sortBy("age", "desc").sortBy("name")
+   */
   sortBy(path: SortablePath<M>, direction: "asc" | "desc" = "asc"): Query<M, Links, Document, Extras> {
     const field = sortableField(this.#executor.table, path);
     return this.#sorted({ field, descending: isDescending(direction) });
   }
 
-  /** Sorts by the distance of a point from `origin`, nearest first. */
+  /**
+   * Sorts by the distance of a point from `origin`, nearest first.
+   *
+   * @example query.sortByDistance("location", { longitude: -1.55, latitude: 53.8 })
+   */
   sortByDistance(
     path: PointPath<M>,
     origin: GeoPoint,
@@ -119,12 +127,20 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return this.#sorted({ field, descending: isDescending(direction), origin: checkPoint(field, origin) });
   }
 
-  /** Keeps the first `count` matches. Pages, counts, aggregations, updates and deletes all see only those. */
+  /**
+   * Keeps the first `count` matches. Pages, counts, aggregations, updates and deletes all see only those.
+   *
+   * @example await query.sortBy("age", "desc").limit(10).all()
+   */
   limit(count: number): Query<M, Links, Document, Extras> {
     return this.#with({ limit: checkCount("A limit", count) });
   }
 
-  /** How long the server may take over each search of this query before it fails with `IncompleteResultError`. */
+  /**
+   * How long the server may take over each search of this query before it fails with `IncompleteResultError`.
+   *
+   * @example await query.timeout(500).count()
+   */
   timeout(milliseconds: number): Query<M, Links, Document, Extras> {
     return this.#with({ timeoutMs: checkTimeout(milliseconds) });
   }
@@ -161,12 +177,20 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return this.#with({ include: { ...this.#state.include, ...(wanted as PlainObject) } });
   }
 
-  /** Makes each result `{ document, score }`, where a higher score is a better match for the text conditions. */
+  /**
+   * Makes each result `{ document, score }`, where a higher score is a better match for the text conditions.
+   *
+   * @example await db.films.find((c) => c.title.matches("spider")).withScore().all()
+   */
   withScore(): Query<M, Links, Document, Extras & { score: number }> {
     return this.#with({ withScore: true });
   }
 
-  /** Makes each result `{ document, highlights }`, with the field as escaped HTML and the matched words in `<mark>`. */
+  /**
+   * Makes each result `{ document, highlights }`, with the field as escaped HTML and the matched words in `<mark>`.
+   *
+   * @example await db.films.find().search("spider").withHighlight("plot", { words: 20 }).page(0, 10)
+   */
   withHighlight<Path extends PathWith<M, { text: true }>>(
     path: Path,
     options: HighlightOptions = {},
@@ -178,7 +202,11 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return this.#with({ highlights: new Map(this.#state.highlights).set(field, { ...options }) });
   }
 
-  /** Makes each result `{ document, distance }`, measured from `origin`. */
+  /**
+   * Makes each result `{ document, distance }`, measured from `origin`.
+   *
+   * @example await query.withDistance("location", { longitude: -1.55, latitude: 53.8 }, "km").all()
+   */
   withDistance<Path extends PointPath<M>>(
     path: Path,
     origin: GeoPoint,
@@ -190,7 +218,11 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     });
   }
 
-  /** Skips `offset` matches and returns the next `limit`, with the total. */
+  /**
+   * Skips `offset` matches and returns the next `limit`, with the total.
+   *
+   * @example const { items, total, hasMore } = await query.page(40, 20)
+   */
   async page(offset: number, limit: number): Promise<Page<RowOf<Document, Extras>>> {
     const cap = this.#state.limit ?? Number.MAX_SAFE_INTEGER;
     const size = Math.min(
@@ -205,6 +237,8 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
   /**
    * The page after the one that gave `token`, or the first for no token. Unlike offsets, tokens neither repeat nor skip
    * when documents are inserted or deleted meanwhile. Ties, and unsorted queries, go by id.
+   *
+   * @example const { items, next } = await query.pageAfter(url.searchParams.get("after"), 20)
    */
   async pageAfter(token: string | null | undefined, size: number): Promise<KeysetPage<RowOf<Document, Extras>>> {
     if (checkCount("A page's size", size) === 0) throw new QueryError("A page has at least one item");
@@ -212,33 +246,60 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return this.#executor.pageAfter(this.#state, token ?? undefined, size) as Promise<KeysetPage<never>>;
   }
 
-  /** Every match, however many. Iterate instead to hold one batch at a time. */
+  /**
+   * Every match, however many. Iterate instead to hold one batch at a time.
+   *
+   * @example const adults = await db.customers.find((c) => c.age.gte(18)).all()
+   */
   async all(): Promise<RowOf<Document, Extras>[]> {
     const batches: PlainObject[][] = [];
     for await (const batch of this.#executor.batches(this.#state, false)) batches.push(batch);
     return batches.flat() as never[];
   }
 
-  /** The id of every match. */
+  /**
+   * The id of every match.
+   *
+   * @example const ids = await db.tickets.find({ status: "open" }).ids()
+   */
   async ids(): Promise<(DocumentOf<M> & { id: unknown })["id"][]> {
     const { include, withScore, highlights, distance, ...matching } = this.#state;
     const rows = (await new Query(this.#executor, { ...matching, select: [] }).all()) as PlainObject[];
     return rows.map(({ id }) => id as never);
   }
 
+  /**
+   * The first match, or null.
+   *
+   * @example const oldest = await db.customers.find().sortBy("age", "desc").first()
+   */
   async first(): Promise<RowOf<Document, Extras> | null> {
     return (await this.#firstOnly().all())[0] ?? null;
   }
 
+  /**
+   * How many documents match.
+   *
+   * @example await db.tickets.find({ status: "open" }).count()
+   */
   async count(): Promise<number> {
     return this.#executor.count(this.#state);
   }
 
+  /**
+   * Whether any document matches.
+   *
+   * @example await db.tickets.find({ status: "open" }).exists()
+   */
   async exists(): Promise<boolean> {
     return (await this.#firstOnly().count()) > 0;
   }
 
-  /** Yields each document that matches throughout the loop exactly once, whatever is written meanwhile. */
+  /**
+   * Yields each document that matches throughout the loop exactly once, whatever is written meanwhile.
+   *
+   * @example for await (const customer of db.customers.find()) console.log(customer.name)
+   */
   async *[Symbol.asyncIterator](): AsyncGenerator<RowOf<Document, Extras>, void, undefined> {
     for await (const batch of this.#executor.batches(this.#state, true)) yield* batch as never[];
   }
@@ -263,7 +324,11 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     ) as Promise<never[]>;
   }
 
-  /** Distinct values of a field that complete what was typed, from the matches, in the query's order or else by value. */
+  /**
+   * Distinct values of a field that complete what was typed, from the matches, in the query's order or else by value.
+   *
+   * @example await db.cities.find().suggest("name", "lee", { limit: 5 }) // ["Leeds", "Leek"]
+   */
   async suggest(
     path: PathWith<M, { autocomplete: true }>,
     text: string,
@@ -272,7 +337,11 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return suggestValues(this.#executor, this.#state, indexedField(this.#executor.table, path), text, options);
   }
 
-  /** For each field, its values among the matches and how many have each, commonest first. */
+  /**
+   * For each field, its values among the matches and how many have each, commonest first.
+   *
+   * @example await query.facets("status") // { status: [{ value: "open", count: 12 }] }
+   */
   async facets<Path extends GroupPath<M>>(...paths: Path[]): Promise<Facets<M, Path>> {
     const fields = paths.map((path) => groupableField(this.#executor.table, path));
     const facets = fields.map(async (field) => {
@@ -301,28 +370,44 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     };
   }
 
-  /** Works out measures over all the matches. There is always exactly one row. */
+  /**
+   * Works out measures over all the matches. There is always exactly one row.
+   *
+   * @example await query.aggregate((a) => ({ orders: a.count(), revenue: a.sum("total") })).first()
+   */
   aggregate<Wanted extends Record<string, Reducer<unknown>>>(
     choose: (reducers: Reducers<M>) => Wanted,
   ): Aggregation<Results<Wanted>> {
     return this.groupBy().aggregate(choose) as never;
   }
 
-  /** Changes every match, each one atomically, and returns how many. A document that has stopped matching is left alone. */
+  /**
+   * Changes every match, each one atomically, and returns how many. A document that has stopped matching is left alone.
+   *
+   * @example await db.tickets.find({ status: "pending" }).update({ status: "closed" })
+   */
   update(change: Change<M>): Promise<number>;
   async update(change: Change<M>, ...extra: unknown[]): Promise<number> {
     checkNoMore("A query's update()", extra, "It takes only the change");
     return this.#executor.update(this.#state, change);
   }
 
-  /** Deletes every match, and returns how many. A document that has stopped matching is left alone. */
+  /**
+   * Deletes every match, and returns how many. A document that has stopped matching is left alone.
+   *
+   * @example await db.tickets.find({ status: "spam" }).delete()
+   */
   delete(): Promise<number>;
   async delete(...extra: unknown[]): Promise<number> {
     checkNoMore("A query's delete()", extra, "Give the filter to find() or where()");
     return this.#executor.delete(this.#state);
   }
 
-  /** The FT.SEARCH command, with no I/O. Where the index cannot answer alone, it finds the candidates. */
+  /**
+   * The FT.SEARCH command, with no I/O. Where the index cannot answer alone, it finds the candidates.
+   *
+   * @example console.log(query.toCommand().join(" "))
+   */
   toCommand(): string[] {
     return this.#executor.toCommand(this.#state);
   }
@@ -337,7 +422,11 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     throw new QueryError('explain() takes "page", "pageAfter", "all" or "count"');
   }
 
-  /** The query in words, for logs. */
+  /**
+   * The query in words, for logs.
+   *
+   * @example console.log(`Running ${query}`)
+   */
   toString(): string {
     return printQuery(this.#executor.table.name, this.#state);
   }

@@ -64,11 +64,20 @@ export class Documents<M extends Model, Input = InputOf<M>> {
     return this.#save(document, options, false);
   }
 
-  /** Like `save`, but throws `ConflictError` if the id exists. */
+  /**
+   * Like `save`, but throws `ConflictError` if the id exists.
+   *
+   * @example await db.customers.create({ id: "ann", name: "Ann" })
+   */
   create(document: Input, options?: SaveOptions<M>): Promise<DocumentOf<M>> {
     return this.#save(document, options, true);
   }
 
+  /**
+   * The document with this id, or null.
+   *
+   * @example const customer = await db.customers.get(id)
+   */
   get(id: Id<M>): Promise<DocumentOf<M> | null> {
     // Not async, which would cost every read two more turns of the microtask queue.
     try {
@@ -78,7 +87,11 @@ export class Documents<M extends Model, Input = InputOf<M>> {
     }
   }
 
-  /** Like `get`, but throws `NotFoundError` in place of returning null. */
+  /**
+   * Like `get`, but throws `NotFoundError` in place of returning null.
+   *
+   * @example const { name } = await db.customers.getOrThrow(id)
+   */
   async getOrThrow(id: Id<M>): Promise<DocumentOf<M>> {
     const document = await this.get(id);
     if (document) return document;
@@ -89,12 +102,16 @@ export class Documents<M extends Model, Input = InputOf<M>> {
    * The document with a unique value, or null.
    *
    * @example await db.users.getBy("email", "ann@example.com")
-   * @example await db.members.getBy({ team: "red", number: 7 })
    */
   getBy<Path extends UniquePath<M>>(
     path: Path,
     value: NonNullable<ValueAt<DocumentOf<M>, Path>>,
   ): Promise<DocumentOf<M> | null>;
+  /**
+   * The document with the values of a unique group of fields, or null.
+   *
+   * @example await db.members.getBy({ team: "red", number: 7 })
+   */
   getBy(values: UniqueValues<M, Input>): Promise<DocumentOf<M> | null>;
   async getBy(pathOrValues: unknown, value?: unknown): Promise<unknown> {
     const values = typeof pathOrValues === "string" ? { [pathOrValues]: value } : pathOrValues;
@@ -141,7 +158,11 @@ export class Documents<M extends Model, Input = InputOf<M>> {
     return this.#update(id, () => snapshot(change), options as WriteOptions);
   }
 
-  /** Adds to a number atomically, within the schema's bounds, and returns the new value. An absent one counts from 0. */
+  /**
+   * Adds to a number atomically, within the schema's bounds, and returns the new value. An absent one counts from 0.
+   *
+   * @example const stock = await db.products.increment(id, "stock", -1)
+   */
   increment<Path extends NumberPath<M>>(
     id: Id<M>,
     path: Path,
@@ -163,22 +184,38 @@ export class Documents<M extends Model, Input = InputOf<M>> {
     });
   }
 
-  /** Appends to an array, or adds to a set, atomically. */
+  /**
+   * Appends to an array, or adds to a set, atomically.
+   *
+   * @example await db.customers.push(id, "skills", "drums", "bass")
+   */
   push<Path extends CollectionPath<M>>(id: Id<M>, path: Path, ...items: ItemAt<M, Path>[]): Promise<DocumentOf<M>> {
     return this.#update(id, () => ({ [path]: pushEdit(this.#store.table.name, snapshot(items)) }));
   }
 
-  /** Removes every element that equals one of the items from an array or set, atomically. */
+  /**
+   * Removes every element that equals one of the items from an array or set, atomically.
+   *
+   * @example await db.customers.pull(id, "skills", "drums")
+   */
   pull<Path extends CollectionPath<M>>(id: Id<M>, path: Path, ...items: ItemAt<M, Path>[]): Promise<DocumentOf<M>> {
     return this.#update(id, () => ({ [path]: pullEdit(this.#store.table.name, snapshot(items)) }));
   }
 
-  /** Returns whether there was a document. */
+  /**
+   * Deletes a document, and returns whether there was one.
+   *
+   * @example await db.customers.delete(id)
+   */
   delete(id: Id<M>): Promise<boolean> {
     return this.#access.delete(() => this.#store.keyOf(id));
   }
 
-  /** Reads and deletes a document in one step. Of many callers at once, exactly one gets it. */
+  /**
+   * Reads and deletes a document in one step. Of many callers at once, exactly one gets it.
+   *
+   * @example const token = await db.resetTokens.take(id)
+   */
   take(id: Id<M>): Promise<DocumentOf<M> | null> {
     const work = (slot: Slot): DocumentOf<M> | null => {
       const document = slot.document();
@@ -188,17 +225,29 @@ export class Documents<M extends Model, Input = InputOf<M>> {
     return this.#access.change(() => ({ key: this.#store.keyOf(id), work }));
   }
 
-  /** Makes the document expire in `seconds`. Returns whether it exists. */
+  /**
+   * Makes the document expire in `seconds`. Returns whether it exists.
+   *
+   * @example await db.sessions.expire(id, 3600)
+   */
   expire(id: Id<M>, seconds: number): Promise<boolean> {
     return this.#expire(id, () => ({ mode: "in", ms: toMilliseconds(this.#store.table.name, seconds) }));
   }
 
-  /** Makes the document expire at `date`, or at once if that has passed. Returns whether it existed. */
+  /**
+   * Makes the document expire at `date`, or at once if that has passed. Returns whether it existed.
+   *
+   * @example await db.offers.expireAt(id, new Date("2030-01-01"))
+   */
   expireAt(id: Id<M>, date: Date): Promise<boolean> {
     return this.#expire(id, () => expiryAt(this.#store.table.name, date));
   }
 
-  /** Removes the document's expiry. Returns whether it exists. */
+  /**
+   * Removes the document's expiry. Returns whether it exists.
+   *
+   * @example await db.sessions.persist(id)
+   */
   persist(id: Id<M>): Promise<boolean> {
     return this.#expire(id, () => NEVER);
   }

@@ -71,13 +71,26 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
     return given[0] === undefined ? query : query.where(given[0]);
   }
 
-  /** The words of `text` that no document's text fields hold, each with words up to `distance` edits away that some do. */
+  /**
+   * The words of `text` that no document's text fields hold, each with words up to `distance` edits away that some do.
+   *
+   * @example await db.films.spellcheck("spidr") // [{ word: "spidr", suggestions: ["spider"] }]
+   */
   spellcheck(text: string, distance: 1 | 2 | 3 = 2): Promise<Misspelling[]> {
     return spellcheck(this.#store, text, distance);
   }
 
-  /** The document, or null. */
+  /**
+   * The document with this id, or null.
+   *
+   * @example const customer = await db.customers.get(id)
+   */
   override get(id: Id<M>): Promise<DocumentOf<M> | null>;
+  /**
+   * The document with this id and the related documents that `include` names, or null.
+   *
+   * @example await db.posts.get(id, { include: { author: true, comments: (q) => q.limit(3) } })
+   */
   override get<const Wanted extends Include<Links>>(
     id: Id<M>,
     options: ReadOptions<Links, Wanted>,
@@ -93,7 +106,11 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
     });
   }
 
-  /** The document for each id, in the same order, with null for one that does not exist. */
+  /**
+   * The document for each id, in the same order, with null for one that does not exist.
+   *
+   * @example const [ann, bob] = await db.customers.getMany([annId, bobId])
+   */
   async getMany(ids: Iterable<Id<M>>): Promise<(DocumentOf<M> | null)[]> {
     return this.#access.readMany(this.#keysOf(ids)) as Promise<(DocumentOf<M> | null)[]>;
   }
@@ -101,12 +118,18 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
   /**
    * Gets a document, or calls `loader` and stores what it returns. Concurrent misses in this process share one call.
    * If the loader returns null or nothing, so does this, and nothing is stored.
+   *
+   * @example await db.rates.getOrLoad("EUR", (currency) => fetchRate(currency), { ttl: 300 })
    */
   getOrLoad(id: Id<M>, loader: Loader<Input>, options?: SaveOptions<M>): Promise<DocumentOf<M> | null> {
     return readThrough(this.#store, this.#access, id, loader, options as WriteOptions) as Promise<DocumentOf<M> | null>;
   }
 
-  /** Reads and deletes a document in one step. Of many callers at once, exactly one gets it. */
+  /**
+   * Reads and deletes a document in one step. Of many callers at once, exactly one gets it.
+   *
+   * @example const token = await db.resetTokens.take(id)
+   */
   override take(id: Id<M>): Promise<DocumentOf<M> | null> {
     const store = this.#store;
     if (!this.#forTaking) {
@@ -116,12 +139,21 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
     return this.#forTaking.take(id);
   }
 
+  /**
+   * Whether a document has this id.
+   *
+   * @example await db.customers.exists(id)
+   */
   async exists(id: Id<M>): Promise<boolean> {
     const key = this.#store.keyOf(id);
     return (await this.#ask(key, ["EXISTS", key])) === 1;
   }
 
-  /** Yields the id of every document once, in no order. It needs no index. */
+  /**
+   * Yields the id of every document once, in no order. It needs no index.
+   *
+   * @example for await (const id of db.customers.ids()) console.log(id)
+   */
   async *ids(): AsyncGenerator<string, void, undefined> {
     const { table, codec, prefix, reader, scope } = this.#store;
     const read = reader.entries(scope?.paths ?? []);
@@ -147,6 +179,8 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
   /**
    * Saves any number of rows, holding few at a time, and returns how many. It stops at the first failure, and the
    * error's `progress` says which rows were written.
+   *
+   * @example await db.customers.saveMany([{ name: "Ann" }, { name: "Bob" }])
    */
   async saveMany(rows: Iterable<Input> | AsyncIterable<Input>, options: SaveManyOptions<M> = {}): Promise<number> {
     const { name } = this.#store.table;
@@ -164,12 +198,20 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
     return this.#store.connection.holding(() => saveRows(rows, saver));
   }
 
-  /** Returns how many of the documents existed. */
+  /**
+   * Deletes the documents with these ids, and returns how many of them existed.
+   *
+   * @example await db.customers.deleteMany([annId, bobId])
+   */
   async deleteMany(ids: Iterable<Id<M>>): Promise<number> {
     return (await this.#access.deleteMany(this.#keysOf(ids))).filter(Boolean).length;
   }
 
-  /** Seconds until the document expires, or null if it never does. Throws `NotFoundError` if there is no document. */
+  /**
+   * Seconds until the document expires, or null if it never does. Throws `NotFoundError` if there is no document.
+   *
+   * @example const secondsLeft = await db.sessions.ttl(id)
+   */
   async ttl(id: Id<M>): Promise<number | null> {
     const key = this.#store.keyOf(id);
     const milliseconds = (await this.#ask<number>(key, ["PTTL", key])) ?? -2;
@@ -177,7 +219,11 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
     return toSeconds(milliseconds);
   }
 
-  /** Makes one optional hash field expire in `seconds`, or never for `null`. Returns whether the field has a value. */
+  /**
+   * Makes one optional hash field expire in `seconds`, or never for `null`. Returns whether the field has a value.
+   *
+   * @example await db.users.expireField(id, "loginCode", 300)
+   */
   async expireField(id: Id<M>, field: ExpirableField<M>, seconds: number | null): Promise<boolean> {
     const fieldTtls = fieldTtlsFrom(this.#store.codec, { [field]: seconds });
     const work = (slot: Slot): boolean => {
@@ -188,7 +234,11 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
     return this.#writer.change({ key: this.#store.keyOf(id), work });
   }
 
-  /** Seconds until a hash field expires, or null if it has no value or never does. */
+  /**
+   * Seconds until a hash field expires, or null if it has no value or never does.
+   *
+   * @example const secondsLeft = await db.users.fieldTtl(id, "loginCode")
+   */
   async fieldTtl(id: Id<M>, field: ExpirableField<M>): Promise<number | null> {
     checkExpirable(this.#store.codec, field);
     const key = this.#store.keyOf(id);
