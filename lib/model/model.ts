@@ -113,6 +113,9 @@ type ComputedFields<Options> = Options extends { computed: infer Computed }
 // Zod types an object without fields as one that can have none, which would rule out `id`.
 type OwnFields<T> = string extends keyof T ? ([T[keyof T]] extends [never] ? unknown : T) : T;
 
+/** In a generic helper, the fields that its `ModelWithIndex` bound names. For a model itself, it adds nothing. */
+type BoundFields<M extends Model> = M extends { "~fields"?: infer Fields } ? Fields : unknown;
+
 type IdOf<Output> = "id" extends NamedKeys<Output> ? NonNullable<Output["id" & keyof Output]> : string;
 
 /**
@@ -123,7 +126,8 @@ type IdOf<Output> = "id" extends NamedKeys<Output> ? NonNullable<Output["id" & k
 export type DocumentOf<M extends Model> = Simplify<
   { id: IdOf<z.output<M["schema"]>> } & OwnFields<z.output<M["schema"]>> &
     ManagedFields<M["options"]> &
-    ComputedFields<M["options"]>
+    ComputedFields<M["options"]> &
+    BoundFields<M>
 >;
 
 /**

@@ -28,7 +28,23 @@ export type Patch<M extends Model> = DeepPatch<z.input<M["schema"]>> &
 
 /** A patch, or a function from the current document to the next. The function runs again if another write gets in first. */
 export type Change<M extends Model> =
-  Patch<M> | ((document: DocumentOf<M>) => z.output<M["schema"]> | Promise<z.output<M["schema"]>>);
+  Patch<M> | BoundPatch<M> | ((document: DocumentOf<M>) => Next<M> | Promise<Next<M>>);
+
+// A document is an output of its schema, but the compiler cannot tell while `M` is a type parameter.
+type Next<M extends Model> = z.output<M["schema"]> | DocumentOf<M>;
+
+/**
+ * Lets a generic helper patch the fields that its `ModelWithIndex` bound names, and is `never` for a model itself.
+ * The compiler checks a patch by the bound only in the lookup, and finds its property names only in the mapped type.
+ */
+type BoundPatch<M extends Model> =
+  (M extends unknown ? { patch: DeepPatch<Bound<M>> } : never)["patch"] | DeepPatch<Bound<M>>;
+
+type Bound<M extends Model> = M extends { "~fields"?: infer Fields }
+  ? unknown extends Fields
+    ? never
+    : Fields
+  : never;
 
 type FixedNames<Options> =
   | "id"

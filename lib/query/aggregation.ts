@@ -3,14 +3,15 @@ import { isNumeric, isScalar } from "../model/field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { Model } from "../model/model.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
-import type { Collection, Simplify } from "../model/paths.js";
+import type { Simplify } from "../model/paths.js";
 import type { ModelTable } from "../model/table.js";
 import { checkCount, checkOptions, isDescending } from "./arguments.js";
-import type { PathTo } from "./field-types.js";
+import type { CheckedDatePath, CheckedGroupPath, CheckedNumberPath } from "./checked-paths.js";
+import type { GroupPath } from "./field-types.js";
 import { indexedField } from "./indexed-paths.js";
 import { TimeZone } from "./periods.js";
 import { fieldLike, NO_REFINEMENTS, toBound } from "./refinements.js";
-import type { GroupPath, ItemOf, KeyOf } from "./row-types.js";
+import type { ItemOf, KeyOf } from "./row-types.js";
 import type { Comparison, DateUnit, Grouping, GroupKey, GroupRefinements, Measure } from "./state.js";
 
 declare const RESULT: unique symbol;
@@ -19,8 +20,6 @@ declare const RESULT: unique symbol;
 export interface Reducer<Result> {
   readonly [RESULT]: Result;
 }
-
-type NumberPath<M extends Model> = GroupPath<M> & PathTo<M, number | Collection<number | null>>;
 
 /** Null and absent values are left out of every measure but `count`. */
 export interface Reducers<M extends Model> {
@@ -35,55 +34,71 @@ export interface Reducers<M extends Model> {
    *
    * @example query.aggregate((a) => ({ cities: a.countDistinct("address.city") }))
    */
-  countDistinct(path: GroupPath<M>): Reducer<number>;
+  countDistinct<Given extends string>(path: CheckedGroupPath<M, Given>): Reducer<number>;
   /**
    * The total of a number, which is 0 when there are no values.
    *
    * @example query.aggregate((a) => ({ revenue: a.sum("total") }))
    */
-  sum(path: NumberPath<M>): Reducer<number>;
+  sum<Given extends string>(path: CheckedNumberPath<M, Given>): Reducer<number>;
   /**
    * The mean of a number, or null when there are no values.
    *
    * @example query.aggregate((a) => ({ meanAge: a.avg("age") }))
    */
-  avg(path: NumberPath<M>): Reducer<number | null>;
+  avg<Given extends string>(path: CheckedNumberPath<M, Given>): Reducer<number | null>;
   /**
    * The lowest value, or null when there are none.
    *
    * @example query.aggregate((a) => ({ firstSale: a.min("soldAt") }))
    */
-  min<Path extends GroupPath<M>>(path: Path): Reducer<ItemOf<M, Path> | null>;
+  min<Path extends GroupPath<M>, Given extends string = string>(
+    path: CheckedGroupPath<M, Given, Path>,
+  ): Reducer<ItemOf<M, Path> | null>;
   /**
    * The highest value, or null when there are none.
    *
    * @example query.aggregate((a) => ({ oldest: a.max("age") }))
    */
-  max<Path extends GroupPath<M>>(path: Path): Reducer<ItemOf<M, Path> | null>;
+  max<Path extends GroupPath<M>, Given extends string = string>(
+    path: CheckedGroupPath<M, Given, Path>,
+  ): Reducer<ItemOf<M, Path> | null>;
   /**
    * The standard deviation of a sample, and so null for fewer than two values.
    *
    * @example query.aggregate((a) => ({ spread: a.stddev("age") }))
    */
-  stddev(path: NumberPath<M>): Reducer<number | null>;
+  stddev<Given extends string>(path: CheckedNumberPath<M, Given>): Reducer<number | null>;
   /**
    * The value that this fraction of the values lie below. It interpolates between the two nearest.
    *
    * @example query.aggregate((a) => ({ medianAge: a.quantile("age", 0.5) }))
    */
-  quantile(path: NumberPath<M>, fraction: number): Reducer<number | null>;
+  quantile<Given extends string>(path: CheckedNumberPath<M, Given>, fraction: number): Reducer<number | null>;
   /**
    * The distinct values, in order.
    *
    * @example query.aggregate((a) => ({ cities: a.list("address.city") }))
    */
-  list<Path extends GroupPath<M>>(path: Path): Reducer<ItemOf<M, Path>[]>;
+  list<Path extends GroupPath<M>, Given extends string = string>(
+    path: CheckedGroupPath<M, Given, Path>,
+  ): Reducer<ItemOf<M, Path>[]>;
 }
 
-/** A path, or a date with the period to round it down to, in UTC or in a zone such as "Europe/Paris". Weeks start on Monday. */
-export type GroupBy<M extends Model> =
-  | GroupPath<M>
-  | { readonly date: GroupPath<M> & PathTo<M, Date | string>; readonly by: DateUnit; readonly timeZone?: string };
+/** A date with the period to round it down to, in UTC or in a zone such as "Europe/Paris". Weeks start on Monday. */
+export interface DateBucket<Path> {
+  readonly date: Path;
+  readonly by: DateUnit;
+  readonly timeZone?: string;
+}
+
+/** A key of `groupBy`: a path or a date bucket. `Given` is inferred from the last branch, which is never taken. */
+export type CheckedGroupBy<M extends Model, Given> = [Given] extends [unknown] ? CheckedKey<M, Given>["key"] : Given;
+
+// Looked up by name, so that a key whose type is a type parameter is checked by its bound.
+type CheckedKey<M extends Model, Given> = Given extends { date: infer Path }
+  ? { key: DateBucket<CheckedDatePath<M, Path>> }
+  : { key: CheckedGroupPath<M, Given> };
 
 export type GroupKeys<M extends Model, Key> = {
   [K in Key as K extends { date: infer Path extends string } ? Path : K & string]: K extends {

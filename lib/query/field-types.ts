@@ -2,6 +2,7 @@ import type { GeoPoint } from "../model/geo-point.js";
 import type { DocumentOf, Model } from "../model/model.js";
 import type { Collection, Comparable, ElementOf, IsRecord, ValueAt } from "../model/paths.js";
 import type { Condition } from "./condition.js";
+import type { Listed, OnlyIndexed, Refused } from "./refusals.js";
 
 export interface EqualityOperators<Value> {
   /**
@@ -333,15 +334,16 @@ type ExactOperators<M extends Model, Path extends IndexedPath<M>, Value> = [Valu
 
 type IsExact<Options> = Options extends { text: true } ? (Options extends { exact: true } ? true : false) : true;
 
+// The result of a conditional type has no name. An error would print the name with `M`, and so the whole schema.
+type Operators<M extends Model, Path extends IndexedPath<M>, Value = ValueAt<DocumentOf<M>, Path>, Base = ""> =
+  IsExact<IndexOf<M>[Path]> extends true
+    ? ExactOperators<M, Path, NonNullable<Value>> & WordOperators<IndexOf<M>[Path], Base> & AbsenceOperators<Value>
+    : WordOperators<IndexOf<M>[Path], Base> & AbsenceOperators<Value>;
+
 /** Words are indexed for a whole document, so an element has no text operators. */
-type Operators<
-  M extends Model,
-  Path extends IndexedPath<M>,
-  Value = ValueAt<DocumentOf<M>, Path>,
-  Base = "",
-> = (IsExact<IndexOf<M>[Path]> extends true ? ExactOperators<M, Path, NonNullable<Value>> : unknown) &
-  ([IndexOf<M>[Path], Base] extends [{ text: true }, ""] ? TextOperators : unknown) &
-  ([Extract<Value, null | undefined>] extends [never] ? unknown : NullOperators);
+type WordOperators<Options, Base> = [Options, Base] extends [{ text: true }, ""] ? TextOperators : unknown;
+
+type AbsenceOperators<Value> = [Extract<Value, null | undefined>] extends [never] ? unknown : NullOperators;
 
 type Head<Path extends string> = Path extends `${infer Name}.${string}` ? Name : Path;
 type Below<Path extends string, Prefix extends string> = Path extends `${Prefix}${infer Rest}` ? Rest : never;
@@ -359,12 +361,14 @@ type FieldAt<
   Value = ValueAt<Root, Below<Path, Base>>,
 > = [Below<IndexedPath<M>, `${Path}.`>] extends [never]
   ? Operators<M, Path & IndexedPath<M>, Value, Base>
-  : FieldsBelow<M, `${Path}.`, Root, Base> &
-      BranchOperators<M, Path, NonNullable<Value>, FieldsBelow<M, `${Path}.`, Root, Base>> &
-      (Path extends IndexedPath<M> ? Operators<M, Path, Value, Base> : unknown);
+  : OnlyIndexed<
+      FieldsBelow<M, `${Path}.`, Root, Base> &
+        BranchOperators<M, Path, NonNullable<Value>, FieldsBelow<M, `${Path}.`, Root, Base>> &
+        (Path extends IndexedPath<M> ? Operators<M, Path, Value, Base> : unknown)
+    >;
 
 type BranchOperators<M extends Model, Path extends string, Value, Fields> = [Value] extends [Collection<unknown>]
-  ? Omit<ElementOperators<FieldsBelow<M, `${Path}.`, ElementOf<Value>, `${Path}.`>>, keyof Fields>
+  ? Omit<ElementOperators<OnlyIndexed<FieldsBelow<M, `${Path}.`, ElementOf<Value>, `${Path}.`>>>, keyof Fields>
   : IsRecord<Value> extends true
     ? Omit<{ at<Key extends keyof Fields>(key: Key): Fields[Key] }, keyof Fields>
     : unknown;
@@ -375,14 +379,18 @@ type IdOperators<M extends Model> =
   HasHashedIds<M> extends true ? ListOperators<IdValue<M>> : ScalarOperators<IdValue<M>, false>;
 
 /** The indexed fields of a model and its id, each with the operators that suit it. `$text` stands for all text fields. */
-export type FieldsOf<M extends Model> = FieldsBelow<M, "", DocumentOf<M>, ""> &
+export type FieldsOf<M extends Model> = M extends unknown ? OnlyIndexed<TopFields<M>> : never;
+
+type TopFields<M extends Model> = FieldsBelow<M, "", DocumentOf<M>, ""> &
   ("id" extends IndexedPath<M> ? unknown : { readonly id: IdOperators<M> }) &
   ([PathWith<M, { text: true }>] extends [never] ? unknown : { readonly $text: TextOperators });
 
 /** The indexed paths that have these index options. */
-export type PathWith<M extends Model, Options> = {
-  [Path in IndexedPath<M>]: IndexOf<M>[Path] extends Options ? Path : never;
-}[IndexedPath<M>];
+export type PathWith<M extends Model, Options> = Listed<
+  {
+    [Path in IndexedPath<M>]: IndexOf<M>[Path] extends Options ? Path : never;
+  }[IndexedPath<M>]
+>;
 
 /** The indexed paths, other than encrypted ones, whose value is a `Wanted`. */
 export type PathTo<M extends Model, Wanted> = string &
@@ -402,7 +410,9 @@ type ExampleValue<Ops> =
   | (Ops extends NullOperators ? null : never);
 
 /** Paths with the values that they must equal. An array must contain the value, and `null` means `isNull`. */
-export type Example<M extends Model> = {
+type Example<M extends Model> = QueryTypes<M>["example"];
+
+type ExampleIn<M extends Model> = {
   readonly [Path in IndexedPath<M> | "id"]?: Path extends IndexedPath<M>
     ? ExampleValue<Operators<M, Path>>
     : IdValue<M>;
@@ -419,7 +429,60 @@ type EntryExample<M extends Model> = {
     : never;
 } & { readonly [Symbol.hasInstance]?: never };
 
+/** What `find` and `where` take: a function of the indexed fields, a condition, or paths with their values. */
 export type Filter<M extends Model> = ((fields: FieldsOf<M>) => Condition) | Condition | Example<M>;
 
+/** A `Filter` as a parameter. `Given` is the paths of an example, so that an error can name one that is not indexed. */
+export type CheckedFilter<M extends Model, Given extends string> = [Given] extends [unknown]
+  ? ((fields: FieldsOf<M>) => Condition) | Condition | Example<M> | GivenExample<M, Given>
+  : never;
+
+type GivenExample<M extends Model, Given extends string> = [Given] extends [never]
+  ? never
+  : string extends Given
+    ? never
+    : { readonly [Path in Given]: GivenValue<M, Path>["value"] };
+
+// Looked up by name for the same reason as `QueryTypes`.
+type GivenValue<M extends Model, Path extends string> = M extends unknown
+  ? { value: Path extends keyof ExampleIn<M> ? ExampleIn<M>[Path] : Refused<`${Path} is not indexed`> }
+  : never;
+
 /** The id, and indexed paths that hold one comparable value. */
-export type SortablePath<M extends Model> = PathTo<M, Comparable> | (HasHashedIds<M> extends true ? never : "id");
+export type SortablePath<M extends Model> = QueryTypes<M>["sortable"];
+
+/** Indexed paths whose values can be grouped and counted. */
+export type GroupPath<M extends Model> = QueryTypes<M>["groupable"];
+
+/** Those of them that hold numbers. */
+export type SummablePath<M extends Model> = QueryTypes<M>["summable"];
+
+/** Those of them that may hold a date. */
+export type DatePath<M extends Model> = QueryTypes<M>["date"];
+
+/** The id, and indexed paths that can be compared with a value from a URL. */
+export type ParamPath<M extends Model> = QueryTypes<M>["param"];
+
+/**
+ * What queries take. Where `M` is a type parameter, the compiler checks an argument against a property of this by
+ * putting the parameter's bound in its place. That is what lets a generic helper name the fields that its bound has.
+ */
+type QueryTypes<M extends Model> = M extends unknown ? QueryTypesIn<M> : never;
+
+interface QueryTypesIn<M extends Model> {
+  example: ExampleIn<M>;
+  sortable: Listed<PathTo<M, Comparable> | (HasHashedIds<M> extends true ? never : "id")>;
+  groupable: Listed<GroupPathIn<M>>;
+  summable: GroupPathIn<M> & PathTo<M, number | Collection<number | null>>;
+  date: GroupPathIn<M> & PathTo<M, Date | string>;
+  param: Listed<"id" | ParamPathIn<M>>;
+}
+
+type GroupPathIn<M extends Model> = Exclude<
+  PathTo<M, Comparable | Collection<Comparable | null>>,
+  PathWith<M, { metric: string }> | Exclude<PathWith<M, { text: true }>, PathWith<M, { exact: true }>>
+>;
+
+type ParamPathIn<M extends Model> = {
+  [Path in IndexedPath<M>]: [ExampleValue<Operators<M, Path>>] extends [null] ? never : Path;
+}[IndexedPath<M>];

@@ -4,8 +4,9 @@ import type { PlainObject } from "../model/node.js";
 import type { PropertyPath, Simplify } from "../model/paths.js";
 import type { ModelTable } from "../model/table.js";
 import { checkCount, isDescending } from "./arguments.js";
+import type { CheckedSortPath } from "./checked-paths.js";
 import { combine, EVERYTHING } from "./expression.js";
-import type { Filter, SortablePath } from "./field-types.js";
+import type { CheckedFilter } from "./field-types.js";
 import { checkSelectable, toExpression } from "./filter.js";
 import { sortableField } from "./indexed-paths.js";
 import type { Selected } from "./row-types.js";
@@ -41,7 +42,7 @@ export class IncludeQuery<M extends Model, Links, Document = DocumentOf<M>> {
    *
    * @example query.include({ comments: (q) => q.where({ isPublic: true }) })
    */
-  where(filter: Filter<M> | undefined): IncludeQuery<M, Links, Document> {
+  where<Given extends string = never>(filter: CheckedFilter<M, Given> | undefined): IncludeQuery<M, Links, Document> {
     if (filter === undefined) return this;
     return this.#with({ where: combine("and", [this.#state.where, toExpression(this.#table, filter)]) });
   }
@@ -51,7 +52,10 @@ export class IncludeQuery<M extends Model, Links, Document = DocumentOf<M>> {
    *
    * @example query.include({ comments: (q) => q.sortBy("at", "desc") })
    */
-  sortBy(path: SortablePath<M>, direction: "asc" | "desc" = "asc"): IncludeQuery<M, Links, Document> {
+  sortBy<Given extends string>(
+    path: CheckedSortPath<M, Given>,
+    direction: "asc" | "desc" = "asc",
+  ): IncludeQuery<M, Links, Document> {
     const key = { field: sortableField(this.#table, path), descending: isDescending(direction) };
     return this.#state.sort.some(({ field }) => field === key.field)
       ? this
@@ -117,8 +121,11 @@ export type Include<Links> = {
   readonly [Name in keyof Links]?:
     | true
     | Refiner<Links[Name]>
-    | (Links[Name] extends { links: infer Next } ? Include<Next> : never);
+    | (Links[Name] extends { links: infer Next } ? Include<Next> & NotAFunction : never);
 };
+
+// Otherwise a function that forgets to return its query would pass for an object that names no relation.
+type NotAFunction = { readonly [Symbol.hasInstance]?: never };
 
 export type OnlyKnownLinks<Links, Wanted> = {
   readonly [Name in keyof Wanted]: Name extends keyof Links

@@ -7,7 +7,8 @@ import type { Change } from "../model/patch-types.js";
 import type { PropertyPath } from "../model/paths.js";
 import {
   Aggregation,
-  type GroupBy,
+  type CheckedGroupBy,
+  type DateBucket,
   type Grouped,
   type GroupKeys,
   groupableField,
@@ -18,8 +19,9 @@ import {
   toGroupKey,
 } from "./aggregation.js";
 import { checkCount, checkMaxScanned, checkNoMore, checkOptions, checkTimeout, isDescending } from "./arguments.js";
+import type { CheckedGroupPath, CheckedParamPath, CheckedSortPath } from "./checked-paths.js";
 import { combine, emptied } from "./expression.js";
-import type { DistanceUnit, Filter, IndexedPath, PathWith, SortablePath } from "./field-types.js";
+import type { CheckedFilter, DistanceUnit, GroupPath, PathWith, SortablePath } from "./field-types.js";
 import { checkSelectable, toExpression } from "./filter.js";
 import { checkPoint, metersPer } from "./geo-operators.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "./include.js";
@@ -29,7 +31,7 @@ import type { Params, ParamsOptions } from "./params.js";
 import { readParams } from "./params.js";
 import { printQuery } from "./print.js";
 import { NO_REFINEMENTS } from "./refinements.js";
-import type { DistanceOf, Facets, GroupPath, HighlightOf, PointPath, RowOf, Selected } from "./row-types.js";
+import type { DistanceOf, Facets, HighlightOf, PointPath, RowOf, Selected } from "./row-types.js";
 import { type SearchOptions, toSearch } from "./search.js";
 import type {
   ExplainedCall,
@@ -67,7 +69,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
    *
    * @example query.where(status ? { status } : undefined)
    */
-  where(filter: Filter<M> | undefined): Query<M, Links, Document, Extras> {
+  where<Given extends string = never>(filter: CheckedFilter<M, Given> | undefined): Query<M, Links, Document, Extras> {
     if (filter === undefined) return this.#with({ lacksFilter: true });
     return this.#with({ where: combine("and", [this.#state.where, toExpression(this.#executor.table, filter)]) });
   }
@@ -78,9 +80,9 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
    *
    * @example db.tickets.find().fromParams(url.searchParams, { filter: ["status"], sort: ["priority"], search: true })
    */
-  fromParams(
+  fromParams<FilterPath extends string, SortPath extends string>(
     params: Params,
-    options: ParamsOptions<IndexedPath<M> | "id", SortablePath<M>, SearchOptionsOf<M>>,
+    options: ParamsOptions<CheckedParamPath<M, FilterPath>, CheckedSortPath<M, SortPath>, SearchOptionsOf<M>>,
   ): Query<M, Links, Document, Extras> {
     const { conditions, sort, text } = readParams(this.#executor.table, params, options);
     const searchOptions = typeof options.search === "object" ? options.search : undefined;
@@ -108,7 +110,10 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
    *
    * @example query.sortBy("age", "desc").sortBy("name")
    */
-  sortBy(path: SortablePath<M>, direction: "asc" | "desc" = "asc"): Query<M, Links, Document, Extras> {
+  sortBy<Given extends string>(
+    path: CheckedSortPath<M, Given>,
+    direction: "asc" | "desc" = "asc",
+  ): Query<M, Links, Document, Extras> {
     const field = sortableField(this.#executor.table, path);
     return this.#sorted({ field, descending: isDescending(direction) });
   }
@@ -342,7 +347,9 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
    *
    * @example await query.facets("status") // { status: [{ value: "open", count: 12 }] }
    */
-  async facets<Path extends GroupPath<M>>(...paths: Path[]): Promise<Facets<M, Path>> {
+  async facets<Path extends GroupPath<M>, Given extends string = string>(
+    ...paths: CheckedGroupPath<M, Given, Path>[]
+  ): Promise<Facets<M, Path>> {
     const fields = paths.map((path) => groupableField(this.#executor.table, path));
     const facets = fields.map(async (field) => {
       // No path is empty, so this name cannot clash with one.
@@ -359,7 +366,9 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
    *
    * @example await query.groupBy("address.city").aggregate((a) => ({ people: a.count(), meanAge: a.avg("age") })).all()
    */
-  groupBy<const Keys extends readonly GroupBy<M>[]>(...keys: Keys): Grouped<M, GroupKeys<M, Keys[number]>> {
+  groupBy<const Keys extends readonly (string | DateBucket<string>)[]>(
+    ...keys: { [Place in keyof Keys]: CheckedGroupBy<M, Keys[Place]> }
+  ): Grouped<M, GroupKeys<M, Keys[number]>> {
     const { table } = this.#executor;
     const groupKeys = keys.map((key) => toGroupKey(table, key));
     return {

@@ -1,7 +1,8 @@
 import type { GeoPoint } from "../model/geo-point.js";
 import type { DocumentOf, Model } from "../model/model.js";
-import type { Collection, Comparable, ElementOf, Simplify, ValueAt } from "../model/paths.js";
-import type { PathTo, PathWith } from "./field-types.js";
+import type { Collection, ElementOf, Simplify, ValueAt } from "../model/paths.js";
+import type { PathTo } from "./field-types.js";
+import type { Listed } from "./refusals.js";
 
 type FirstName<Path extends string> = Path extends `${infer Name}.${string}` ? Name : Path;
 type Under<Path extends string, Name> = Path extends `${Name & string}.${infer Rest}` ? Rest : never;
@@ -27,13 +28,7 @@ export type HighlightOf<M extends Model, Path extends string, Value = ValueAt<Do
 
 export type DistanceOf<M extends Model, Path extends string> = number | Absent<ValueAt<DocumentOf<M>, Path>>;
 
-export type PointPath<M extends Model> = PathTo<M, GeoPoint>;
-
-/** Indexed paths whose values can be grouped and counted. */
-export type GroupPath<M extends Model> = Exclude<
-  PathTo<M, Comparable | Collection<Comparable | null>>,
-  PathWith<M, { metric: string }> | Exclude<PathWith<M, { text: true }>, PathWith<M, { exact: true }>>
->;
+export type PointPath<M extends Model> = Listed<PathTo<M, GeoPoint>>;
 
 /** One value at a path: an element, where the path holds many. */
 export type ItemOf<M extends Model, Path extends string> = ElementOf<ValueAt<DocumentOf<M>, Path>>;

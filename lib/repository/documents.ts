@@ -25,6 +25,7 @@ import type {
   MayOmit,
   NumberAt,
   NumberPath,
+  OnlyOneKey,
   SaveOptions,
   UniquePath,
   UniqueValues,
@@ -125,9 +126,9 @@ export class Documents<M extends Model, Input = InputOf<M>> {
    * @example await db.users.upsert({ email }, { create: { name: "Ann" }, update: { seenAt: new Date() } })
    */
   upsert<Where extends UpsertKey<M, Input>>(
-    where: Where,
+    where: Where & NoInfer<OnlyOneKey<UpsertKey<M, Input>, Where>>,
     actions: {
-      readonly create: NoInfer<MayOmit<Input, keyof Where | KeyNamedBy<M, Where>>>;
+      readonly create: NoInfer<Input | MayOmit<Input, keyof Where | KeyNamedBy<M, Where>>>;
       readonly update?: Change<M> | undefined;
     },
     options?: SaveOptions<M>,

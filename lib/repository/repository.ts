@@ -8,7 +8,7 @@ import { getOwn } from "../model/node.js";
 import { refusal } from "../model/parse.js";
 import { checkNoMore } from "../query/arguments.js";
 import { EVERYTHING } from "../query/expression.js";
-import type { Filter } from "../query/field-types.js";
+import type { CheckedFilter, Filter } from "../query/field-types.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "../query/include.js";
 import { Query } from "../query/query.js";
 import { readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
@@ -60,7 +60,7 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
    * @example await db.customers.find((c) => c.age.gte(18)).sortBy("age").page(0, 20)
    * @example await db.customers.find({ "address.city": "Leeds" }).all()
    */
-  find(filter?: Filter<M>): Query<M, Links>;
+  find<Given extends string = never>(filter?: CheckedFilter<M, Given>): Query<M, Links>;
   find(...given: [filter?: Filter<M>, ...extra: unknown[]]): Query<M, Links> {
     checkNoMore("find()", given.slice(1), "Go on with where(), sortBy() or limit()");
     const query = new Query<M, Links>(this.#executor, {

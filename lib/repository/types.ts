@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import type { DocumentOf, InputOf, Model } from "../model/model.js";
 import type { Collection, NamedKeys, PropertyPath, Simplify, ValueAt } from "../model/paths.js";
+import type { Refused } from "../query/refusals.js";
 import type { ExpiryOptions } from "../write/expiry.js";
 
 type Output<M extends Model> = z.output<M["schema"]>;
@@ -47,12 +48,27 @@ type UniqueGroups<M extends Model> = M["options"] extends { unique: readonly (in
 /** The paths that are unique by themselves. */
 export type UniquePath<M extends Model> = Extract<UniqueGroups<M>, readonly [string]>[0];
 
-/** `T`, in which the given properties may be left out. */
-export type MayOmit<T, Name> = Simplify<
-  { [Key in keyof T as Key extends Name ? never : Key]: T[Key] } & {
-    [Key in keyof T as Key extends Name ? Key : never]?: T[Key] | undefined;
+type Under<Path, Name> = Path extends `${Name & string}.${infer Rest}` ? Rest : never;
+
+/** `T`, in which the properties at the given dotted paths may be left out. */
+export type MayOmit<T, Path> = Simplify<
+  { [Key in keyof T as IsOmittable<T, Key, Path> extends true ? never : Key]: MayOmitIn<T[Key], Under<Path, Key>> } & {
+    [Key in keyof T as IsOmittable<T, Key, Path> extends true ? Key : never]?:
+      | MayOmitIn<T[Key], Under<Path, Key>>
+      | undefined;
   }
 >;
+
+type MayOmitIn<Value, Path> = [Path] extends [never] ? Value : Value extends object ? MayOmit<Value, Path> : Value;
+
+/** An object may be left out as well, once nothing in it is needed. */
+type IsOmittable<T, Key extends keyof T, Path> = Key extends Path
+  ? true
+  : [Under<Path, Key>] extends [never]
+    ? false
+    : Record<never, never> extends MayOmitIn<T[Key], Under<Path, Key>>
+      ? true
+      : false;
 
 /** The properties that a model needs, and that `Input` may leave to a scope. */
 type FilledIn<M extends Model, Input> = {
@@ -77,6 +93,13 @@ export type UpsertKey<M extends Model, Input> =
   | { readonly id: Id<M> }
   | ([PrimaryKey<M>] extends [never] ? never : Readonly<Pick<Output<M>, PrimaryKey<M>>>)
   | UniqueValues<M, Input>;
+
+/** Inference lets more fields through than one key has. This turns them into a compile error. */
+export type OnlyOneKey<Keys, Where> = keyof Where extends "id"
+  ? unknown
+  : true extends (Keys extends unknown ? (keyof Where extends keyof Keys ? true : false) : never)
+    ? unknown
+    : Refused<"upsert takes the id, or the fields of one unique constraint">;
 
 /** The primary key, where `Where` gives it as `id`. */
 export type KeyNamedBy<M extends Model, Where> = "id" extends keyof Where ? PrimaryKey<M> : never;
