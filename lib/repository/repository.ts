@@ -26,11 +26,6 @@ import type { ExpirableField, Id, SaveManyOptions, SaveOptions } from "./types.j
 import type { ChangeEvent, WatchOptions } from "./watch.js";
 import { watchChanges } from "./watch.js";
 
-interface ReadOptions<Links, Wanted> {
-  /** The relations to load with the document. */
-  readonly include: Wanted & OnlyKnownLinks<Links, Wanted>;
-}
-
 type Loader<Input> = (id: string) => Input | null | undefined | Promise<Input | null | undefined>;
 
 /** Reads, writes and queries the documents of one model. */
@@ -93,7 +88,8 @@ export class Repository<M extends Model, Links = NoLinks, Input = InputOf<M>> ex
    */
   override get<const Wanted extends Include<Links>>(
     id: Id<M>,
-    options: ReadOptions<Links, Wanted>,
+    // As a named generic type, this would keep a repository with relations from passing for a `Repository<M>`.
+    options: { readonly include: Wanted & OnlyKnownLinks<Links, Wanted> },
   ): Promise<Included<DocumentOf<M>, Links, Wanted> | null>;
   override get(id: Id<M>, options?: { include?: unknown }): Promise<unknown> {
     const unknown = options && Object.keys(options).find((name) => name !== "include");

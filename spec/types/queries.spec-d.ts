@@ -107,6 +107,10 @@ describe("the types that explain an error", () => {
     expectTypeOf<Parameters<Query<typeof Comment>["sortBy"]>[0]>().toEqualTypeOf<Indexed>();
   });
 
+  it("leave one of several repositories callable", () => {
+    for (const repository of [db.tickets, db.comments]) repository.find({ tenant: "acme" }).sortBy("tenant");
+  });
+
   it("take filters and paths that were made elsewhere", () => {
     const filters: Filter<typeof Ticket>[] = [{ status: "open" }, (c) => c.priority.gt(1)];
     for (const filter of filters) db.tickets.find(filter).where(filter);

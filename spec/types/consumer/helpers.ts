@@ -56,6 +56,8 @@ export const highest = <M extends Model>(query: Query<M>, path: GroupPath<M>) =>
   query.aggregate((a) => ({ value: a.max(path) })).first();
 export const measures = <M extends Model>(a: Reducers<M>) => ({ documents: a.count() });
 export const connect = <All extends Models>(models: All) => createDatabase({ models });
+export const patch = <M extends Model>(model: M, repository: Repository<M>, id: Id<M>, body: unknown) =>
+  repository.update(id, model.patchSchema.parse(body));
 export const mustGet = <M extends Model>(documents: Documents<M>, id: Id<M>) => documents.getOrThrow(id);
 export const databaseFor = <M extends Model>(model: M) => createDatabase({ models: { items: model } });
 export const inTransaction = <M extends Model>(db: Database<{ items: M }>, input: InputOf<M>) =>
