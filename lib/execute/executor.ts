@@ -1,5 +1,6 @@
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
+import { snapshot } from "../model/snapshot.js";
 import type { ModelTable } from "../model/table.js";
 import type {
   ExplainedCall,
@@ -13,7 +14,6 @@ import type {
 } from "../query/state.js";
 import { BATCH_SIZE } from "../storage/batches.js";
 import { stageChange } from "../write/changes.js";
-import { snapshot } from "../write/snapshot.js";
 import type { Store } from "../write/store.js";
 import { stageDelete } from "../write/writer.js";
 import { aggregate } from "./aggregate.js";

@@ -3,7 +3,8 @@ import { ValidationError } from "../errors.js";
 import { isExactOptional } from "./absence.js";
 import { isAsyncSchema, needsAsyncParse } from "./checks.js";
 import { memberNode } from "./members.js";
-import { getOwn, isPlainObject, type RecordNode, type SchemaNode, setOwn, someNode } from "./node.js";
+import { getOwn, holds, isPlainObject, type RecordNode, type SchemaNode, setOwn, someNode } from "./node.js";
+import { snapshot } from "./snapshot.js";
 
 type Path = readonly PropertyKey[];
 
@@ -21,6 +22,14 @@ export function parserFor(node: SchemaNode): Parser {
   return parser;
 }
 
+/** Zod hands a date, bytes or unparsed input to a transform or an overwrite as it is, which may change it in place. */
+const mayChangeInput = holds(
+  ({ piped, overwrite, type }) => piped || (overwrite !== undefined && type !== "string" && type !== "number"),
+);
+
+/** What to give to a schema. The input may be parsed again: for the next match of a query, or after a conflict. */
+export const inputFor = (node: SchemaNode, input: unknown): unknown => (mayChangeInput(node) ? snapshot(input) : input);
+
 function createParser(node: SchemaNode): Parser {
   const hasFreeKeys = someNode(node, (inner) => inner.type === "record" || (inner.type === "object" && !!inner.rest));
   const refusesUndefined = isExactOptional(node.schema);
@@ -37,13 +46,13 @@ function createParser(node: SchemaNode): Parser {
     if (input === undefined && refusesUndefined) return node.fallback?.();
     if (!isAsync) {
       try {
-        return finish(z.safeParse(node.schema, input), input, subject, path);
+        return finish(z.safeParse(node.schema, inputFor(node, input)), input, subject, path);
       } catch (error) {
         if (!needsAsyncParse(error)) throw error;
         isAsync = true;
       }
     }
-    return z.safeParseAsync(node.schema, input).then((result) => finish(result, input, subject, path));
+    return z.safeParseAsync(node.schema, inputFor(node, input)).then((result) => finish(result, input, subject, path));
   };
 }
 
@@ -80,7 +89,9 @@ function restoreProtoKeys(node: SchemaNode, input: unknown, output: unknown, sub
   };
   if (node.type === "recursive") descend(node.target(), input, output);
   else if (node.type === "dynamic") {
-    const options = node.allOf ?? [node.anyOf?.find((option) => z.safeParse(option.schema, input).success)];
+    const options = node.allOf ?? [
+      node.anyOf?.find((option) => z.safeParse(option.schema, inputFor(option, input)).success),
+    ];
     for (const option of options) descend(option, input, output);
   } else if (node.type === "variants") {
     descend(node.options.get((output as Record<string, unknown>)[node.discriminator]), input, output);

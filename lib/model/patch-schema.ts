@@ -1,8 +1,8 @@
 // `update` parses each value of a patch. So this schema checks values but hands them on as they came, and a transform
 // has its effect once.
 import { z } from "zod";
-import { deepCopy } from "./members.js";
-import { holds, type ObjectNode, type SchemaNode } from "./node.js";
+import type { ObjectNode, SchemaNode } from "./node.js";
+import { inputFor } from "./parse.js";
 import { type ModelTable, RESERVED } from "./table.js";
 import { defOf, type Schema } from "./zod-schema.js";
 
@@ -102,17 +102,12 @@ function mergedObject(node: SchemaNode): z.ZodType | undefined {
   return node.nullable ? object.nullable() : object;
 }
 
-/** A transform may change its argument in place. */
-const mayChangeInput = holds((node) => node.piped || node.overwrite !== undefined);
-
 function checkedValue(node: SchemaNode): z.ZodType {
-  const needsCopy = mayChangeInput(node);
   return new CheckedValue({
     ...NEVER_COMPILED,
     type: "optional",
     innerType: inputSide(node.schema),
-    validate: (value, context) =>
-      node.schema._zod.run({ value: needsCopy ? deepCopy(value) : value, issues: [] }, context),
+    validate: (value, context) => node.schema._zod.run({ value: inputFor(node, value), issues: [] }, context),
   });
 }
 

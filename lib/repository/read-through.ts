@@ -1,10 +1,10 @@
 import { ConflictError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
 import { refusal } from "../model/parse.js";
+import { snapshot } from "../model/snapshot.js";
 import { stageSave } from "../write/changes.js";
 import { readWriteOptions, toDraft, type WriteOptions } from "../write/draft.js";
 import { amongCallers, type Callers } from "../write/loads.js";
-import { snapshot } from "../write/snapshot.js";
 import type { Store } from "../write/store.js";
 import { ABSENT, UnitOfWork } from "../write/unit-of-work.js";
 import type { Access } from "./documents.js";

@@ -2,10 +2,10 @@ import { withoutSecrets } from "../codec/computed.js";
 import { isAsyncSchema } from "../model/checks.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import { parserFor, refusal } from "../model/parse.js";
+import { snapshot } from "../model/snapshot.js";
 import type { ModelTable } from "../model/table.js";
 import { newUlid, toId } from "../storage/ids.js";
 import { type Expiry, type ExpiryOptions, expiryFrom, type FieldTtls, fieldTtlsFrom } from "./expiry.js";
-import { snapshot } from "./snapshot.js";
 import type { Store } from "./store.js";
 
 export interface WriteOptions extends ExpiryOptions {

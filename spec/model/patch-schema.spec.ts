@@ -70,6 +70,54 @@ describe.each(KINDS)("patchSchema of $kind documents", ({ Model }) => {
     expect(await docs.get(id)).toMatchObject({ twice: 6, due: new Date("2031-01-01") });
   });
 
+  it("lets a function that changes its argument act once, however often a patch is applied", async () => {
+    const nextYear = (date: Date) => (date.setUTCFullYear(date.getUTCFullYear() + 1), date);
+    const due = z.date().transform(nextYear).pipe(z.date());
+    const bytes = z.instanceof(Uint8Array).overwrite((value) => value.reverse());
+    const Loan = new Model("loan", z.object({ shelf: z.int(), due, inner: z.object({ due }), bytes }).partial(), {
+      index: { shelf: true },
+    });
+    const { docs } = await setUp(Loan);
+    await docs.saveMany([{ shelf: 1 }, { shelf: 1 }]);
+    const given = () => ({ due: new Date("2030"), inner: { due: new Date("2030") }, bytes: Uint8Array.of(1, 2) });
+    const body = given();
+    await docs.find().update(Loan.patchSchema.parse(body));
+    const once = { due: new Date("2031"), inner: { due: new Date("2031") }, bytes: Uint8Array.of(2, 1) };
+    expect(await docs.find().all()).toMatchObject([once, once]);
+    expect(body).toEqual(given());
+  });
+
+  it("lets such a function act once when a write starts again", async () => {
+    const nextYear = (date: Date) => (date.setUTCFullYear(date.getUTCFullYear() + 1), date);
+    const due = z.date().overwrite(nextYear);
+    let interruption: (() => Promise<unknown>) | undefined;
+    const interrupt = async () => {
+      const write = interruption;
+      interruption = undefined;
+      await write?.();
+      return true;
+    };
+    const Loan = new Model("loan", z.object({ code: z.string(), due, dues: z.array(due) }).refine(interrupt), {
+      unique: ["code"],
+    });
+    const { docs, anotherClient } = await setUp(Loan);
+    const { id, ...created } = await docs.upsert({ code: "a" }, { create: { due: new Date("2020"), dues: [] } });
+    expect(created.due).toEqual(new Date("2021"));
+    const rival = (code: string) => () => anotherClient().update(id, { code });
+    interruption = rival("b");
+    expect(await docs.update(id, { due: new Date("2030") })).toMatchObject({ code: "b", due: new Date("2031") });
+    interruption = rival("c");
+    await docs.push(id, "dues", new Date("2040"));
+    expect(await docs.get(id)).toMatchObject({ code: "c", dues: [new Date("2041")] });
+    // A rival creates the document and deletes it again, so `create` is parsed twice.
+    const create = { code: "d", due: new Date("2050"), dues: [] };
+    interruption = async () => {
+      await anotherClient().save({ id: "d", code: "d", due: new Date("2000"), dues: [] });
+    };
+    const update = async (found: any) => (await anotherClient().delete("d"), { ...found, dues: [new Date()] });
+    expect((await docs.upsert({ id: "d" }, { create, update })).due).toEqual(new Date("2051"));
+  });
+
   it("awaits a field's refinement, and leaves an object's to update", async () => {
     const span = z.object({ from: z.int(), to: z.int() }).refine(({ from, to }) => from <= to, "runs backwards");
     const name = z.string().refine(async (value) => value !== "taken");

@@ -1,4 +1,4 @@
-import { isPlainObject, type PlainObject, setOwn } from "../model/node.js";
+import { isPlainObject, type PlainObject, setOwn } from "./node.js";
 
 /** Nothing that is nested deeper can be stored. */
 const MAX_DEPTH = 200;
