@@ -55,6 +55,9 @@ async function settlePatched(
   return after;
 }
 
+/** A union is replaced whole, even where the option that is stored is an object. */
+const isMerged = (node: SchemaNode): boolean => !node.piped && resolve(node, undefined).type === "object";
+
 async function patchValue(
   subject: string,
   node: SchemaNode,
@@ -68,7 +71,7 @@ async function patchValue(
     return settle(subject, node, { before: current, after, isInput: change.kind !== "increment" }, path);
   }
   const target = resolve(node, current);
-  const merges = target.type === "object" && node.type !== "variants" && !node.piped && isPlainObject(change);
+  const merges = target.type === "object" && isMerged(node) && isPlainObject(change);
   if (current == null && (merges || change instanceof Nested) && onlyRemoves(change)) {
     checkNames(subject, target, change, path);
     return current;

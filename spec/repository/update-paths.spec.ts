@@ -55,6 +55,23 @@ describe.each(KINDS)("dotted paths in patches of $kind documents", ({ Model }) =
     expect((await patch((doc: any) => ({ o: { ...doc.o, "a.b": 2 } }))).o).toEqual({ a: { b: 1 }, "a.b": 2 });
   });
 
+  it("replace a union whole where it contains itself", async () => {
+    const term = z.discriminatedUnion("kind", [
+      z.object({ kind: z.literal("number"), value: z.int(), unit: z.string().optional() }),
+      z.object({
+        kind: z.literal("minus"),
+        get of(): z.ZodType {
+          return term;
+        },
+      }),
+    ]);
+    const { docs } = await setUp(new Model("sum", z.object({ term })));
+    const { id } = await docs.save({ term: { kind: "minus", of: { kind: "number", value: 1, unit: "cm" } } });
+    const two = { kind: "number", value: 2 };
+    for (const of of [two, { kind: "minus", of: two }])
+      expect((await docs.update(id, { "term.of": of } as never)).term).toEqual({ kind: "minus", of });
+  });
+
   it("keep every key of a record that must have them all", async () => {
     const { patch } = await start({ r: z.record(z.enum(["a", "b"]), z.int()).optional() }, {});
     await expect(patch({ "r.a": 1 })).rejects.toThrow(/r\.b/);
