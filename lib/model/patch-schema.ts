@@ -1,7 +1,7 @@
 // `update` parses each value of a patch. So this schema checks values but hands them on as they came, and a transform
 // has its effect once.
 import { z } from "zod";
-import type { ObjectNode, SchemaNode } from "./node.js";
+import { isPlainObject, type ObjectNode, type SchemaNode } from "./node.js";
 import { inputFor } from "./parse.js";
 import { type ModelTable, RESERVED } from "./table.js";
 import { defOf, type Schema } from "./zod-schema.js";
@@ -42,11 +42,14 @@ const PatchObject = z.core.$constructor<z.ZodObject, PatchObjectDef>("PatchObjec
   const isDropped = (name: string): boolean =>
     isOpen && !Object.hasOwn(def.shape, name) && (name === "__proto__" || def.isBarred(name));
   schema._zod.parse = (payload, context) => {
-    if (z.core.util.isObject(payload.value)) {
-      const members = Object.entries(payload.value).filter(([name]) => !isDropped(name));
-      // Without a prototype, a field named `constructor` can be left out too.
-      payload.value = Object.setPrototypeOf(Object.fromEntries(members), null);
+    // With every field optional, Zod would take a FormData or a promise for an empty patch.
+    if (!isPlainObject(payload.value)) {
+      payload.issues.push({ expected: "object", code: "invalid_type", input: payload.value, inst: schema });
+      return payload;
     }
+    const members = Object.entries(payload.value).filter(([name]) => !isDropped(name));
+    // Without a prototype, a field named `constructor` can be left out too.
+    payload.value = Object.setPrototypeOf(Object.fromEntries(members), null);
     return parseObject(payload, context);
   };
 });

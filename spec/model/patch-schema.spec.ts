@@ -198,6 +198,26 @@ describe("patchSchema", () => {
       expect(issuesOf(Ticket.patchSchema, body)).toEqual(["invalid_type at "]);
   });
 
+  it("refuses a body that is not a plain object, and does not take it for an empty patch", () => {
+    class Body {
+      get title() {
+        return "Ink";
+      }
+    }
+    const form = new FormData();
+    form.set("title", "Ink");
+    const fields = { title: "Ink" };
+    const bodies = [form, Promise.resolve(fields), new URLSearchParams(fields), Buffer.from("{}"), new Body()];
+    for (const body of bodies) {
+      expect(issuesOf(Ticket.patchSchema, body)).toEqual(["invalid_type at "]);
+      expect(issuesOf(Ticket.patchSchema.pick({ contact: true }), { contact: body })).toEqual([
+        "invalid_type at contact",
+      ]);
+    }
+    expect(Ticket.patchSchema.safeParse(form).error?.message).toContain("expected object, received FormData");
+    expect(Ticket.patchSchema.parse(Object.assign(Object.create(null), fields))).toEqual(fields);
+  });
+
   it("wants the whole of what update replaces", () => {
     const pair = z.object({ a: z.int(), b: z.int() });
     const schema = z.object({
