@@ -4,7 +4,7 @@ import { z } from "zod";
 import { isPlainObject, type ObjectNode, type SchemaNode } from "./node.js";
 import { inputFor } from "./parse.js";
 import { type ModelTable, RESERVED } from "./table.js";
-import { defOf, type Schema } from "./zod-schema.js";
+import { defOf, innerOf, type Schema } from "./zod-schema.js";
 
 // Zod's compiler goes by a definition alone, and would skip the parsers below. It leaves a coercing schema to its own.
 const NEVER_COMPILED = { coerce: true };
@@ -76,7 +76,18 @@ function partialObject(node: ObjectNode, names: readonly string[], isBarred: Pat
   const shape = Object.fromEntries(names.map((name) => [name, optionalMember(node.fields.get(name) as SchemaNode)]));
   const refusal = node.strips === false ? z.never() : undefined;
   const catchall = node.rest ? optionalMember(node.rest) : refusal;
-  return new PatchObject({ ...NEVER_COMPILED, type: "object", shape, catchall, isBarred });
+  const error = layersOf(node.schema)
+    .map(defOf)
+    .findLast(({ type }) => type === "object")?.error;
+  return new PatchObject({ ...NEVER_COMPILED, type: "object", shape, catchall, isBarred, ...(error && { error }) });
+}
+
+/** A schema, and then each one that it only wraps. A union with `z.null()` is such a wrapper too. */
+function layersOf(schema: Schema): Schema[] {
+  const def = defOf(schema);
+  const isPresent = (option: Schema): boolean => !["null", "undefined"].includes(defOf(option).type);
+  const [only, ...others] = def.type === "union" ? def.options.filter(isPresent) : [innerOf(schema)];
+  return only && others.length === 0 ? [schema, ...layersOf(only)] : [schema];
 }
 
 // By its fields, which an object shares with each place where it contains itself.

@@ -218,6 +218,15 @@ describe("patchSchema", () => {
     expect(Ticket.patchSchema.parse(Object.assign(Object.create(null), fields))).toEqual(fields);
   });
 
+  it("keeps the messages that an object's schema gives", () => {
+    const lid = z.strictObject({ open: z.boolean() }, "Not a lid");
+    const shape = { a: lid, b: lid.optional(), c: z.lazy(() => lid).nullable(), d: z.union([z.null(), lid]) };
+    const { patchSchema } = new JsonModel("box", z.object(shape, "Not a box"));
+    const messagesOf = (body: unknown) => patchSchema.safeParse(body).error?.issues.map(({ message }) => message);
+    expect(messagesOf(7)).toEqual(["Not a box"]);
+    expect(messagesOf({ a: 7, b: { ajar: true }, c: 7, d: 7 })).toEqual(Array(4).fill("Not a lid"));
+  });
+
   it("wants the whole of what update replaces", () => {
     const pair = z.object({ a: z.int(), b: z.int() });
     const schema = z.object({
