@@ -103,8 +103,9 @@ function nestedObject(node: ObjectNode): z.ZodObject {
 
 function optionalMember(node: SchemaNode): z.ZodType {
   const schema = mergedObject(node)?.optional() ?? checkedValue(node);
+  const layers = layersOf(node.schema).map((layer) => z.globalRegistry.get(layer));
   // An id names one schema only.
-  const { id: _id, ...notes } = z.globalRegistry.get(node.schema) ?? {};
+  const { id: _id, ...notes } = layers.reduce((outer, inner) => ({ ...inner, ...outer }), {}) ?? {};
   return Object.keys(notes).length > 0 ? schema.register(z.globalRegistry, notes) : schema;
 }
 
@@ -136,6 +137,8 @@ function inputSide(schema: Schema): Schema {
     case "catch":
     case "readonly":
       return inputSide(def.innerType);
+    case "lazy":
+      return inputSide(innerOf(schema) as Schema);
     case "nullable":
       return z.nullable(inputSide(def.innerType));
     case "pipe":

@@ -227,6 +227,22 @@ describe("patchSchema", () => {
     expect(messagesOf({ a: 7, b: { ajar: true }, c: 7, d: 7 })).toEqual(Array(4).fill("Not a lid"));
   });
 
+  it("keeps a description, and drops a default, under any wrappers", () => {
+    const schema = z.object({
+      lid: z.object({ open: z.boolean() }).describe("On top").optional(),
+      size: z.number().default(1).describe("In metres").readonly(),
+      count: z.string().transform(Number).describe("In digits").optional(),
+      late: z.lazy(() => z.number().default(1).describe("Inner")).describe("Outer"),
+    });
+    const { properties } = z.toJSONSchema(new JsonModel("box", schema).patchSchema, { io: "input" });
+    expect(properties).toEqual({
+      lid: { type: "object", description: "On top", properties: { open: { type: "boolean" } } },
+      size: { type: "number", description: "In metres" },
+      count: { type: "string", description: "In digits" },
+      late: { type: "number", description: "Outer" },
+    });
+  });
+
   it("wants the whole of what update replaces", () => {
     const pair = z.object({ a: z.int(), b: z.int() });
     const schema = z.object({
