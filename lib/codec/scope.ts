@@ -108,6 +108,23 @@ export class Scope {
       );
   }
 
+  /** Refuses to let a field expire that keeps the document inside. */
+  checkExpiry(property: string): void {
+    if (this.#fixed.some(({ field, value }) => field.property === property && value !== null))
+      throw refusal(this.#codec.table.name, [property], "cannot expire by itself: the scope goes by it");
+  }
+
+  /** Whether another scope of the model has the same documents. */
+  equals(other: Scope | undefined): boolean {
+    return other !== undefined && this.#liesIn(other) && other.#liesIn(this);
+  }
+
+  #liesIn(other: Scope): boolean {
+    return other.#fixed.every((wanted) =>
+      this.#fixed.some(({ field, value }) => field.path === wanted.field.path && isMet(wanted, value)),
+    );
+  }
+
   #has(document: PlainObject): boolean {
     return this.#fixed.every((fixed) => isMet(fixed, valueIn(document, fixed)));
   }

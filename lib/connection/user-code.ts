@@ -15,7 +15,7 @@ export const ASYNC_HOOK: UserCode = { isTraced: true, givesWay: false };
 /** A schema that is not known to be asynchronous, though one of its functions may yet return a promise. */
 export const PLAIN_SCHEMA: UserCode = { isTraced: false, givesWay: true };
 
-const GIVE_WAY_AFTER_MS = 1000;
+export const GIVE_WAY_AFTER_MS = 1000;
 
 const running = new AsyncLocalStorage<Turn>();
 let traced = 0;

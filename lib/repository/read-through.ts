@@ -50,6 +50,13 @@ export async function readThrough(
   return amongCallers(
     store,
     key,
-    async (callers) => (await access.read(key)) ?? callers.loads.get(store) ?? startLoad(callers),
+    async (callers) => (await access.read(key)) ?? loadFor(store, callers) ?? startLoad(callers),
   );
+}
+
+/** A scope is made for each request, so equal ones share a load. */
+function loadFor({ scope, connection }: Store, { loads }: Callers): Promise<PlainObject | null> | undefined {
+  const isAlike = (other: Store): boolean =>
+    other.connection.signal === connection.signal && (scope?.equals(other.scope) ?? !other.scope);
+  return [...loads].find(([other]) => isAlike(other))?.[1];
 }

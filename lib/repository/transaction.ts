@@ -10,10 +10,10 @@ import { findInUnit } from "../write/unique-lookup.js";
 import { ABSENT, atomically, type UnitOfWork } from "../write/unit-of-work.js";
 import type { Upsert } from "../write/upsert.js";
 import { lookupOf, upsertTask } from "../write/upsert.js";
-import { stageDelete, stageExpiry } from "../write/writer.js";
+import { stageDelete, stageExpiry, type Task } from "../write/writer.js";
 import { type Access, Documents } from "./documents.js";
 import type { InputIn, Unscoped } from "./scope-types.js";
-import { Steps } from "./steps.js";
+import { type Place, type Placed, Steps } from "./steps.js";
 
 /** The models inside a transaction. Reads see the transaction's own writes. */
 export type Transaction<Models extends Record<string, Model>, Scoped = Unscoped> = {
@@ -66,37 +66,40 @@ function stagedAccess(store: Store, unit: UnitOfWork, steps: Steps): Access {
       ? unit.slot(store, key, isNew ? ABSENT : undefined)
       : store.connection.inTurn(key, "read", () => unit.slot(store, key));
   };
-  const withSlot = <Result>(key: string, work: (slot: Slot) => Result | Promise<Result>): Promise<Result> =>
-    steps.onKey(key, async () => work(await slotOf(key)));
+  const onKey: Place = (key, step) => steps.onKey(key, step);
   const save = async (draft: Draft) => stageSave(await slotOf(draft.key, draft.isNew), draft);
-  const change: Access["change"] = (makeTask) =>
-    steps.write(async () => {
-      const { key, work, hasUpdateFunction } = makeTask();
-      return withSlot(key, hasUpdateFunction ? (slot) => steps.inUserCode(key, () => work(slot)) : work);
+  const perform = <Result>({ key, work, hasUpdateFunction }: Task<Result>, place: Place): Promise<Result> =>
+    place(key, async () => {
+      const slot = await slotOf(key);
+      return hasUpdateFunction ? steps.inUserCode(key, () => work(slot)) : work(slot);
     });
+  const change: Access["change"] = (makeTask) => steps.write(async () => perform(makeTask(), onKey));
   // An update function may read its own document, and must not wait for itself.
-  const readDocument: Access["read"] = async (key) =>
-    steps.isInUserCode(key) ? (await unit.slot(store, key)).document() : withSlot(key, (slot) => slot.document());
+  const readDocument = async (key: string, place: Place): Promise<PlainObject | null> =>
+    steps.isInUserCode(key)
+      ? (await unit.slot(store, key)).document()
+      : perform({ key, work: (slot) => slot.document() }, place);
   const keyFor = (lookup: Lookup): Promise<string | undefined> => findInUnit(store, lookup, unit, slotOf);
 
-  async function upsertBy(lookup: Lookup, upsert: Upsert): Promise<PlainObject> {
+  async function placeUpsert(lookup: Lookup, upsert: Upsert, place: Place): Promise<Placed<PlainObject>> {
     const key = await keyFor(lookup);
-    if (key !== undefined) return change(() => upsertTask(key, upsert));
+    if (key !== undefined) return { result: perform(upsertTask(key, upsert), place) };
     const draft = await toDraft(store, upsert.create, upsert.options, true);
-    const asStored = await keyFor(lookupOf(store, draft, lookup));
-    return asStored === undefined
-      ? steps.onKey(draft.key, () => save(draft))
-      : change(() => upsertTask(asStored, upsert));
+    const asStored = await keyFor(lookupOf(store, upsert, draft, lookup));
+    if (asStored !== undefined) return { result: perform(upsertTask(asStored, upsert), place) };
+    // The next lookup of the value must find it.
+    return { result: Promise.resolve(await place(draft.key, () => save(draft))) };
   }
 
   return {
-    read: readDocument,
+    read: (key) => readDocument(key, onKey),
     readBy: async (lookup) =>
-      steps.afterAll(async () => {
+      steps.onClaim(lookup.claims[0] as string, async (place) => {
         const key = await keyFor(lookup);
-        return key === undefined ? null : readDocument(key);
+        return { result: key === undefined ? Promise.resolve(null) : readDocument(key, place) };
       }),
-    upsertBy: (lookup, upsert) => steps.write(async () => steps.afterAll(() => upsertBy(lookup, upsert))),
+    upsertBy: (lookup, upsert) =>
+      steps.write(async () => steps.onClaim(lookup.claims[0] as string, (place) => placeUpsert(lookup, upsert, place))),
     save: (makeDraft) =>
       steps.write(async () => {
         const draft = makeDraft();

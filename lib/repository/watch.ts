@@ -2,7 +2,7 @@ import { isUnreadable } from "../codec/readable.js";
 import { QueryError } from "../errors.js";
 import type { PlainObject } from "../model/node.js";
 import { checkOptions } from "../query/arguments.js";
-import type { Feed } from "../write/feed.js";
+import type { Batch, Feed } from "../write/feed.js";
 import type { FeedEntry } from "../write/feed-entry.js";
 import type { Store } from "../write/store.js";
 
@@ -26,40 +26,55 @@ const POSITION = /^(0|[1-9]\d{0,15})-(0|[1-9]\d{0,15})$/;
 export function watchChanges(store: Store, options: WatchOptions | undefined): Events {
   const starting = startingPosition(store, options);
   starting.catch(() => {});
-  return follow(store, starting, options?.signal);
+  const stop = new AbortController();
+  const given = options?.signal;
+  const events = follow(store, starting, given instanceof AbortSignal ? [given, stop.signal] : [stop.signal]);
+  // A generator that is waiting for a change would not end until one came, which in a quiet scope may be never.
+  const stopping =
+    <Argument, Result>(end: (argument: Argument) => Result) =>
+    (argument: Argument): Result => {
+      stop.abort();
+      return end.call(events, argument);
+    };
+  return Object.assign(events, { return: stopping(events.return), throw: stopping(events.throw) });
 }
 
-async function startingPosition({ feed, table }: Store, options: WatchOptions | undefined): Promise<string> {
+async function startingPosition({ feed, table }: Store, options: WatchOptions | undefined): Promise<Batch> {
   if (!feed) throw new QueryError(`${table.name} has no change feed. Give the model changes: true`);
   checkOptions("watch", options, ["after", "signal"]);
   const { after, signal } = options ?? {};
   if (signal !== undefined && !(signal instanceof AbortSignal))
     throw new QueryError("watch needs an AbortSignal as its signal");
-  if (after == null) return feed.end();
+  if (after == null) return feed.now();
   if (after === "start") return feed.start();
-  if (typeof after === "string" && POSITION.test(after)) return after;
+  if (typeof after === "string" && POSITION.test(after)) return { position: after, entries: [] };
   throw new QueryError('watch takes the position of a change as `after`, or "start"');
 }
 
-async function* follow(store: Store, starting: Promise<string>, signal: AbortSignal | undefined): Events {
+async function* follow(store: Store, starting: Promise<Batch>, signals: AbortSignal[]): Events {
   const { connection } = store;
-  let position = await connection.abortable(starting);
+  const isOver = (): boolean => connection.isClosed || signals.some(({ aborted }) => aborted);
+  const ownView = connection.view({ signal: AbortSignal.any(signals) });
+  const unlessOver = <Result>(reading: Promise<Result>): Promise<Result | undefined> =>
+    ownView.abortable(reading).catch((error) => {
+      if (isOver()) return undefined;
+      throw error;
+    });
+  const first = await unlessOver(starting);
+  if (!first) return;
+  let { position, entries } = first;
   const feed = store.feed as Feed;
-  const isOver = (): boolean => connection.isClosed || !!signal?.aborted;
-  const ownView = connection.view({ signal });
   feed.join();
   try {
-    while (!isOver()) {
-      const entries = await ownView.abortable(feed.after(position)).catch((error) => {
-        if (isOver()) return [];
-        throw error;
-      });
+    for (;;) {
       for (const entry of entries) {
         if (isOver()) return;
         const event = toEvent(store, entry);
         if (event) yield event;
         position = entry.position;
       }
+      if (isOver()) return;
+      entries = (await unlessOver(feed.after(position))) ?? [];
     }
   } finally {
     await feed.leave();

@@ -10,6 +10,12 @@ const PAUSE_MS = 100;
 
 type Reply = [string, string[]][];
 
+/** A position, with the entries after it that have been read. */
+export interface Batch {
+  readonly position: string;
+  readonly entries: readonly FeedEntry[];
+}
+
 /** Reads the change feed of one model. All its watchers share one blocking socket, and those in step share their reads. */
 export class Feed {
   readonly key: string;
@@ -23,16 +29,16 @@ export class Feed {
     this.key = key;
   }
 
-  /** The position of the newest entry. */
-  async end(): Promise<string> {
-    const [newest] = await this.#send(["XREVRANGE", this.key, "+", "-", "COUNT", "1"]);
-    return newest?.[0] ?? NO_POSITION;
+  /** The position of the newest entry. It does not ask twice: by then it might pass over a change. */
+  async now(): Promise<Batch> {
+    return { position: await this.#end((command) => this.#sendOnce(command)), entries: [] };
   }
 
-  /** The position before the oldest entry that is still there. */
-  async start(): Promise<string> {
-    const [oldest] = await this.#send(["XRANGE", this.key, "-", "+", "COUNT", "1"]);
-    return oldest ? readFeedEntry(oldest).previous : NO_POSITION;
+  /** The oldest entries. They are read at once, since in a full feed the next write trims the first away. */
+  async start(): Promise<Batch> {
+    const entries = await this.#range("-");
+    const position = entries[0]?.previous ?? NO_POSITION;
+    return { position, entries: upToGap(position, entries) };
   }
 
   /** Each call needs one of `leave`. */
@@ -56,19 +62,24 @@ export class Feed {
   }
 
   async #read(position: string): Promise<FeedEntry[]> {
-    const [end, reply] = await Promise.all([
-      this.end(),
-      this.#send(["XRANGE", this.key, `(${position}`, "+", "COUNT", String(ENTRIES_AT_ONCE)]),
-    ]);
-    const entries = reply.map(readFeedEntry);
-    const gap = entries.findIndex(({ previous }, at) => previous !== (entries[at - 1]?.position ?? position));
-    if (gap === 0 || (entries.length === 0 && end !== position)) {
+    const [end, found] = await Promise.all([this.#end((command) => this.#send(command)), this.#range(`(${position}`)]);
+    const entries = upToGap(position, found);
+    if (entries.length === 0 && (found.length > 0 || end !== position)) {
       throw new IncompleteResultError(
         `The change feed ${this.key} no longer has what followed position ${position}: it has been trimmed away, or lost. Start watching from now, and read the documents again`,
       );
     }
     if (entries.length === 0) await this.#wait(position);
-    return gap > 0 ? entries.slice(0, gap) : entries;
+    return entries;
+  }
+
+  async #end(send: (command: readonly string[]) => Promise<Reply>): Promise<string> {
+    const [newest] = await send(["XREVRANGE", this.key, "+", "-", "COUNT", "1"]);
+    return newest?.[0] ?? NO_POSITION;
+  }
+
+  async #range(from: string): Promise<FeedEntry[]> {
+    return (await this.#send(["XRANGE", this.key, from, "+", "COUNT", String(ENTRIES_AT_ONCE)])).map(readFeedEntry);
   }
 
   async #wait(position: string): Promise<void> {
@@ -84,9 +95,17 @@ export class Feed {
 
   /** A read that is cut off is sent once more, which waits for the connection to come back. */
   #send(command: readonly string[]): Promise<Reply> {
-    const send = (): Promise<Reply> => this.#connection.send(command, { key: this.key, readOnly: true });
-    return send().catch((error) => pauseIfCutOff(error).then(send));
+    return this.#sendOnce(command).catch((error) => pauseIfCutOff(error).then(() => this.#sendOnce(command)));
   }
+
+  #sendOnce(command: readonly string[]): Promise<Reply> {
+    return this.#connection.send(command, { key: this.key, readOnly: true });
+  }
+}
+
+function upToGap(position: string, entries: FeedEntry[]): FeedEntry[] {
+  const gap = entries.findIndex(({ previous }, at) => previous !== (entries[at - 1]?.position ?? position));
+  return gap < 0 ? entries : entries.slice(0, gap);
 }
 
 async function pauseIfCutOff(error: unknown): Promise<void> {

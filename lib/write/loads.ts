@@ -7,7 +7,7 @@ export interface Callers {
   count: number;
   /** What they load was asked for before a delete, so it is not stored. */
   isDeleted: boolean;
-  /** One for each view of the database, whose signal must not stop the others. One that is taken out is not stored. */
+  /** One for each scope and signal, since a signal must not stop the others. One that is taken out is not stored. */
   readonly loads: Map<Store, Promise<PlainObject | null>>;
 }
 

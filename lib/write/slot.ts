@@ -126,7 +126,10 @@ export class Slot {
   }
 
   expire(expiry: Expiry | undefined, fieldTtls?: FieldTtls): void {
-    for (const [name, ms] of fieldTtls ?? []) this.fieldTtls.set(name, ms);
+    for (const [name, ms] of fieldTtls ?? []) {
+      if (ms !== null) this.store.scope?.checkExpiry(name);
+      this.fieldTtls.set(name, ms);
+    }
     if (!expiry) return;
     // The rest of a transaction must see that it has gone.
     if (hasPassed(expiry)) {

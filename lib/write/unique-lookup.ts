@@ -58,9 +58,8 @@ export async function findInUnit(
   slotOf: (key: string) => Promise<Slot>,
 ): Promise<string | undefined> {
   await store.claims.ensureBuilt(constraint);
-  const staged = await unit.slots();
   for (const claim of claims) {
-    const own = staged.find((slot) => slot.written && slot.claims.has(claim));
+    const own = unit.takerOf(claim);
     const owner = own ? null : await unit.ownerOf(store, claim);
     const slot = owner === null ? own : await slotOf(owner);
     if (slot?.mayHold(claim) && slot.exists) return slot.key;

@@ -55,6 +55,7 @@ export async function atomically<Result>(
 export class UnitOfWork {
   readonly #connection: Connection;
   readonly #slots = new Map<string, Promise<Slot>>();
+  readonly #ready: Slot[] = [];
   readonly #owners = new Map<string, Promise<string | null>>();
 
   constructor(connection: Connection) {
@@ -67,6 +68,10 @@ export class UnitOfWork {
     if (!slot) {
       slot = known ? Promise.resolve(toSlot(store, key, known)) : readSlot(store, key);
       this.#slots.set(key, slot);
+      slot.then(
+        (ready) => this.#ready.push(ready),
+        () => {},
+      );
     }
     return slot;
   }
@@ -74,6 +79,11 @@ export class UnitOfWork {
   /** The slots that have been asked for so far. */
   slots(): Promise<Slot[]> {
     return Promise.all(this.#slots.values());
+  }
+
+  /** The slot whose new document takes a claim, if there is one. */
+  takerOf(claim: string): Slot | undefined {
+    return this.#ready.find((slot) => slot.written && slot.claims.has(claim));
   }
 
   /** The key that a claim names. The commit checks that it still does, or that there is still no such claim. */

@@ -1,4 +1,5 @@
 import type { Connection } from "../connection/connection.js";
+import { replyOf } from "../connection/script.js";
 import { refusal } from "../model/parse.js";
 
 // Shorter than the idle limits of proxies, and it lets a dead connection show itself.
@@ -34,7 +35,8 @@ export class Waiter {
       this.#own ??= this.#connection.dedicated();
       await this.#own.send(command(blockMs), { key: this.#key, blockMs, readOnly: true });
     } catch (error) {
-      if (!this.isStopped) throw error;
+      // A primary that steps down ends each wait with an error.
+      if (!this.isStopped && !replyOf(error).startsWith("UNBLOCKED force unblock")) throw error;
     } finally {
       this.#signal?.removeEventListener("abort", cutOff);
     }

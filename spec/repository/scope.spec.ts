@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   and,
   ConflictError,
@@ -92,6 +93,32 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
     const { db } = await helpDesk();
     const unassigned = db.scope({ tickets: { agentId: null } });
     await expect(unassigned.tickets.update("ours", { agentId: "bo" })).rejects.toThrow(ValidationError);
+  });
+
+  it.runIf(kind === "hash")("lets none of its fields expire, which would move the document", async () => {
+    const db = open({ models: { tickets: new Model("ticket", Ticket) } }) as any;
+    const { tickets } = db.scope({ tickets: { agentId: "bo" } });
+    await tickets.save({ id: "a", tenant: "acme", title: "", code: "1" });
+    const fieldTtl = { agentId: 60 };
+    await expect(tickets.expireField("a", "agentId", 60)).rejects.toThrow(ValidationError);
+    await expect(tickets.update("a", {}, { fieldTtl })).rejects.toThrow(ValidationError);
+    await expect(tickets.save({ tenant: "acme", title: "" }, { fieldTtl })).rejects.toThrow(ValidationError);
+    expect(await tickets.expireField("a", "code", 60)).toBe(true);
+    expect(await tickets.expireField("a", "agentId", null)).toBe(true);
+  });
+
+  it("shares a load with equal scopes, and with no other", async () => {
+    const { db } = await helpDesk();
+    const loaded: string[] = [];
+    const load = (tenant: string) =>
+      db.scope({ tickets: { tenant } }).tickets.getOrLoad("new", async () => {
+        loaded.push(tenant);
+        return sleep(tenant === "acme" ? 20 : 200, { title: tenant });
+      });
+    const outcomes = await Promise.allSettled(["acme", "globex", "acme", "acme"].map(load));
+    expect(loaded).toEqual(["acme", "globex"]);
+    const ours = { value: { title: "acme" } };
+    expect(outcomes).toMatchObject([ours, { reason: { code: "CONFLICT" } }, ours, ours]);
   });
 
   it("checks the scope in the same step as the write", async () => {

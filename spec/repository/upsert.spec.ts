@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { ConflictError, QueryError, UniqueError, ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
@@ -38,6 +39,45 @@ describe.each(KINDS)("upsert of $kind documents", ({ Model }) => {
       sku: 7,
       stock: 2,
     });
+  });
+
+  it.each([
+    [z.int(), 7],
+    [z.bigint(), 7n],
+    [z.string().transform(Number).pipe(z.int()), 7],
+  ])("takes the id as a string, as documents have it, for a primary key that is a number (%#)", async (type, sku) => {
+    const { docs } = await setUp(new Model("part", z.object({ sku: type }), { primaryKey: "sku" }));
+    expect(await docs.upsert({ id: "7" }, { create: {} })).toEqual({ id: "7", sku });
+    await expect(docs.upsert({ id: "08" }, { create: {} })).rejects.toThrow(ValidationError);
+  });
+
+  it("lets create give the value in any form that is stored as the one sought", async () => {
+    const toDate = z.iso.date().transform((text) => new Date(text));
+    const fields = z.object({ email: schema.shape.email, handle: z.string(), day: toDate.pipe(z.date()) }).partial();
+    const { docs } = await setUp(
+      new Model("user", fields, { unique: ["email", "day", { fields: ["handle"], caseSensitive: false }] }),
+    );
+    const day = new Date("2024-03-31");
+    const upsertAll = () =>
+      Promise.all([
+        docs.upsert({ email: "ann@x" }, { create: { email: "Ann@X" } }),
+        docs.upsert({ handle: "ann" }, { create: { handle: "Ann" } }),
+        docs.upsert({ day }, { create: { day: "2024-03-31" } }),
+      ]);
+    const created = await upsertAll();
+    expect(created).toMatchObject([{ email: "ann@x" }, { handle: "Ann" }, { day }]);
+    expect(await upsertAll()).toEqual(created);
+
+    const parts = (await setUp(new Model("part", z.object({ sku: z.int() }), { primaryKey: "sku" }))).docs;
+    expect(await parts.upsert({ id: "7" }, { create: { sku: 7 } })).toEqual({ id: "7", sku: 7 });
+    await expect(parts.upsert({ id: "8" }, { create: { sku: 7 } })).rejects.toThrow("sku: has another value in create");
+  });
+
+  it("refuses a value that the schema drops, for which every call would create a document", async () => {
+    const email = z.preprocess((given) => given || undefined, z.string().optional());
+    const { docs } = await setUp(new Model("user", z.object({ email }), { unique: ["email"] }));
+    await expect(docs.upsert({ email: "" }, { create: {} })).rejects.toThrow(ValidationError);
+    expect(await collect(docs.ids())).toEqual([]);
   });
 
   it("writes nothing to a document that exists, without update", async () => {
@@ -126,6 +166,59 @@ describe.each(KINDS)("upsert of $kind documents", ({ Model }) => {
       );
       expect(seen).toMatchObject([{ visits: 1 }, { visits: 2 }, {}, null, { id: "bo" }, { visits: 2 }]);
       expect(await docs.getBy("email", "ann@x")).toMatchObject({ visits: 2 });
+    });
+
+    it("comes before later calls by id, as does getBy", async () => {
+      const { db, docs } = await setUp(User);
+      await docs.save({ id: "bo", email: "bo@x", name: "Bo" });
+      const seen = await db.transaction(({ docs: users }) =>
+        Promise.all([
+          users.upsert({ email: "bo@x" }, visit),
+          users.getBy("email", "bo@x"),
+          users.update("bo", { visits: 10 }),
+          users.upsert({ email: "ann@x" }, { create: { id: "ann", name: "Ann" } }),
+          users.increment("ann", "visits"),
+        ]),
+      );
+      expect(seen).toMatchObject([{ visits: 1 }, { visits: 1 }, { visits: 10 }, { visits: 0 }, 1]);
+      expect(await docs.getMany(["ann", "bo"])).toMatchObject([{ visits: 1 }, { visits: 10 }]);
+    });
+
+    it("creates one document for calls that are made while an update function runs", async () => {
+      const { db, docs } = await setUp(User);
+      await docs.save({ id: "bo", email: "bo@x", name: "Bo" });
+      await db.transaction(({ docs: users }) =>
+        users.update("bo", async (bo) => {
+          await Promise.all(range(3).map(() => users.upsert({ email: "ann@x" }, visit)));
+          return bo;
+        }),
+      );
+      expect(await docs.getBy("email", "ann@x")).toMatchObject({ visits: 3 });
+    });
+
+    it("holds up no call that an earlier update function waits for", async () => {
+      const { db, docs } = await setUp(User);
+      await docs.saveMany(["ann", "bo"].map((id) => ({ id, email: `${id}@x`, name: id })));
+      const found = await db.transaction(({ docs: users }) => {
+        void users.update("ann", async (ann) => ({ ...ann, email: `${(await bo).name}@y` }));
+        const finding = users.getBy("email", "bo@y");
+        const bo = users.getOrThrow("bo");
+        return finding;
+      });
+      expect(found).toMatchObject({ id: "ann" });
+    });
+
+    it("keeps the order of the calls by id that wait for it", async () => {
+      const { db, docs } = await setUp(User);
+      await docs.saveMany(["ann", "bo"].map((id) => ({ id, email: `${id}@x`, name: id })));
+      await db.transaction(async ({ docs: users }) => {
+        void users.update("ann", (ann) => sleep(200, ann));
+        void users.upsert({ email: "cy@x" }, visit);
+        void users.update("bo", { name: "first" });
+        await sleep(100);
+        await users.update("bo", { name: "second" });
+      });
+      expect(await docs.get("bo")).toMatchObject({ name: "second" });
     });
 
     it("starts again if a value that it found free has been taken", async () => {

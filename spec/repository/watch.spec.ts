@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createClient } from "redis";
 import { IncompleteResultError, QueryError, SchemaError, ValidationError } from "redis-zod-om";
@@ -127,6 +128,26 @@ describe.each(KINDS)("the change feed of $kind documents", ({ Model }) => {
     expect(told(await take(tickets.watch({ after: "start" }), 1))).toEqual(["created t2"]);
     await expect(take(tickets.watch({ after: positions[0] }), 1)).rejects.toThrow(/trimmed away/);
     await expect(take(neverRead, 1)).rejects.toThrow(IncompleteResultError);
+  });
+
+  it("begins at the start of a full feed, though each write trims that away", async () => {
+    const { tickets } = await setUp(new Model("ticket", schema, { changes: { maxLength: 3 } }) as never);
+    await tickets.saveMany(range(3).map((n) => ({ id: `t${n}` })));
+    const feed = tickets.watch({ after: "start" });
+    await tickets.save({ id: "t3" });
+    expect(told(await take(feed, 4))).toEqual(range(4).map((n) => `created t${n}`));
+  });
+
+  it("ends when a stream that reads it is destroyed, with no further change", async () => {
+    const { tickets } = await setUp();
+    for (const reason of [undefined, new Error("The browser has gone")]) {
+      const stream = Readable.from(tickets.watch()).on("error", () => {});
+      const closed = vi.fn();
+      stream.on("close", closed).resume();
+      await sleep(50);
+      stream.destroy(reason);
+      await vi.waitFor(() => expect(closed).toHaveBeenCalled(), { timeout: 3000 });
+    }
   });
 
   it("throws if the feed or a part of it has been lost", async () => {
