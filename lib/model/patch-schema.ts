@@ -105,7 +105,7 @@ function optionalMember(node: SchemaNode): z.ZodType {
   const schema = mergedObject(node)?.optional() ?? checkedValue(node);
   const layers = layersOf(node.schema).map((layer) => z.globalRegistry.get(layer));
   // An id names one schema only.
-  const { id: _id, ...notes } = layers.reduce((outer, inner) => ({ ...inner, ...outer }), {}) ?? {};
+  const { id: _id, ...notes }: z.core.GlobalMeta = Object.assign({}, ...layers.reverse());
   return Object.keys(notes).length > 0 ? schema.register(z.globalRegistry, notes) : schema;
 }
 

@@ -15,6 +15,12 @@ import { KINDS, setUp } from "../support/database.js";
 const issuesOf = (schema: z.ZodType, body: unknown) =>
   schema.safeParse(body).error?.issues.map(({ code, path }) => `${code} at ${path.join(".")}`);
 
+/** Changes its argument. */
+function nextYear(date: Date): Date {
+  date.setUTCFullYear(date.getUTCFullYear() + 1);
+  return date;
+}
+
 const ticket = z.object({
   title: z.string().min(1),
   role: z.enum(["user", "admin"]).default("user"),
@@ -71,7 +77,6 @@ describe.each(KINDS)("patchSchema of $kind documents", ({ Model }) => {
   });
 
   it("lets a function that changes its argument act once, however often a patch is applied", async () => {
-    const nextYear = (date: Date) => (date.setUTCFullYear(date.getUTCFullYear() + 1), date);
     const due = z.date().transform(nextYear).pipe(z.date());
     const bytes = z.instanceof(Uint8Array).overwrite((value) => value.reverse());
     const Loan = new Model("loan", z.object({ shelf: z.int(), due, inner: z.object({ due }), bytes }).partial(), {
@@ -88,7 +93,6 @@ describe.each(KINDS)("patchSchema of $kind documents", ({ Model }) => {
   });
 
   it("lets such a function act once when a write starts again", async () => {
-    const nextYear = (date: Date) => (date.setUTCFullYear(date.getUTCFullYear() + 1), date);
     const due = z.date().overwrite(nextYear);
     let interruption: (() => Promise<unknown>) | undefined;
     const interrupt = async () => {
@@ -114,7 +118,10 @@ describe.each(KINDS)("patchSchema of $kind documents", ({ Model }) => {
     interruption = async () => {
       await anotherClient().save({ id: "d", code: "d", due: new Date("2000"), dues: [] });
     };
-    const update = async (found: any) => (await anotherClient().delete("d"), { ...found, dues: [new Date()] });
+    const update = async (found: any) => {
+      await anotherClient().delete("d");
+      return { ...found, dues: [new Date()] };
+    };
     expect((await docs.upsert({ id: "d" }, { create, update })).due).toEqual(new Date("2051"));
   });
 
@@ -241,6 +248,8 @@ describe("patchSchema", () => {
       count: { type: "string", description: "In digits" },
       late: { type: "number", description: "Outer" },
     });
+    const Free = new JsonModel("free", z.object({ data: z.json() }));
+    expect(JSON.stringify(z.toJSONSchema(Free.patchSchema, { io: "input" }))).toContain("$ref");
   });
 
   it("wants the whole of what update replaces", () => {
