@@ -123,11 +123,40 @@ it("answers from the route handler and the page", async () => {
   for (const book of [EMMA, MOONSTONE]) expect((await post(JSON.stringify(book))).status).toBe(201);
   expect(await (await get("year[gt]=1850")).json()).toEqual({ items: [MOONSTONE], next: null });
   for (const response of [await post("{"), await post("{}"), await get("year=soon")]) expect(response.status).toBe(400);
+  expect((await post(JSON.stringify(EMMA))).status).toBe(409);
 
   const render = (params: object) => load("app/books/page.tsx").default({ searchParams: Promise.resolve(params) });
   expect(await render({ genre: ["classic", "mystery"], sort: "-year", q: "" })).toBe("|2| found|The Moonstone|Emma");
   expect(await render({ q: "moonstnoe" })).toBe("|1| found|The Moonstone");
   expect(await render({ year: "soon" })).toBe('The parameter "year" must be a whole number');
+});
+
+it("has a loading file beside each page, without which a default project does not build", () => {
+  const loadingFiles = [...files.keys()].flatMap((path) =>
+    path.endsWith("/page.tsx") ? [path.replace("page.tsx", "loading.tsx")] : [],
+  );
+  expect(loadingFiles.map((path) => reload()(path).default())).toEqual(["Loading…"]);
+});
+
+it("sends changes as events, until the browser leaves or has missed some", async () => {
+  const load = reload();
+  async function listen(init: RequestInit) {
+    const request = new Request("http://127.0.0.1/api/books/events", init);
+    const response: Response = await load("app/api/books/events/route.ts").GET(request);
+    const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader();
+    expect((await reader.read()).value).toBe(": open\n\n");
+    return async () => (await reader.read()).value;
+  }
+  const browser = new AbortController();
+  const next = await listen({ signal: browser.signal });
+  await load("lib/db.ts").db.books.save(EMMA);
+  expect(await next()).toMatch(/^id: \S+\ndata: \{"type":"created","id":"emma".*\n\n$/);
+  browser.abort();
+  expect(await next()).toBeUndefined();
+
+  const afterGap = await listen({ headers: { "Last-Event-ID": "1-0" } });
+  expect(await afterGap()).toContain("event: reload");
+  expect(await afterGap()).toBeUndefined();
 });
 
 it("checks a title in the client component, without the server's packages", () => {
