@@ -67,6 +67,17 @@ export function isAsyncSchema(schema: z.core.$ZodType): boolean {
   return asyncSchemas.get(schema) as boolean;
 }
 
+/** Parses synchronously, or throws what `needsAsyncParse` knows. `input` is called for each attempt. */
+export function parseNow(schema: z.core.$ZodType, input: () => unknown): z.ZodSafeParseResult<unknown> {
+  try {
+    return z.safeParse(schema, input());
+  } catch (error) {
+    // Zod's compiled objects trip over a field's promise with a TypeError. Its plain ones name the cause.
+    if (!(error instanceof TypeError)) throw error;
+    return z.safeParse(schema, input(), { jitless: true });
+  }
+}
+
 // By its words too: the user's Zod may be another copy than ours, and a minifier renames its classes.
 export function needsAsyncParse(error: unknown): boolean {
   if (error instanceof z.core.$ZodAsyncError) return true;

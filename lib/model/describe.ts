@@ -1,7 +1,15 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
 import { canGiveNothing, takesAbsence } from "./absence.js";
-import { afterOverwrites, isAsyncSchema, needsAsyncParse, outputCheck, overwriteSchema, ownChecks } from "./checks.js";
+import {
+  afterOverwrites,
+  isAsyncSchema,
+  needsAsyncParse,
+  outputCheck,
+  overwriteSchema,
+  ownChecks,
+  parseNow,
+} from "./checks.js";
 import { isGeoPointShape } from "./geo-point.js";
 import { isUntyped, type ObjectNode, type Primitive, type SchemaNode, type Shape } from "./node.js";
 import { isCorner } from "./polygon.js";
@@ -65,7 +73,7 @@ function describeNode(schema: Schema, path: string, ancestors: Ancestors): Schem
 
 function parseAbsent(schema: Schema, { defaultValue }: Wrappers): unknown {
   try {
-    if (!isAsyncSchema(schema)) return z.safeParse(schema, undefined).data;
+    if (!isAsyncSchema(schema)) return parseNow(schema, () => undefined).data;
   } catch (error) {
     if (!needsAsyncParse(error)) throw error;
   }

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { ValidationError } from "../errors.js";
 import { isExactOptional } from "./absence.js";
-import { isAsyncSchema, needsAsyncParse } from "./checks.js";
+import { isAsyncSchema, needsAsyncParse, parseNow } from "./checks.js";
 import { memberNode } from "./members.js";
 import { getOwn, holds, isPlainObject, type RecordNode, type SchemaNode, setOwn, someNode } from "./node.js";
 import { snapshot } from "./snapshot.js";
@@ -46,7 +46,12 @@ function createParser(node: SchemaNode): Parser {
     if (input === undefined && refusesUndefined) return node.fallback?.();
     if (!isAsync) {
       try {
-        return finish(z.safeParse(node.schema, inputFor(node, input)), input, subject, path);
+        return finish(
+          parseNow(node.schema, () => inputFor(node, input)),
+          input,
+          subject,
+          path,
+        );
       } catch (error) {
         if (!needsAsyncParse(error)) throw error;
         isAsync = true;

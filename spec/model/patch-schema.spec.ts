@@ -139,6 +139,15 @@ describe.each(KINDS)("patchSchema of $kind documents", ({ Model }) => {
     expect(await patch({ name: "b", span: { to: 9 } })).toEqual({ id, name: "b", span: { from: 2, to: 9 } });
   });
 
+  it("awaits a transform that returns a promise but is not marked async", async () => {
+    const loud = z.string().transform((text) => Promise.resolve(`${text}!`));
+    const Sign = new Model("sign", z.object({ text: loud, parts: z.array(z.object({ text: loud })) }));
+    const { docs } = await setUp(Sign);
+    const { id } = await docs.save({ text: "a", parts: [] });
+    await docs.update(id, await Sign.patchSchema.parseAsync({ parts: [{ text: "b" }] }));
+    expect(await docs.get(id)).toEqual({ id, text: "a!", parts: [{ text: "b!" }] });
+  });
+
   it("merges at any depth of a recursive schema, where an id is an ordinary field", async () => {
     const link = z.object({
       id: z.string(),
