@@ -1,4 +1,4 @@
-import { PLAIN_SCHEMA, runUserCode } from "../connection/user-code.js";
+import { ASYNC_HOOK, runUserCode, UPDATE_FUNCTION } from "../connection/user-code.js";
 import type { PlainObject } from "../model/node.js";
 import { mapInBatches } from "../storage/batches.js";
 import { modelExpiry } from "../write/expiry.js";
@@ -34,11 +34,17 @@ export function directAccess(store: Store, writer: Writer): DirectAccess {
     readBy: (lookup) => findByUnique(store, lookup, read),
     // The turn on the claim keeps the upserts of one value in order, and from racing each other.
     upsertBy: (lookup, upsert) =>
-      connection.inTurn(lookup.claims[0] as string, "write", (turn) =>
-        runUserCode(turn, PLAIN_SCHEMA, () =>
-          stageAndCommit(connection, (accessTo) => accessTo(store).upsertBy(lookup, upsert)),
-        ),
-      ),
+      connection.inTurn(lookup.claims[0] as string, "write", (turn) => {
+        const given = upsert.update;
+        // Only that function may lose the turn by being slow, and not the server or an embedding.
+        const update =
+          typeof given === "function"
+            ? (document: PlainObject) => runUserCode(turn, UPDATE_FUNCTION, () => given(document))
+            : given;
+        const commit = () =>
+          stageAndCommit(connection, (accessTo) => accessTo(store).upsertBy(lookup, { ...upsert, update }));
+        return writer.hasHooks ? runUserCode(turn, ASYNC_HOOK, commit) : commit();
+      }),
     readMany: (keys) =>
       turns.readAll(keys, signal, () => (readAndRenew ? mapInBatches(keys, readAndRenew) : reader.documents(keys))),
     save(makeDraft, input?: unknown) {

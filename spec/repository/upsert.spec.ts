@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { ConflictError, QueryError, UniqueError, ValidationError } from "redis-zod-om";
+import { ConflictError, QueryError, UniqueError, ValidationError, vector } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { collect, KINDS, range, redis, setUp } from "../support/database.js";
@@ -114,6 +114,28 @@ describe.each(KINDS)("upsert of $kind documents", ({ Model }) => {
       "first",
       ...range(9).map((n) => `call ${n + 1}`),
     ]);
+  });
+
+  it("keeps that order while an embedding takes long", async () => {
+    const using = ([text]: string[]) => sleep(text === "slow" ? 1300 : 0, [[1, 0]]);
+    const fields = schema.extend({ meaning: vector(2).optional() });
+    const { docs } = await setUp(
+      new Model("user", fields, { unique: ["email"], embed: { meaning: { from: "name", using } } }),
+    );
+    await Promise.all(
+      ["slow", "last"].map((name) => docs.upsert({ email: "ann@x" }, { create: { name }, update: { name } })),
+    );
+    expect(await docs.getBy("email", "ann@x")).toMatchObject({ name: "last" });
+  });
+
+  it("keeps no call waiting that its own update function makes", async () => {
+    const { docs } = await setUp(User);
+    await docs.upsert({ email: "ann@x" }, visit);
+    const update = async (user: any) => {
+      const again = docs.upsert({ email: "ann@x" }, { create: visit.create });
+      return { ...user, name: await Promise.race([again.then(() => "at once"), sleep(800, "late")]) };
+    };
+    expect(await docs.upsert({ email: "ann@x" }, { ...visit, update })).toMatchObject({ name: "at once" });
   });
 
   it("finds a value that the schema changes", async () => {

@@ -5,6 +5,9 @@ import { IncompleteResultError, QueryError, SchemaError, ValidationError } from 
 import { startServer } from "redis-zod-om/testing";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { z } from "zod";
+import { internalsOf } from "../../lib/internals.js";
+import { Migrator } from "../../lib/migrate/migrator.js";
+import { Importer } from "../../lib/transfer/import.js";
 import { collect, isCluster, KINDS, newNamespace, oneSlotNamespace, open, range, redis } from "../support/database.js";
 
 async function take<Item>(feed: AsyncIterable<Item>, count: number): Promise<Item[]> {
@@ -90,6 +93,24 @@ describe.each(KINDS)("the change feed of $kind documents", ({ Model }) => {
     await tickets.expire("a", 0.01);
     await vi.waitFor(async () => expect(await tickets.get("a")).toBeNull());
     expect(await redis("XLEN", key)).toBe(1);
+  });
+
+  it("has one for each imported row, and none for a rollback", async () => {
+    const { db, tickets, key, another } = await setUp();
+    const importer = new Importer(internalsOf(db), { model: "tickets", existing: "replace", ignoreUnknown: false });
+    async function* rows() {
+      for (const [line, id] of ["a", "b", "a"].entries()) yield { line, value: { id } };
+    }
+    await importer.write(rows(), () => {});
+    expect(told(await take(tickets.watch({ after: "start" }), 3))).toEqual(["created a", "created b", "updated a"]);
+
+    const setTo = (n: number) => (old: any) => ({ ...old, n });
+    const migrations = [{ name: "count", model: "tickets", up: setTo(7), down: setTo(1) }];
+    const migrator = new Migrator(another(undefined, { migrations }));
+    await migrator.migrate();
+    await migrator.rollback();
+    expect(await tickets.get("a")).toMatchObject({ n: 1 });
+    expect(await redis("XLEN", key)).toBe(3);
   });
 
   it("refuses a write whole if it cannot have its entry", async () => {
