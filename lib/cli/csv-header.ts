@@ -34,8 +34,11 @@ const LINES_IN_A_RECORD = 10;
 
 const countFilled = (cells: readonly string[]): number => cells.filter((cell) => cell.trim() !== "").length;
 
-/** Finds the line, and the delimiter, with which the most fields are named. A file of blanks has no layout. */
-export function findLayout(start: string, sheet: Sheet, options: LayoutOptions): Layout | undefined {
+/** Whether a file is only empty rows, as a sheet without cells is saved. */
+export const holdsNothing = (text: string): boolean => /^[\s,;\x1a]*$/.test(text.replace(/^"?sep=."?/i, ""));
+
+/** Finds the line, and the delimiter, with which the most fields are named. */
+export function findLayout(start: string, sheet: Sheet, options: LayoutOptions): Layout {
   const lines = start.split(/(?<=\n|\r(?!\n))/, (options.headerLine ?? SEARCHED_LINES) + LINES_IN_A_RECORD);
   const declared = SEP_LINE.exec(lines[0]?.replace(LINE_BREAK, "") ?? "")?.[1];
   const given = options.delimiter ?? declared;
@@ -58,8 +61,6 @@ export function findLayout(start: string, sheet: Sheet, options: LayoutOptions):
       candidates.push({ line, delimiter, cells, fieldsNamed: sheet.countFieldsNamed(cells) });
     }
   }
-  if (options.headerLine === undefined && /^[\s,;\x1a]*$/.test(declared ? start.replace(/.*/, "") : start))
-    return undefined;
   const { line, delimiter } = chooseHeader(candidates, sheet, options.headerLine);
 
   // As in `name, age` above `Ann, 3`: the spaces belong to the delimiter.
@@ -82,6 +83,12 @@ function chooseHeader(candidates: readonly Candidate[], sheet: Sheet, givenLine:
   if (!best?.fieldsNamed) {
     throw new Error(
       `line 1: found no header that names a field (${sheet.fieldNames.join(", ")}). Add one, or use --column "<heading>=<field>", --header-line or --delimiter`,
+    );
+  }
+  const otherHeader = candidates.find(({ line, fieldsNamed }) => line < best.line && fieldsNamed > 1);
+  if (otherHeader) {
+    throw new Error(
+      `line ${otherHeader.line}: this line and line ${best.line} both name fields. Choose the header with --header-line ${otherHeader.line} or --header-line ${best.line}`,
     );
   }
   // A title is narrower than its table. Anything else may be data, which must not be passed over.

@@ -1,7 +1,8 @@
 import { CsvError, parse } from "csv-parse";
+import { spelling } from "../transfer/columns.js";
 import type { Row } from "../transfer/import.js";
 import type { Sheet } from "../transfer/sheet.js";
-import { findLayout, type Layout, type LayoutOptions, LINE_BREAK, SEARCHED_LINES } from "./csv-header.js";
+import { findLayout, holdsNothing, type Layout, type LayoutOptions, LINE_BREAK, SEARCHED_LINES } from "./csv-header.js";
 import { EncodingError } from "./decode-text.js";
 import { peek } from "./peek.js";
 
@@ -15,9 +16,15 @@ interface CsvRecord {
   readonly cells: readonly string[];
 }
 
+interface Table {
+  readonly header: readonly string[];
+  readonly spellings: ReadonlySet<string>;
+  readonly toDocument: (cells: readonly string[]) => unknown;
+}
+
 // Without a limit, a quote that is never closed would draw the rest of the file into memory.
 const MAX_ROW_BYTES = 64 * 2 ** 20;
-const TOTALS = /^((grand |sub)?totals?|sum|summe|gesamt):?$/i;
+const TOTALS = /^((grand |sub)?totals?|total g[eé]n[eé]ral|totale|totaal|sum|summe|gesamt(summe|ergebnis)?):?$/i;
 const QUOTING =
   'Put the whole cell in quotes and double those inside it (""), or use --literal-quotes if no cell is quoted';
 
@@ -31,24 +38,30 @@ export async function* readCsv(texts: AsyncIterable<string>, sheet: Sheet, optio
   const isEnough = (text: string): boolean => text.length > MAX_ROW_BYTES || countBreaks(text) > linesNeeded;
   const { start, failure, whole } = await peek(texts, isEnough);
   if (failure) throw failure instanceof EncodingError ? atLine(countBreaks(start) + 1, failure) : failure;
+  if (!isEnough(start) && options.headerLine === undefined && holdsNothing(start)) return;
   const layout = findLayout(start, sheet, options);
-  if (!layout) return;
   if (options.lastLine !== undefined && options.lastLine < layout.line)
     throw new Error(`line ${layout.line}: the header comes after --last-line`);
 
-  let table: { header: readonly string[]; toDocument: (cells: readonly string[]) => unknown } | undefined;
+  let table: Table | undefined;
   const records = readRecords(whole, layout, options.lastLine ?? Infinity);
   for await (const { line, cells } of options.lastLine === undefined ? refusingTotals(records, layout) : records) {
     let value: unknown;
     try {
-      table ??= { header: cells, toDocument: sheet.readerFor(cells, layout.syntax.delimiter === ",") };
+      table ??= {
+        header: cells,
+        spellings: new Set(cells.map(spelling)),
+        // A single column does not show what would part its cells.
+        toDocument: sheet.readerFor(cells, layout.syntax.delimiter === "," && cells.length > 1),
+      };
       if (line === layout.line || cells.every(isBlank) || repeats(table.header, cells)) continue;
+      checkNotHeader(table, cells, line);
       checkWidth(table.header, cells, options);
       value = table.toDocument(cells);
     } catch (error) {
       throw atLine(line, error as Error);
     }
-    yield { line, value };
+    yield { line, value, isFromSheet: true };
   }
 }
 
@@ -72,6 +85,15 @@ async function* refusingTotals(records: AsyncIterable<CsvRecord>, layout: Layout
 /** Files that were joined end to end have their header several times. */
 function repeats(header: readonly string[], cells: readonly string[]): boolean {
   return header.length > 1 && header.every((heading, place) => heading.trim() === cells[place]?.trim());
+}
+
+/** Below the same headings in another order, values would go into the wrong fields. */
+function checkNotHeader({ spellings }: Table, cells: readonly string[], line: number): void {
+  if (!cells.every((cell) => isBlank(cell) || spellings.has(spelling(cell)))) return;
+  if (new Set(cells.filter((cell) => !isBlank(cell)).map(spelling)).size < 2) return;
+  throw new Error(
+    `this may be the header of another table. Import one table with --last-line ${line - 1}, and the other with --header-line ${line}`,
+  );
 }
 
 /** A delimiter too many or too few moves values into the wrong fields. */

@@ -1,17 +1,19 @@
 import { z } from "zod";
 import { Misfit } from "../codec/wire.js";
+import { type Input, inputsOf } from "../model/inputs.js";
 import type { Primitive, SchemaNode } from "../model/node.js";
 import { longIntegers } from "../storage/verbatim.js";
+import { readDateFor } from "./date-fields.js";
 import { readDate, withoutDateGuess } from "./dates.js";
 import { fitsNumber, type NumberOptions, NumberReader } from "./numbers.js";
-import { fits, type ReviveOptions, revive } from "./revive.js";
+import { firstTaken, fits } from "./readings.js";
+import { type ReviveOptions, revive } from "./revive.js";
 
 export type CellOptions = ReviveOptions & NumberOptions;
 
 // Spreadsheets save TRUE and FALSE in the language of their menus.
 const TRUE = new Set("true t yes y 1 wahr vrai verdadero verdadeiro vero waar".split(" "));
 const FALSE = new Set("false f no n 0 falsch faux falso onwaar".split(" "));
-const UNSETTLED = /--(decimal|date-|time-zone|century-from)/;
 
 /** Turns the text of a cell into input for a field's schema. */
 export class CellReader {
@@ -27,7 +29,13 @@ export class CellReader {
   read(node: SchemaNode | undefined, text: string): unknown {
     this.#numbers.checkNotShortened(text);
     if (!node) return text;
-    if (node.piped) return this.#forPipe(node, text);
+    const inputs = inputsOf(node.schema);
+    if (inputs && (node.piped || (inputs.length > 1 && node.type !== "enum")))
+      return this.#forInputs(node, inputs, text);
+    return node.piped ? this.#forPipe(node, text) : this.#byType(node, text);
+  }
+
+  #byType(node: SchemaNode, text: string): unknown {
     switch (node.type) {
       case "recursive":
         return this.read(node.target(), text);
@@ -52,6 +60,21 @@ export class CellReader {
     }
   }
 
+  /** A transform or a union takes single values, and its schema says of which types. */
+  #forInputs(node: SchemaNode, inputs: readonly Input[], text: string): unknown {
+    const read = (input: Input): unknown =>
+      input.node.type === "date" ? readDateFor(input, text, this.#options) : this.#byType(input.node, text);
+    // Zod gives text to the first input that takes it, so a coercion there must not get it unread.
+    const taker = inputs.length === 1 ? inputs[0] : inputs.find((input) => fits(input.node, text));
+    if (taker && (taker.coerces || (inputs.length === 1 && taker.node.type !== "string"))) return read(taker);
+    if (taker && fits(node, text)) return node.piped ? this.#forPipe(node, text) : text;
+    const readings = inputs.map((input) => ({
+      read: () => read(input),
+      isTaken: (value: unknown) => !!fits(input.node, value) && !!fits(node, value),
+    }));
+    return firstTaken(text, readings);
+  }
+
   #forUnion(node: SchemaNode, options: readonly SchemaNode[] | undefined, text: string): unknown {
     const json = looksLikeJson(text) ? [() => readJson(text)] : [];
     const asText = fits(node, text) ? [() => text] : [];
@@ -60,10 +83,10 @@ export class CellReader {
     return this.#firstThatFits(node, text, options ? [...asText, ...json, ...asOptions] : [...json, ...asText]);
   }
 
-  /** A node tells what a transform puts out, and not what it takes, so that is found by trial. */
+  /** Where a function gets the value first, what it takes is found by trial. */
   #forPipe(node: SchemaNode, text: string): unknown {
     const verdict = fits(node, text);
-    if (verdict) return verdict === true ? this.#withoutGuesses(z.parse(node.schema, text), text) : text;
+    if (verdict) return verdict === true ? this.#withoutGuesses(node, text) : text;
     if (looksLikeJson(text)) return this.#firstThatFits(node, text, [() => readJson(text)]);
     return this.#firstThatFits(node, text, [
       () => this.#numbers.number(text),
@@ -73,8 +96,13 @@ export class CellReader {
     ]);
   }
 
-  /** A transform that only hands the text to `Date` or `Number` would guess, so it gets a text with one reading. */
-  #withoutGuesses(output: unknown, text: string): string {
+  /** A transform that only hands the text to `Date`, `Number` or `Boolean` would guess, so it gets one reading. */
+  #withoutGuesses(node: SchemaNode, text: string): unknown {
+    const output = z.parse(node.schema, text);
+    if (output === true && FALSE.has(text.trim().toLowerCase())) {
+      const keeps = (value: boolean): boolean => fits(node, value) === true && z.parse(node.schema, value) === value;
+      if (keeps(true) && keeps(false)) return false;
+    }
     if (output instanceof Date) return withoutDateGuess(output, text, this.#options);
     if (output === Number.parseFloat(text) && /^[-+\d.,\s]+$/.test(text)) {
       const number = this.#numbers.number(text);
@@ -83,22 +111,12 @@ export class CellReader {
     return text;
   }
 
-  /** If no reading fits, a refusal that names an option says most. Otherwise the schema says what is wrong. */
-  #firstThatFits(node: SchemaNode, text: string, readings: readonly (() => unknown)[]): unknown {
-    const values: unknown[] = [];
-    let refusal: Misfit | undefined;
-    for (const read of readings) {
-      try {
-        const value = read();
-        if (fits(node, revive(node, value, this.#options))) return value;
-        values.push(value);
-      } catch (error) {
-        if (!(error instanceof Misfit)) throw error;
-        if (values.length === 0 && error.issues.some(({ message }) => UNSETTLED.test(message))) refusal ??= error;
-      }
-    }
-    if (refusal) throw refusal;
-    return values[0] ?? text;
+  #firstThatFits(node: SchemaNode, text: string, readers: readonly (() => unknown)[]): unknown {
+    const isTaken = (value: unknown): boolean => !!fits(node, revive(node, value, this.#options));
+    return firstTaken(
+      text,
+      readers.map((read) => ({ read, isTaken })),
+    );
   }
 }
 

@@ -9,6 +9,8 @@ export interface DateOptions {
   /** The first of the hundred years that two digits can stand for. */
   readonly centuryFrom?: number | undefined;
   readonly dateNumbers?: "seconds" | "milliseconds" | "excel" | undefined;
+  /** The dates come from a spreadsheet, so none is left for `Date` to guess. */
+  readonly isFromSheet?: boolean | undefined;
 }
 
 interface Written {
@@ -29,13 +31,15 @@ const EXCEL_EPOCH = Date.UTC(1899, 11, 30);
 // Excel counts a 29 February 1900, and other spreadsheets do not, so they agree only from the day after.
 const FIRST_AGREED_SERIAL = 61;
 const YEAR_10000_SERIAL = 2_958_466;
+const YEAR_10000_SECONDS = 253_402_300_800;
 
 const notADate = (): Misfit =>
   new Misfit('expected a date such as "2024-05-31", or a time with its zone such as "2024-05-31T14:30:00Z"');
 const unclear = (cause: string): Misfit => new Misfit(`expected a date that can be read in one way, but ${cause}`);
 
-export const hasDateOptions = ({ dateOrder, timeZone, centuryFrom, dateNumbers }: DateOptions): boolean =>
-  (dateOrder ?? timeZone ?? centuryFrom ?? dateNumbers) !== undefined;
+/** Whether import reads a date even where the schema has a reading of its own. */
+export const readsDatesFirst = ({ isFromSheet, dateOrder, timeZone, centuryFrom, dateNumbers }: DateOptions): boolean =>
+  !!isFromSheet || (dateOrder ?? timeZone ?? centuryFrom ?? dateNumbers) !== undefined;
 
 /** The moment that a text stands for. A day without a time is its midnight, in UTC unless the options name a zone. */
 export function readDate(text: string, options: DateOptions): Date {
@@ -52,11 +56,12 @@ export function readDay(text: string, options: DateOptions): string {
   return new Date(onClocks).toISOString().slice(0, "YYYY-MM-DD".length);
 }
 
-/** `output` is what a transform made of the text. If that is the guess of `Date`, it gets a text with one reading. */
-export function withoutDateGuess(output: unknown, text: string, options: DateOptions): string {
-  if (!(output instanceof Date) || output.getTime() !== Date.parse(text)) return text;
-  const date = readDate(text, options);
-  return date.getTime() === output.getTime() ? text : date.toISOString();
+/** `output` is what a transform made of a value. If that is the guess of `Date`, it gets a value with one reading. */
+export function withoutDateGuess(output: unknown, value: string | number, options: DateOptions): string | number {
+  if (!(output instanceof Date) || output.getTime() !== new Date(value).getTime()) return value;
+  if (typeof value === "number") return options.dateNumbers ? readDate(String(value), options).getTime() : value;
+  const date = readDate(value, options);
+  return date.getTime() === output.getTime() ? value : date.toISOString();
 }
 
 function readWritten(given: string, options: DateOptions): Written {
@@ -91,6 +96,8 @@ function readCount(text: string, options: DateOptions): Written {
     throw unclear(`this is a number. Say what it counts: --date-numbers seconds, milliseconds or excel${compact}`);
   }
   const count = Number(text.replace(",", "."));
+  if (dateNumbers === "seconds" && count >= YEAR_10000_SECONDS)
+    throw new Misfit("is after the year 9999 as a count of seconds. Try --date-numbers milliseconds");
   if (dateNumbers !== "excel")
     return { onClocks: Math.round(dateNumbers === "seconds" ? count * 1000 : count), hasTime: true, offset: 0 };
   if (count < FIRST_AGREED_SERIAL || count >= YEAR_10000_SERIAL)

@@ -17,6 +17,7 @@ export interface Row {
   readonly value: unknown;
   /** Its JSON text, if `value` may have lost digits of it. */
   readonly text?: string;
+  readonly isFromSheet?: boolean;
 }
 
 export interface ImportOptions extends ReviveOptions {
@@ -97,7 +98,7 @@ export class Importer {
     return model;
   }
 
-  async #prepare({ line, value, text }: Row): Promise<Incoming | undefined> {
+  async #prepare({ line, value, text, isFromSheet }: Row): Promise<Incoming | undefined> {
     const { connection, namespace, migrations } = this.#database;
     this.#records ??= await new Journal(connection, namespace).read();
     const chosen = this.#options.model;
@@ -111,7 +112,7 @@ export class Importer {
       }
       const model = this.plainModel();
       const step = migrations.findLast((migration) => migration.model === model)?.name;
-      return await fromPlain(this.#storeAt(model, step), value, this.#options, text);
+      return await fromPlain(this.#storeAt(model, step), value, { ...this.#options, isFromSheet }, text);
     } catch (error) {
       throw atLine(line, error);
     }

@@ -3,7 +3,9 @@ import { mapMembers } from "../codec/dynamic.js";
 import { checkDepth, Misfit, mapItems } from "../codec/wire.js";
 import { childNode } from "../migrate/stored-values.js";
 import { isPlainObject, type SchemaNode } from "../model/node.js";
-import { type DateOptions, hasDateOptions, readDate, readDay, withoutDateGuess } from "./dates.js";
+import { reviveDateInput } from "./date-fields.js";
+import { type DateOptions, readDate, readsDatesFirst } from "./dates.js";
+import { fits } from "./readings.js";
 
 const COORDINATES = ["longitude", "latitude"];
 const isIso = (value: unknown): boolean =>
@@ -23,22 +25,26 @@ export function revive(node: SchemaNode | undefined, value: unknown, options: Re
   if (node.type === "recursive") return revive(node.target(), value, options, depth);
   const inner = (child: SchemaNode | undefined, item: unknown): unknown =>
     revive(child, item, options, checkDepth(depth));
+  if ((node.piped || node.type === "string") && (typeof value === "string" || typeof value === "number")) {
+    const date = reviveDateInput(node, value, options);
+    if (date !== value) return date;
+  }
   // A codec or a coercion reads its own input.
   const isLeaf = !["object", "variants", "record", "array", "tuple"].includes(node.type);
-  const verdict = isLeaf && node.piped && fits(node, value);
-  if (verdict === true && typeof value === "string" && hasDateOptions(options))
-    return withoutDateGuess(z.parse(node.schema, value), value, options);
-  if (verdict) return value;
+  if (isLeaf && node.piped && fits(node, value)) return value;
 
   const option = node.type === "dynamic" && !node.piped && optionFor(node.anyOf ?? [], value, options, depth);
-  if (option) return revive(option, value, options, depth);
+  if (option) {
+    const revived = revive(option, value, options, depth);
+    // A coercion keeps its text, since another option might turn a Date into a number.
+    return revived instanceof Date && typeof value === "string" && fits(option, value)
+      ? revived.toISOString()
+      : revived;
+  }
 
   switch (node.type) {
     case "date":
       return reviveDate(node, value, options);
-    case "string":
-      if (!node.isoDate || typeof value !== "string" || fits(node, value)) return value;
-      return node.isoDate === "date" ? readDay(value, options) : readDate(value, options).toISOString();
     case "bigint":
       if (typeof value === "bigint") return value;
       if (Number.isSafeInteger(value) || (typeof value === "string" && /^-?\d+$/.test(value)))
@@ -76,7 +82,7 @@ export function revive(node: SchemaNode | undefined, value: unknown, options: Re
 function reviveDate(node: SchemaNode, value: unknown, options: DateOptions): unknown {
   if (value instanceof Date) return value;
   // z.coerce.date() has a reading of its own, which stands unless the options say how dates are written.
-  const isLeftToSchema = !hasDateOptions(options) && !isIso(value) && fits(node, value);
+  const isLeftToSchema = !readsDatesFirst(options) && !isIso(value) && fits(node, value);
   return isLeftToSchema ? value : readDate(typeof value === "object" ? "" : String(value), options);
 }
 
@@ -101,13 +107,4 @@ function optionFor(
   }
   // Trying each option on a nested value could take exponential time.
   return typeof value === "object" ? undefined : options.find(takesRevived);
-}
-
-export function fits({ schema }: SchemaNode, value: unknown): boolean | "unknown" {
-  try {
-    return z.safeParse(schema, value).success;
-  } catch {
-    // An asynchronous schema is left to the real parse.
-    return "unknown";
-  }
 }

@@ -3,11 +3,12 @@ import { Misfit, within } from "../codec/wire.js";
 import { childNode } from "../migrate/stored-values.js";
 import { takesAbsence } from "../model/absence.js";
 import { describeSchema } from "../model/describe.js";
+import { inputsOf, namesNull } from "../model/inputs.js";
 import { type PlainObject, type Primitive, type SchemaNode, setOwn } from "../model/node.js";
 import type { ModelTable } from "../model/table.js";
 import { type CellOptions, CellReader, chooseValue } from "./cells.js";
 import { type Path, pathsNamed, pathsUnderAnyKey, spelling, topFields } from "./columns.js";
-import { fits } from "./revive.js";
+import { fits } from "./readings.js";
 
 export interface SheetOptions extends CellOptions {
   /** A column's heading or number, and its field. An empty field leaves the column out. */
@@ -162,7 +163,7 @@ class RowReader {
     const isSpaces = text !== "" && node?.type === "string" && !node.isoDate;
     if (this.isBlank(columns) && !isSpaces) {
       if (!node || takesAbsence(node.schema) || (node.optional && fits(node, undefined))) return undefined;
-      if (node.nullable && fits(node, null)) return null;
+      if (node.nullable && (!inputsOf(node.schema) || namesNull(node.schema)) && fits(node, null)) return null;
       if (typeof columns === "number") return requiredText(node);
     }
     return typeof columns === "number" ? this.#reader.read(node, text) : this.#object(node, columns);
@@ -190,7 +191,8 @@ class RowReader {
 /** An empty cell in a required field can only be the empty string. */
 function requiredText(node: SchemaNode): string {
   // A coercion would turn it into zero or false.
-  const isCoerced = ["number", "bigint", "boolean", "date"].includes(node.type);
-  if (node.type === "string" || (!isCoerced && fits(node, ""))) return "";
+  const taker = inputsOf(node.schema)?.find((input) => fits(input.node, ""));
+  const isCoerced = taker?.coerces || ["number", "bigint", "boolean", "date"].includes(node.type);
+  if (!isCoerced && (node.type === "string" || fits(node, ""))) return "";
   throw new Misfit("is empty, and the field is not optional or nullable and has no default");
 }

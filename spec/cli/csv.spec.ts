@@ -94,6 +94,12 @@ describe("files as spreadsheets save them", () => {
     [`${header}a,Ann,1,true\nb,"hunter2,1,true\n`, /^line 3: a cell has no closing quote(?!.*hunter2)/],
     [`${header}a,hunter2",1,true\n`, /^line 2: a cell has a quote(?!.*hunter2).*--literal-quotes/],
     [`${header}a,Ann,1.234,true\nb,Bob,"2,5",true`, /^line 3: .*--decimal/],
+    ["price\n1.234\n", /^line 2: .*--decimal/],
+    [`${header}a,Ann,1,true\nGesamtergebnis,,1,true`, /^line 3: .*totals/],
+    [`id,price\nc,1\n${plain}`, /^line 1: .*--header-line 1.*--header-line 3/],
+    [`id;price\nc;1\n${plain}`, /^line 1: .*--header-line 1.*--header-line 3/],
+    [`${header}a,Ann,1,true\nFull name,ID,Price,\n`, /^line 3: .*another table.*--last-line 2.*--header-line 3/],
+    [`${",,,\n".repeat(60)}${plain}`, /^line 1: found no header.*--header-line/],
   ])("refuses file %#, and names the line", (content, message) =>
     expect(load(shape, content)).rejects.toThrow(message),
   );
@@ -108,6 +114,18 @@ describe("files as spreadsheets save them", () => {
     const names = { name: z.string() };
     expect(await load(names, "name,id\nTotal,a\n\nShell,b")).toHaveLength(2);
     expect(await load(names, "name,id\nTotal,a", { lastLine: 2 })).toEqual([{ id: "a", name: "Total" }]);
+  });
+
+  it("takes a row that has a heading among its values", async () => {
+    const found = await load({ name: z.string(), label: z.string() }, "id,name,label\na,name,Name\nb,label,name");
+    expect(found.map(({ label }) => label)).toEqual(["Name", "name"]);
+  });
+
+  it("refuses an option for CSV when the file is JSON, and does not pass it over", async () => {
+    const secret = { secret: z.string().optional() };
+    const flags = { column: [["secret", ""]] } as const;
+    await expect(load(secret, '{"id":"a","secret":"x"}', flags)).rejects.toThrow(/--column is for CSV.*JSON/);
+    expect(await load(secret, "", flags)).toEqual([]);
   });
 
   it("does not choose between fields that are spelt alike", async () => {
@@ -152,6 +170,19 @@ describe("cells", () => {
     [z.string().transform(Number), "1.234", 1234, { decimal: "comma" }],
     [z.string().pipe(z.coerce.date()), "03/04/2024", at("2024-04-03"), { dateOrder: "dmy" }],
     [z.iso.date(), "03/04/2024", "2024-03-04", { dateOrder: "mdy", ...paris }],
+    [z.coerce.number().transform((n) => n * 100), "1.234", 123400, { decimal: "comma" }],
+    [z.coerce.number().or(z.literal("none")), "1.234", 1234, { decimal: "comma" }],
+    [z.coerce.number().or(z.literal("none")), "none", "none"],
+    [z.coerce.number().or(z.coerce.date()), "31/05/2024", at("2024-05-31")],
+    [z.literal("n/a").or(z.coerce.boolean()), "FALSE", false],
+    [z.preprocess((text) => text, z.coerce.boolean()), "FALSE", false],
+    [z.preprocess((text) => text === "no", z.boolean()), "no", true],
+    [z.union([z.number(), z.boolean()]).catch(0), "TRUE", true],
+    [z.union([z.literal("x"), z.number()]).catch(0), "5", 5],
+    [z.number().transform(String).catch("?"), "5", "5"],
+    [z.stringbool(), "FALSE", false],
+    [z.coerce.string().transform((text) => `(${text})`), "", "()"],
+    [z.number().nullable().transform(String), "", "null"],
   ])("case %# is read", async (schema, text, value, flags) => {
     expect(await cell(schema, text, flags)).toEqual(value);
   });
@@ -177,6 +208,14 @@ describe("cells", () => {
     [z.coerce.date(), "03/04/2024", /--date-order/],
     [z.string().transform((text) => new Date(text)), "03/04/2024", /--date-order/],
     [z.iso.date(), "2024-05-31 10:00", /without a time/],
+    [z.coerce.date().or(z.literal("")), "03/04/2024", /--date-order/],
+    [z.iso.date().or(z.literal("")), "03/04/2024", /--date-order/],
+    [z.coerce.date().transform(Number), "03/04/2024", /--date-order/],
+    [z.array(z.coerce.date()), '["03/04/2024"]', /--date-order/],
+    [z.literal(0).or(z.number()), "1,234", /--decimal/],
+    [z.int().transform(String), "1.000", /--decimal/],
+    [z.coerce.number().transform(String), "", /is empty/],
+    [z.coerce.number().or(z.literal("none")), "", /is empty/],
   ])("case %# is refused", async (schema, text, message, delimiter) => {
     const reading = cell(schema, text, {}, delimiter);
     await expect(reading).rejects.toThrow(/^line 2: .*value/);
@@ -236,6 +275,7 @@ describe.each([
     ["13/04/24", /--date-order/, { centuryFrom: 1950 }],
     ["2024-05-31 14:30", /--time-zone/],
     ["45443", /--date-numbers/],
+    ["1717113600000", /--date-numbers milliseconds/, { dateNumbers: "seconds" }],
     ["2024-02-30", /expected a date/],
     ["2024-05-31T25:00Z", /expected a date/],
     ["31/05/2024", /in the order mdy/, { dateOrder: "mdy" }],
@@ -252,3 +292,30 @@ it.each([z.coerce.date(), z.string().pipe(z.coerce.date())])(
     expect(await load({ value }, text, { dateOrder: "dmy" })).toEqual([{ id: "a", value: at("2024-04-03") }]);
   },
 );
+
+describe.each([
+  { format: "CSV", read: (schema: z.ZodType, value: unknown, flags: ImportFlags) => cell(schema, `${value}`, flags) },
+  {
+    format: "JSON",
+    read: async (schema: z.ZodType, value: unknown, flags: ImportFlags) =>
+      (await load({ value: schema }, JSON.stringify({ id: "a", value }), flags))[0]?.value,
+  },
+])("the date options in $format", ({ read }) => {
+  const april = at("2024-04-03");
+  const codec = z.codec(z.iso.datetime(), z.date(), { decode: at, encode: (date) => date.toISOString() });
+
+  it.each<[string, z.ZodType, unknown]>([
+    ["a coercion before a transform", z.coerce.date().transform(Number), april.getTime()],
+    ["a date before a transform", z.date().transform(Number), april.getTime()],
+    ["an ISO date before a transform", z.iso.date().transform(at), april],
+    ["a codec", codec, april],
+    ["a preprocessed date", z.preprocess((value) => value, z.coerce.date()), april],
+    ["an ISO date", z.iso.date(), "2024-04-03"],
+    ["an ISO date in a union", z.iso.date().or(z.literal("")), "2024-04-03"],
+    ["an ISO date with a catch", z.iso.date().catch("2000-01-01"), "2024-04-03"],
+    ["an ISO time in whole seconds", z.iso.datetime({ precision: 0 }), "2024-04-03T00:00:00Z"],
+  ])("apply to %s", async (_, schema, value) => {
+    expect(await read(schema, "03/04/2024", { dateOrder: "dmy" })).toEqual(value);
+    expect(await read(schema, 45385, { dateNumbers: "excel" })).toEqual(value);
+  });
+});
