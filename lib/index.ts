@@ -31,6 +31,7 @@ export type { Aggregation, Grouped, GroupKeys, Reducer, Reducers, Results } from
 export { and, type Condition, not, or, raw } from "./query/condition.js";
 export type {
   ArrayOperators,
+  CheckedFilter,
   ElementOperators,
   EqualityOperators,
   FieldsOf,

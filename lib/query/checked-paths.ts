@@ -20,8 +20,10 @@ type Checked<M extends Model, Allowed, Given, Unsuited extends string> = [Given]
   ? (Allowed & NoInfer<Given>) | Refusal<M, Allowed, Given, Unsuited>
   : never;
 
+/** A `SortablePath` as a parameter. The compile error for any other path says why it is refused. */
 export type CheckedSortPath<M extends Model, Given> = Checked<M, SortablePath<M>, Given, "cannot be sorted">;
 
+/** A `GroupPath` as a parameter. */
 export type CheckedGroupPath<M extends Model, Given, Path = GroupPath<M>> = Checked<
   M,
   Path,
@@ -29,10 +31,13 @@ export type CheckedGroupPath<M extends Model, Given, Path = GroupPath<M>> = Chec
   "cannot be aggregated"
 >;
 
+/** An indexed path that holds a number, or an array of numbers. */
 export type CheckedNumberPath<M extends Model, Given> = Checked<M, SummablePath<M>, Given, "is not a plain number">;
 
+/** An indexed path that holds a date. */
 export type CheckedDatePath<M extends Model, Given> = Checked<M, DatePath<M>, Given, "is not a date">;
 
+/** The id, or an indexed path that can be compared with a value from a URL. */
 export type CheckedParamPath<M extends Model, Given> = Checked<
   M,
   ParamPath<M>,

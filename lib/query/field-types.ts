@@ -370,7 +370,17 @@ type FieldAt<
 type BranchOperators<M extends Model, Path extends string, Value, Fields> = [Value] extends [Collection<unknown>]
   ? Omit<ElementOperators<OnlyIndexed<FieldsBelow<M, `${Path}.`, ElementOf<Value>, `${Path}.`>>>, keyof Fields>
   : IsRecord<Value> extends true
-    ? Omit<{ at<Key extends keyof Fields>(key: Key): Fields[Key] }, keyof Fields>
+    ? Omit<
+        {
+          /**
+           * The value under one of the keys that are indexed.
+           *
+           * @example c.labels.at("colour").eq("red")
+           */
+          at<Key extends keyof Fields>(key: Key): Fields[Key];
+        },
+        keyof Fields
+      >
     : unknown;
 
 type IdValue<M extends Model> = (DocumentOf<M> & { id: unknown })["id"];
@@ -469,6 +479,7 @@ export type ParamPath<M extends Model> = QueryTypes<M>["param"];
  */
 type QueryTypes<M extends Model> = M extends unknown ? QueryTypesIn<M> : never;
 
+/** @hidden */
 interface QueryTypesIn<M extends Model> {
   example: ExampleIn<M>;
   sortable: Listed<PathTo<M, Comparable> | (HasHashedIds<M> extends true ? never : "id")>;

@@ -331,6 +331,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
 
   /**
    * Distinct values of a field that complete what was typed, from the matches, in the query's order or else by value.
+   * The field's index needs `autocomplete: true`.
    *
    * @example await db.cities.find().suggest("name", "lee", { limit: 5 }) // ["Leeds", "Leek"]
    */

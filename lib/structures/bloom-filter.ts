@@ -58,7 +58,7 @@ export class BloomFilter<S extends Schema> extends Structure<Settings> {
   /**
    * Whether a value has been added. `false` is certain; `true` is wrong at about the error rate.
    *
-   * @example if (!(await seen.mightContain(url))) await crawl(url);
+   * @example if (!(await seen.mightContain(link))) await crawl(link);
    */
   async mightContain(input: z.input<S>): Promise<boolean> {
     return Boolean(
@@ -75,7 +75,7 @@ export class BloomFilter<S extends Schema> extends Structure<Settings> {
 /**
  * Declares a Bloom filter. It needs a server with the Bloom module, such as Redis 8 or Redis Stack.
  *
- * @example await bloomFilter(db, "seen", z.url(), { capacity: 1_000_000 }).mightContain(url)
+ * @example await bloomFilter(db, "seen", z.url(), { capacity: 1_000_000 }).mightContain(link)
  */
 export function bloomFilter<S extends Schema>(
   db: AnyDatabase,

@@ -44,8 +44,9 @@ function chooseEntries(project: ProjectReflection, imports: Imports): (entry: De
   return (entry) => {
     if (isMain(entry)) return true;
     if (!entry.kindOf(ReflectionKind.TypeAlias)) return false;
-    const isComputation = /\b(infer|never)\b/.test(writtenForm(entry) ?? "");
-    return withMethods.has(entry) || (mentioned.has(entry.name) && !isComputation);
+    // An alias that takes a model, and that no comment explains, only computes another type.
+    const computing = entry.comment ? /\b(infer|never)\b/ : /\b(infer|never|keyof)\b|<M extends Model/;
+    return withMethods.has(entry) || (mentioned.has(entry.name) && !computing.test(writtenForm(entry) ?? ""));
   };
 }
 

@@ -11,7 +11,8 @@ function signaturesOf({ signatures, type }: DeclarationReflection): Reflection[]
 export function callablesIn(project: ProjectReflection): DeclarationReflection[] {
   const found = project.getReflectionsByKind(ReflectionKind.FunctionOrMethod | ReflectionKind.Property);
   return (found as DeclarationReflection[]).filter((member) => {
-    if (isPattern(member)) return false;
+    // The language calls the second, for `await using`.
+    if (isPattern(member) || member.name === "[asyncDispose]") return false;
     if (!member.kindOf(ReflectionKind.Property)) return !/Options?$|^RedisClient$/.test(ownerOf(member).name);
     const isCallback = member.flags.isOptional || /Options?$|^DataMigration$/.test(ownerOf(member).name);
     return !isCallback && signaturesOf(member).length > 0;

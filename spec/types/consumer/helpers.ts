@@ -41,6 +41,7 @@ export function crud<M extends Model>(repository: Repository<M>) {
 }
 
 export const bound = <M extends Model>(repository: Repository<M>) => ({
+  find: repository.find.bind(repository),
   save: repository.save.bind(repository),
   saveMany: repository.saveMany.bind(repository),
   update: repository.update.bind(repository),

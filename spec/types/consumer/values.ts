@@ -6,6 +6,8 @@ import type { Ticket } from "./models.js";
 export const forTenant = (tenant: string) => db.scope({ tickets: { tenant } });
 export const nested = acme.scope({ agents: { tenant: "acme" } }).withSignal(AbortSignal.abort());
 export const context = { db, acme };
+export const spread = { ...db, name: "main" };
+export const find = db.tickets.find.bind(db.tickets);
 export const { tickets, comments } = acme;
 export const { scope, transaction, migrate, health } = db;
 
