@@ -44,7 +44,7 @@ export const Customer = new JsonModel(
     changes: true,
   },
 );
-export const Ticket: typeof Customer = Customer;
+export const Ticket = new JsonModel("ticket", Customer.schema, Customer.options);
 export const Visit = new HashModel(
   "user",
   z.object({ email: z.string(), name: text, team: text, number, seenAt: date, loginCode: z.string().optional() }),
