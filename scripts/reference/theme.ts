@@ -9,7 +9,7 @@ export class BriefTheme extends MarkdownTheme {
   override getRenderContext(page: MarkdownPageEvent<Reflection>): MarkdownThemeContext {
     const context = super.getRenderContext(page);
     const { partials } = context;
-    const { comment, declaration, declarationTitle, signatureTitle } = partials;
+    const { comment, declaration, declarationTitle, hierarchy, signatureTitle } = partials;
     const asWritten = (model: Reflection): string | undefined => {
       const code = writtenForm(model);
       return code && fenced(code);
@@ -25,6 +25,11 @@ export class BriefTheme extends MarkdownTheme {
     };
     partials.signatureReturns = () => "";
     partials.inheritance = () => "";
+    // TypeDoc numbers the anchor of a class that is named like a function wrongly, and subclasses often are.
+    partials.hierarchy = (model, options) =>
+      hierarchy(model, options)
+        .replace(/#+ Extended by\n\n(- .*\n?)+/, "")
+        .trim();
     // Without a level, "Example" is a bold word, and not one more heading.
     partials.comment = (model, options) => comment(model, { ...options, headingLevel: undefined });
     return context;
