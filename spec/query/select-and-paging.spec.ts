@@ -107,7 +107,7 @@ describe.each(KINDS)("on $kind documents", ({ Model }) => {
       const [stamp, id] = JSON.parse(Buffer.from(token.slice(0, -12), "base64url").toString());
       const payload = Buffer.from(JSON.stringify([stamp, id, ["0 || 1"]])).toString("base64url");
       const forged = payload + createHash("sha256").update(payload).digest("hex").slice(0, 12);
-      for (const bad of ["", null, "nonsense", token.slice(1), `${token}x`, forged]) {
+      for (const bad of ["", 7, "nonsense", token.slice(1), `${token}x`, forged]) {
         await expect(query.pageAfter(bad as string, 1)).rejects.toThrow(/token is damaged/);
       }
       for (const other of [
