@@ -4,6 +4,7 @@ import { Connection, type ConnectionOptions } from "./connection/connection.js";
 import { checkHashTag, checkSharesSlot, type HashTag, inBraces } from "./connection/hash-tag.js";
 import { CONNECTION_OPTIONS } from "./connection/options.js";
 import type { AsyncDisposal } from "./disposal.js";
+import { PlainEngine } from "./engine/plain/plain-engine.js";
 import { SearchEngine } from "./engine/search/search-engine.js";
 import { QueryError, SchemaError } from "./errors.js";
 import type { RelationTable } from "./execute/relations.js";
@@ -15,7 +16,7 @@ import type { DataMigration, MigrateOptions } from "./migrate/types.js";
 import { tableOf } from "./model/model.js";
 import { isPlainObject } from "./model/node.js";
 import { checkKeyPart } from "./model/table.js";
-import { checkOptionNames } from "./options.js";
+import { checkOptionNames, showValue } from "./options.js";
 import { checkMaxScanned, checkTimeout } from "./query/arguments.js";
 import type { LinksOf, Models, RelationOptions } from "./repository/relation-types.js";
 import { Repository } from "./repository/repository.js";
@@ -24,6 +25,11 @@ import { runTransaction, type Transaction } from "./repository/transaction.js";
 import { Store, type StoreContext } from "./write/store.js";
 
 const DEFAULT_QUERY_TIMEOUT_MS = 10_000;
+
+const ENGINES: Readonly<Record<"search" | "plain", StoreContext["engineFor"]>> = {
+  search: (space, original) => new SearchEngine(space, original as SearchEngine | undefined),
+  plain: (space, original) => new PlainEngine(space, original as PlainEngine | undefined),
+};
 
 export interface DatabaseOptions<All extends Models, Relations = RelationOptions<All>> extends ConnectionOptions {
   readonly models: All;
@@ -34,6 +40,11 @@ export interface DatabaseOptions<All extends Models, Relations = RelationOptions
    * `"namespace"` gives `{shop}:customer:<id>`, and a list of models gives `{shop:customer}:<id>` for each of them.
    */
   readonly hashTag?: HashTag<NoInfer<keyof All & string>> | undefined;
+  /**
+   * What keeps the indexes. The default, `"search"`, is the server's search module. `"plain"` keeps them in a sorted
+   * set, for Redis and Valkey without that module.
+   */
+  readonly engine?: "search" | "plain" | undefined;
   /** References between the models, for `include`. */
   readonly relations?: Relations;
   /** Steps that change stored documents. `migrate()` runs each once, in order. */
@@ -50,6 +61,7 @@ const DATABASE_OPTIONS = Object.keys({
   models: true,
   namespace: true,
   hashTag: true,
+  engine: true,
   relations: true,
   migrations: true,
   encryption: true,
@@ -137,7 +149,9 @@ export function createDatabase<All extends Models, const Relations extends Relat
     throw new SchemaError("createDatabase needs `models`, such as { customers: Customer }");
   checkOptionNames("createDatabase", options, [...DATABASE_OPTIONS, ...CONNECTION_OPTIONS]);
   if (options.namespace !== undefined) checkKeyPart("A namespace", options.namespace);
-  const { hashTag, namespace } = options;
+  const { hashTag, namespace, engine = "search" } = options;
+  if (!Object.hasOwn(ENGINES, engine))
+    throw new SchemaError(`engine must be "search" or "plain", not ${showValue(engine)}`);
   checkHashTag(hashTag, namespace, Object.keys(options.models));
   const context: StoreContext = {
     connection: new Connection(options),
@@ -145,7 +159,7 @@ export function createDatabase<All extends Models, const Relations extends Relat
     keyring: options.encryption && new Keyring(options.encryption),
     queryTimeoutMs: checkTimeout(options.queryTimeoutMs ?? DEFAULT_QUERY_TIMEOUT_MS),
     maxScanned: options.maxScanned === undefined ? undefined : checkMaxScanned(options.maxScanned),
-    engineFor: (space, original) => new SearchEngine(space, original as SearchEngine | undefined),
+    engineFor: ENGINES[engine],
   };
   const stores = new Map<string, Store>();
   for (const [name, model] of Object.entries(options.models)) {

@@ -16,12 +16,15 @@ export interface EvictionReport {
 
 /** Finds the promises that the eviction policy of some primary endangers. A model that is a plain cache has none. */
 export async function checkEviction({ connection, stores, migrations }: Internals): Promise<EvictionReport> {
-  const risks = [...stores].flatMap(([name, { table }]) => {
+  const risks = [...stores].flatMap(([name, { table, engine }]) => {
     const hasSteps = Array.isArray(migrations) && migrations.some((step) => step?.model === name);
     const risk = (loss: string, hasExpiry = false) => ({ model: table.name, loss, hasExpiry });
     return [
       ...(table.unique.length > 0 ? [risk("its unique claims, so that duplicates save and getBy misses")] : []),
       ...(hasSteps ? [risk("the record of its data steps, so that a step runs twice or misses documents")] : []),
+      ...(engine.upkeep
+        ? [risk("documents that stay in its index, so that counts are too high", table.ttl !== undefined)]
+        : []),
       ...(table.versioned
         ? [risk("the last versions of deleted documents, so that a stale save can succeed", true)]
         : []),

@@ -33,7 +33,7 @@ export async function checkHealth(database: Internals): Promise<Health> {
 
 async function checkModel(store: Store): Promise<void> {
   await store.checkLookupKey();
-  if (store.table.indexed.size > 0) await store.engine.check();
+  if (store.table.indexed.size > 0 || store.engine.upkeep) await store.engine.check();
 }
 
 async function problemsOf(check: Promise<unknown>, about?: { model: string }): Promise<Health["problems"]> {

@@ -27,6 +27,10 @@ export class Script {
     this.#sha = createHash("sha1").update(source).digest("hex");
   }
 
+  toCommand(keys: readonly string[], args: readonly string[]): string[] {
+    return ["EVAL", this.#source, String(keys.length), ...keys, ...args];
+  }
+
   /** For a step of a call that has its turn already, or needs none: later commands may overtake it. */
   run<Reply = unknown>(
     connection: Connection,

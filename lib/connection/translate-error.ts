@@ -86,7 +86,7 @@ export function translateReply(error: Error, command: string, key: string | unde
 
 function whatIsMissing(command: string): string {
   if (command.startsWith("FT."))
-    return `This server has no search module, which indexes and queries need. ${HOW_TO_GET_MODULES}`;
+    return `This server has no search module, which indexes and queries need. ${HOW_TO_GET_MODULES}. Or do without it: createDatabase({ engine: "plain" })`;
   if (command.startsWith("JSON."))
     return `This server has no JSON module, which a JsonModel needs. ${HOW_TO_GET_MODULES}`;
   if (/^HP?(EXPIRE|TTL|PERSIST)/.test(command)) return "Expiry of single hash fields needs Redis 7.4 or later";

@@ -7,11 +7,16 @@ import type { Position } from "../query/order.js";
 import type { Grouping, GroupRefinements, NearestOptions, QueryState } from "../query/state.js";
 import type { Packed, ReadCommand } from "../storage/read-each.js";
 import type { Indexes } from "./indexes.js";
+import type { Upkeep } from "./upkeep.js";
 
 /** All that queries and migrations need of whatever keeps the indexes of one model. */
 export interface Engine {
   readonly indexes: Indexes;
   readonly limits: Limits;
+  /** Set if each write has to keep the index up. */
+  readonly upkeep?: Upkeep;
+  /** Fails if this engine cannot answer a condition. */
+  checkCondition?(where: Expression): void;
   select(request: Request): Promise<Selection>;
   /** The command that finds a query's candidates. It does no I/O. */
   commandFor(state: QueryState, timeoutMs: number): string[];
@@ -68,6 +73,8 @@ export interface Abilities {
   readonly canResume: boolean;
   readonly canGroup: boolean;
   readonly canFindNeighbours: boolean;
+  /** It compares the numbers that were saved, not the server's own reading of them. */
+  readonly holdsExactNumbers?: boolean;
 }
 
 export interface Window {

@@ -23,11 +23,11 @@ export interface Indexes {
   attributes(): { readonly field: string; readonly arguments: readonly string[] }[];
   /** Fails if the server is too old for the model, or cannot hold it. */
   checkServer(): Promise<void>;
-  /** Every index of this library on the server. Nothing, if there can be none and this model needs none. */
-  listAll(): Promise<{ name: string; prefix: string }[] | undefined>;
+  /** The engine's indexes for at least these key prefixes. Nothing, if there can be none and this model needs none. */
+  listAll(prefixes: readonly string[]): Promise<{ name: string; prefix: string }[] | undefined>;
   /** Of the live index, unless another is named. */
   state(name?: string): Promise<IndexState | undefined>;
-  /** It may exist already. Its documents come in the background. */
+  /** It may exist already. Its documents come in the background, unless the engine has an `upkeep`. */
   create(definition: IndexDefinition): Promise<void>;
   makeLive(name: string): Promise<void>;
   /** It may be gone already. The documents stay. */

@@ -2,6 +2,7 @@ import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { snapshot } from "../model/snapshot.js";
 import type { ModelTable } from "../model/table.js";
+import type { Expression } from "../query/expression.js";
 import type {
   ExplainedCall,
   Explanation,
@@ -51,6 +52,10 @@ export class Executor implements QueryExecutor {
     this.table = store.table;
     this.#store = store;
     this.#relations = relations;
+  }
+
+  checkCondition(where: Expression): void {
+    this.#store.engine.checkCondition?.(where);
   }
 
   async page(asked: QueryState, offset: number, limit: number): Promise<Documents> {

@@ -37,7 +37,8 @@ export function pageAfter(
     const items = settled.map(({ document }) => document);
     const last = settled.at(-1);
     if (positions.length <= size) return { items, next: null };
-    const served = last && (await heldValues(store, sort, last));
+    const isAsSaved = run.selection.abilities.holdsExactNumbers;
+    const served = last && (isAsSaved ? last.values : await heldValues(store, sort, last));
     return last && served && { items, next: writeToken(store, state, { ...last, served }) };
   }
 

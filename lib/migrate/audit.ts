@@ -7,6 +7,7 @@ import { allFinished, inBatches } from "../storage/batches.js";
 import { misindexed, needsRepair, repair } from "../write/repair.js";
 import type { Store } from "../write/store.js";
 import { blame, sortedByKey } from "./bad-documents.js";
+import { findWrongEntries } from "./entries.js";
 import type { BadDocument } from "./types.js";
 
 const LEAST_TIMEOUT_MS = 10_000;
@@ -60,8 +61,17 @@ export async function prepareDocuments(store: Store, onBatch: (done: number) => 
   return found;
 }
 
-/** Reads every document against the whole schema and its search copies, and changes nothing. */
-export function checkDocuments(store: Store): AsyncGenerator<{ count: number; bad: BadDocument[] }> {
+/** Reads every document against the whole schema, its search copies and its index entries, and changes nothing. */
+export async function* checkDocuments(store: Store): AsyncGenerator<{ count: number; bad: BadDocument[] }> {
+  const named = new Set<string>();
+  for await (const batch of checkBodies(store)) {
+    for (const { key } of batch.bad) named.add(key);
+    yield batch;
+  }
+  for await (const bad of findWrongEntries(store)) yield { count: 0, bad: bad.filter(({ key }) => !named.has(key)) };
+}
+
+function checkBodies(store: Store): AsyncGenerator<{ count: number; bad: BadDocument[] }> {
   const { codec } = store;
   return inspectAll(store, (key, entry, body) => {
     checkIndexable(codec.layout, codec.decode(key, entry));

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { IndexDefinition, Indexes, IndexState } from "../engine/indexes.js";
 import { MigrationError } from "../errors.js";
 import { findUnindexed } from "./audit.js";
+import { fillIndex } from "./entries.js";
 import type { Run } from "./run.js";
 import type { Subject } from "./survey.js";
 
@@ -9,11 +10,15 @@ const MAX_POLL_MS = 100;
 
 /** Creates an index, or takes up one that a dead process began, and waits until it holds every document. */
 export async function buildIndex(run: Run, { model, store }: Subject, index: IndexDefinition): Promise<void> {
-  const { indexes } = store.engine;
+  const { indexes, upkeep } = store.engine;
   const { name } = index;
   await run.lock.confirm();
   if ((await indexes.state(name))?.ranOutOfMemory) await dropIndex(run, { model, store }, name);
   await indexes.create(index);
+  if (upkeep && (await indexes.state(name))?.isScanning) {
+    await fillIndex(store, (done) => run.reach({ phase: "index", model, name, done }));
+    await upkeep.markBuilt(name);
+  }
   const built = await untilComplete(indexes, name, ({ documents }) =>
     run.reach({ phase: "index", model, name, done: documents }),
   );

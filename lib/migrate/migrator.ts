@@ -5,6 +5,8 @@ import { checkOptionNames } from "../options.js";
 import type { Store } from "../write/store.js";
 import { findUnindexed, prepareDocuments } from "./audit.js";
 import { buildConstraints, dropConstraint } from "./constraints.js";
+import { dropOtherEngine } from "./engine-change.js";
+import { mendEntries } from "./entries.js";
 import { type Definition, modelField, RUNS, UNDOING } from "./history.js";
 import { buildIndex, dropIndex, makeLive, untilComplete } from "./indexes.js";
 import { Journal, type Records } from "./journal.js";
@@ -102,7 +104,7 @@ export class Migrator {
     if (!surveys.every(isSettled) || records.get(UNDOING) !== undefined) {
       result = await this.#locked(options, async (run) => {
         ({ surveys, records } = await this.#overview(options.finalize));
-        await this.#apply(run, { surveys, records });
+        await this.#apply(run, { surveys, records }, options.finalize);
         return { changes: plansOf(surveys), skipped: run.skipped };
       });
     }
@@ -148,9 +150,11 @@ export class Migrator {
     );
   }
 
-  async #apply(run: Run, { surveys, records }: Overview): Promise<void> {
+  async #apply(run: Run, { surveys, records }: Overview, finalize = false): Promise<void> {
     if (records.get(UNDOING) !== undefined)
       throw new MigrationError("A rollback was cut short. Run the rollback again, to finish it, before migrating");
+    for (const { store, before, plan } of surveys)
+      if (plan.steps.length > 0) await dropOtherEngine(store, before, false);
     const runNumber = (records.get<number>(RUNS) ?? 0) + 1;
     const runners = new Map(
       surveys.map((found) => [found.model, new StepRunner(run, found, this.#database.keyring, found.applied)]),
@@ -161,6 +165,7 @@ export class Migrator {
     }
     // Every model is built before any is switched, so that bad documents in one leave all as they were.
     for (const found of surveys) await build(run, found);
+    for (const { store, before } of surveys) await dropOtherEngine(store, before, !finalize);
     const finished: Record<string, unknown> = {};
     for (const runner of runners.values()) Object.assign(finished, await runner.finish());
     // The record comes first: whoever finds it, even older code, can finish the switch.
@@ -186,8 +191,9 @@ async function build(run: Run, found: Survey): Promise<void> {
     if (name !== live?.name && !found.before.kept.includes(name)) await dropIndex(run, found, name);
   }
   await buildConstraints(run, found, plan.buildConstraints);
-  if (found.needsAudit)
-    run.refuse(model, await prepareDocuments(store, (done) => run.reach({ phase: "documents", model, done })));
+  const onBatch = (done: number): Promise<void> => run.reach({ phase: "documents", model, done });
+  if (found.needsAudit) run.refuse(model, await prepareDocuments(store, onBatch));
+  if (found.needsAudit && live) await mendEntries(store, onBatch);
   if (plan.index === "none") return;
   if (plan.index !== "beside") await buildIndex(run, found, currentOf(found).index);
   if (after.kept.includes(own.index.name)) await buildIndex(run, found, own.index);

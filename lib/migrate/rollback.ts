@@ -1,6 +1,7 @@
 import type { Keyring } from "../codec/keyring.js";
 import { MigrationError } from "../errors.js";
-import { modelField, modelRecord, type StepRecord, stepRecords, UNDOING } from "./history.js";
+import { engineOf, isOfOtherEngine } from "./engine-change.js";
+import { type ModelRecord, modelField, modelRecord, type StepRecord, stepRecords, UNDOING } from "./history.js";
 import { buildIndex, dropIndex, makeLive } from "./indexes.js";
 import type { Records } from "./journal.js";
 import type { Run } from "./run.js";
@@ -28,6 +29,8 @@ export async function rollBack(run: Run, setting: Setting): Promise<RollbackResu
   );
   const target = records.get<number>(UNDOING) ?? Math.max(0, ...runs);
   if (target === 0) throw new MigrationError("There is no migration to roll back");
+
+  for (const subject of subjects) checkSameEngine(subject, modelRecord(records, subject.store), target);
 
   const runners = new Map(
     subjects.map((subject) => [subject, new StepRunner(run, subject, keyring, stepRecords(records, subject.store))]),
@@ -71,4 +74,18 @@ export async function rollBack(run: Run, setting: Setting): Promise<RollbackResu
   }
   await run.lock.write({ [UNDOING]: undefined });
   return { steps: undoings.map(({ record }) => record.name), models, skipped: run.skipped };
+}
+
+function checkSameEngine({ model, store }: Subject, { history }: ModelRecord, target: number): void {
+  const involved = history.slice(
+    Math.max(
+      0,
+      history.findLastIndex(({ run }) => run < target),
+    ),
+  );
+  const other = involved.find(({ index }) => isOfOtherEngine(store, index));
+  if (!other) return;
+  throw new MigrationError(
+    `Nothing was rolled back: ${model} had the ${engineOf(other.index)} engine before or after the latest migration. To change engine, set the option and migrate`,
+  );
 }

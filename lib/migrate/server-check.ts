@@ -25,7 +25,7 @@ export async function checkModules(stores: readonly Store[]): Promise<void> {
 /** Returns the server's indexes, or nothing if it can have none and no model needs one. */
 export async function listIndexes(stores: readonly Store[]): Promise<ListedIndex[] | undefined> {
   const asker = stores.find(({ table }) => table.indexed.size > 0) ?? stores[0];
-  const indexes = await asker?.engine.indexes.listAll();
+  const indexes = await asker?.engine.indexes.listAll(stores.map(({ prefix }) => prefix));
   for (const { prefix: other } of indexes ?? [])
     for (const { prefix } of stores) if (other !== prefix) checkPrefixes(prefix, other);
   return indexes;

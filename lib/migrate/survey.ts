@@ -1,6 +1,7 @@
 import type { IndexState } from "../engine/indexes.js";
 import { MigrationError } from "../errors.js";
 import type { Store } from "../write/store.js";
+import { isOfOtherEngine } from "./engine-change.js";
 import {
   answersDiffer,
   type Definition,
@@ -64,12 +65,14 @@ export async function survey(
   const latest = before.history.findLast(({ id }) => id === before.latestCaller);
   const wasCurrent = current?.id !== own.id && before.history.some(({ id }) => id === own.id);
   const isBehind = !!current && wasCurrent && hasNewSteps(own, current);
-  if (isBehind && finalize) {
+  // Two engines cannot share a model, so whichever migrates last has it.
+  const changesEngine = !!current && isOfOtherEngine(store, current.index);
+  if (isBehind && (finalize || changesEngine)) {
     throw new MigrationError(
       `${model} has had data steps that this code lacks. Roll them back with the code that has them, or list them here`,
     );
   }
-  const isSuperseded = wasCurrent && !finalize;
+  const isSuperseded = wasCurrent && !finalize && !changesEngine;
   const isNew = current?.id !== own.id && !isSuperseded;
 
   // The code that may still be running: the current definition's, and whichever migrated last.

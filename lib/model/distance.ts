@@ -25,3 +25,24 @@ export function indexedDistance(center: GeoPoint, { longitude, latitude }: GeoPo
     latitude: cellCenter(latitude, MAX_INDEXED_LATITUDE),
   });
 }
+
+export interface Circle {
+  readonly center: GeoPoint;
+  readonly meters: number;
+}
+
+/** The south-west and north-east corners of a box around a circle. Its longitudes may run past ±180. */
+export function boxAround({ center, meters }: Circle): [GeoPoint, GeoPoint] {
+  // The metre is for the geohash's rounding.
+  const angle = (meters + 1) / EARTH_RADIUS_METERS;
+  const latitude = toRadians(center.latitude);
+  const holdsPole = angle + Math.abs(latitude) >= Math.PI / 2;
+  const width = holdsPole ? 180 : toDegrees(Math.asin(Math.sin(angle) / Math.cos(latitude)));
+  const height = toDegrees(angle);
+  return [
+    { longitude: center.longitude - width, latitude: Math.max(-90, center.latitude - height) },
+    { longitude: center.longitude + width, latitude: Math.min(90, center.latitude + height) },
+  ];
+}
+
+const toDegrees = (radians: number): number => (radians * 180) / Math.PI;

@@ -12,6 +12,7 @@ const TEXTS: Kind = ["a list of strings", (value) => Array.isArray(value) && val
 
 const KINDS: Record<keyof ModelOptions<PlainObject>, Kind> = {
   index: OBJECT,
+  compound: ["a list of lists of paths", (value) => Array.isArray(value) && value.every(TEXTS[1])],
   unique: ["a list", Array.isArray],
   primaryKey: TEXT,
   generateId: ["a function", (value) => typeof value === "function"],

@@ -92,6 +92,11 @@ export interface ModelOptions<Output> {
     readonly createdAt?: true | IndexOptions;
     readonly updatedAt?: true | IndexOptions;
   };
+  /**
+   * Lists of indexed fields. The plain engine then pages quickly through documents that have given values in all but
+   * the last of a list, in the order of the last. The search engine needs none, and ignores them.
+   */
+  readonly compound?: readonly (readonly (PropertyPath<Output, Comparable> | (string & {}))[])[];
   /** Fields, or groups of fields, that no two documents may share. */
   readonly unique?: readonly UniqueOption<PropertyPath<Output, Comparable>>[];
   /** The field whose value is the id. */

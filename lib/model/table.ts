@@ -5,6 +5,7 @@ import { withoutAccents } from "../text/accents.js";
 import { LANGUAGES, type Language } from "../text/language.js";
 import { splitWords } from "../text/words.js";
 import { type Compat, describeCompat } from "./compat.js";
+import { describeCompound } from "./compound.js";
 import { describeSchema, isZodSchema } from "./describe.js";
 import { describeEmbedding, type Embedding } from "./embedding.js";
 import { type Field, isScalar, resolveField } from "./field.js";
@@ -46,6 +47,7 @@ export interface ModelTable {
   /** For conditions and orders on an id that is not indexed. */
   readonly id: IndexedField;
   readonly lists: ReadonlyMap<string, List>;
+  readonly compounds: readonly (readonly IndexedField[])[];
   readonly unique: readonly UniqueConstraint[];
   readonly embeddings: readonly Embedding[];
   readonly compat: Compat | undefined;
@@ -148,6 +150,7 @@ export function buildTable(kind: StorageKind, name: string, schema: unknown, giv
     indexed,
     id: describeId(root, name, hashedIds),
     lists: listsOf(indexed.values()),
+    compounds: (options.compound ?? []).map((paths) => describeCompound(name, indexed, paths)),
     unique: (options.unique ?? []).map((option) => describeUnique(root, name, option)),
     embeddings: Object.entries(options.embed ?? {}).map(([field, option]) =>
       describeEmbedding(root, name, field, option, encrypted),

@@ -60,6 +60,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
 
   /** @internal */
   constructor(executor: QueryExecutor, state: QueryState) {
+    executor.checkCondition(state.where);
     this.#executor = executor;
     this.#state = state;
   }

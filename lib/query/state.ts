@@ -139,6 +139,8 @@ export interface GroupRefinements {
 /** Runs queries for the builder, which itself knows nothing of Redis. */
 export interface QueryExecutor {
   readonly table: ModelTable;
+  /** Fails if the engine cannot answer a condition. */
+  checkCondition(where: Expression): void;
   page(state: QueryState, offset: number, limit: number): Promise<{ items: PlainObject[]; total: number }>;
   pageAfter(state: QueryState, token: unknown, size: number): Promise<KeysetPage<PlainObject>>;
   /** Up to the limit. */

@@ -20,9 +20,10 @@ interface Step extends CommitEdits {
   ring?: number;
   tombstone?: { key: number; seen: number | undefined; version: string };
   change?: { feed: number; maxLength: string; fields: Range };
+  index?: { keys: number[]; args: Range; isUnchanged: boolean };
 }
 
-/** The keys and arguments of `commitScript`. It refuses what the server would refuse only after the first write. */
+/** The keys and arguments of the commit script. It refuses what the server would refuse only after the first write. */
 export class CommitSteps {
   readonly args: string[] = [""];
   readonly #places = new Map<string, number>();
@@ -69,6 +70,13 @@ export class CommitSteps {
         feed: this.#placeOf(store.feed.key),
         maxLength: String(table.feedLength),
         fields: this.#rangeOf(fields),
+      };
+    const { upkeep } = store.engine;
+    if (upkeep && slot.isChanged)
+      step.index = {
+        keys: upkeep.keys.map((own) => this.#placeOf(own)),
+        args: this.#rangeOf(upkeep.argumentsFor(key, slot.body)),
+        isUnchanged: slot.body === slot.original,
       };
     return step;
   }

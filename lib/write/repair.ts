@@ -30,6 +30,13 @@ export function repair(store: Store, key: string): Promise<boolean> {
   });
 }
 
+/** Makes a document's entries afresh, in an index that writes keep up. If it has gone, so do they. */
+export function reindex(store: Store, key: string): Promise<void> {
+  return atomically(store.connection, async (unit) => {
+    (await unit.slot(store, key)).reindexes = true;
+  });
+}
+
 /** Repairs documents for a query, which must answer all the same if it may not write or a document is unreadable. */
 export class Mender {
   readonly #store: Store;
@@ -45,7 +52,7 @@ export class Mender {
     const left = new Set(keys);
     const attempt = async (key: string): Promise<void> => {
       try {
-        await repair(this.#store, key);
+        await (this.#store.engine.upkeep ? reindex : repair)(this.#store, key);
         this.#mayWrite ??= true;
         left.delete(key);
       } catch (error) {

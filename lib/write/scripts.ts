@@ -205,11 +205,7 @@ local function add_to_feed(change)
 end
 `;
 
-/**
- * Applies the steps in ARGV[1] (see `CommitSteps`) all together or not at all. Returns nothing, { "stale" }, or
- * { "taken", claim key, its owner }.
- */
-export const commitScript: Script = new WriteScript(`${NEED}${SNAPSHOT}${PUT}${DOCUMENT_STEP}${SIDE_KEYS}${FEED}
+const COMMIT = `
 local commit, released = cjson.decode(ARGV[1]), {}
 local steps = commit.steps
 
@@ -227,6 +223,8 @@ for _, step in ipairs(steps) do
   end
   if tombstone or #step.claim > 0 then allowed('PTTL', key) end
   if step.change then check_feed(step.change) end
+  local keys = step.index and step.index.keys
+  step.opened = keys and open_index(KEYS[keys[1]], KEYS[keys[2]], KEYS[keys[3]])
   plan_document(key, step, body)
   for _, claim in ipairs(step.release) do
     if redis.call('GET', KEYS[claim]) == key then released[claim] = true end
@@ -256,10 +254,26 @@ for _, step in ipairs(steps) do
   keep_claims(key, step, left)
   if step.tombstone then keep_tombstone(step.tombstone, left) end
   if step.change then add_to_feed(step.change) end
+  if step.opened then keep_index(step.opened, key, step.index.isUnchanged, unpack(ARGV, unpack(step.index.args))) end
 end
 for _, step in ipairs(steps) do
   -- Tidying up is no part of the write, so it may fail.
   if step.ring and step.sweeps then pcall(sweep, KEYS[step.ring], 2 * #step.claim + 1) end
 end
 return {}
-`);
+`;
+
+const commitScripts = new Map<string, Script>();
+
+/**
+ * Applies the steps in ARGV[1] (see `CommitSteps`) all together or not at all. Returns nothing, { "stale" }, or
+ * { "taken", claim key, its owner }. `upkeep` is the Lua of the engine's `Upkeep`, if it has one.
+ */
+export function commitScriptWith(upkeep = ""): Script {
+  if (!commitScripts.has(upkeep))
+    commitScripts.set(
+      upkeep,
+      new WriteScript(NEED + SNAPSHOT + PUT + DOCUMENT_STEP + SIDE_KEYS + FEED + upkeep + COMMIT),
+    );
+  return commitScripts.get(upkeep) as Script;
+}

@@ -32,6 +32,8 @@ export class Slot {
   readonly released: Set<string> = new Set();
   /** A data step changes the shape of every document, which is no news for the change feed. */
   skipsFeed = false;
+  /** Its index entries are to be made afresh, even if nothing else changes. */
+  reindexes = false;
 
   #body: Body | null;
   #entry: Entry | undefined;
@@ -66,7 +68,11 @@ export class Slot {
 
   get isChanged(): boolean {
     return (
-      !!this.written || this.deleted || !!this.expiry || this.fieldTtls.size + this.claims.size + this.released.size > 0
+      this.reindexes ||
+      !!this.written ||
+      this.deleted ||
+      !!this.expiry ||
+      this.fieldTtls.size + this.claims.size + this.released.size > 0
     );
   }
 

@@ -3,7 +3,7 @@ import type { Connection } from "../connection/connection.js";
 import { ConflictError, UniqueError } from "../errors.js";
 import type { UniqueConstraint } from "../model/table.js";
 import { CommitSteps } from "./commit-steps.js";
-import { commitScript, snapshotScript } from "./scripts.js";
+import { commitScriptWith, snapshotScript } from "./scripts.js";
 import { Slot } from "./slot.js";
 import type { Store } from "./store.js";
 import { tombstoneOf } from "./tombstones.js";
@@ -124,7 +124,7 @@ export class UnitOfWork {
     const owners: [string, string][] = [];
     for (const [claim, owner] of this.#owners) owners.push([claim, (await owner) ?? ""]);
     const { keys, args } = new CommitSteps(slots, owners);
-    return commitScript.run(this.#connection, keys, args);
+    return commitScriptWith(slots[0]?.store.engine.upkeep?.lua).run(this.#connection, keys, args);
   }
 }
 

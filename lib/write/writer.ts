@@ -42,7 +42,9 @@ export class Writer {
   readonly #connection: Connection;
   readonly #defaultExpiry: Expiry | undefined;
   readonly #hasClaims: boolean;
-  /** A scope has to see the stored document, and so has the change feed. No bare command or direct script does. */
+  /** Only a commit adds to the change feed, or keeps up the engine's index. */
+  readonly #alwaysCommits: boolean;
+  /** A scope has to see the stored document too. No bare command or direct script does. */
   readonly #readsFirst: boolean;
   readonly #fieldsCanExpire: boolean;
   #hasAsyncSchema: boolean;
@@ -52,7 +54,8 @@ export class Writer {
     this.#connection = connection;
     this.#defaultExpiry = modelExpiry(store.table, "ifNew");
     this.#hasClaims = store.table.unique.length > 0;
-    this.#readsFirst = store.scope !== undefined || store.feed !== undefined;
+    this.#alwaysCommits = store.feed !== undefined || store.engine.upkeep !== undefined;
+    this.#readsFirst = store.scope !== undefined || this.#alwaysCommits;
     this.#fieldsCanExpire = [...store.table.root.fields.keys()].some((name) => !whyNotExpirable(store.codec, name));
     this.#hasAsyncSchema = isAsyncSchema(store.table.root.schema);
   }
@@ -131,7 +134,7 @@ export class Writer {
 
   /** A save that only creates cannot take over a document outside the scope. */
   #needsCommit({ mustCreate }: Draft): boolean {
-    return this.#readsFirst && (!mustCreate || this.#store.feed !== undefined);
+    return this.#alwaysCommits || (this.#readsFirst && !mustCreate);
   }
 
   #saveLater(makeDraft: () => Draft | Promise<Draft>, input: unknown, schema: UserCode): Promise<PlainObject> {

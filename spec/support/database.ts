@@ -4,17 +4,24 @@ import { afterAll, inject } from "vitest";
 import { tableOf } from "../../lib/model/model.js";
 import { connectRaw } from "./raw.js";
 
-/** Both model kinds, typed as one so that a suite can be written once. */
-export const KINDS = [
+/** Whether the shared server has the search and JSON modules. */
+export const hasModules = inject("hasModules");
+
+const BOTH_KINDS = [
   { kind: "hash", Model: HashModel as unknown as typeof JsonModel },
   { kind: "json", Model: JsonModel },
 ] as const;
+/** The model kinds that the server can hold, typed as one so that a suite can be written once. */
+export const KINDS = (hasModules ? BOTH_KINDS : BOTH_KINDS.slice(0, 1)) as unknown as typeof BOTH_KINDS;
 
 export const url = inject("redisUrl");
 
 /** REDIS_ZOD_OM_TEST_CLUSTER_URL points the suite at a cluster. */
 export const isCluster = inject("isCluster");
 
+/** REDIS_ZOD_OM_TEST_ENGINE=plain runs the suite on the plain engine. */
+export const engine = inject("engine");
+export const isPlain = engine === "plain";
 /** What `createDatabase` needs to reach the shared server. */
 export const connectionOptions = { url, cluster: isCluster };
 
@@ -33,14 +40,20 @@ export const newNamespace = () => `${root}-${randomUUID().slice(0, 8)}`;
 export const oneSlotNamespace = () => (isCluster ? `${root}-{${randomUUID().slice(0, 8)}}` : newNamespace());
 
 const hasUnique = (model: unknown) => model instanceof Object && tableOf(model, "a model").unique.length > 0;
-const namespaceFor = (models: unknown[]) => (isCluster && models.some(hasUnique) ? oneSlotNamespace() : newNamespace());
+const namespaceFor = (models: unknown[]) =>
+  isCluster && (isPlain || models.some(hasUnique)) ? oneSlotNamespace() : newNamespace();
 
 /** A database in a namespace of its own, unless one is given. It is closed and emptied after the file's tests. */
 export const open = ((options: any) => {
   const server = options.url || options.sentinel || Array.isArray(options.cluster) ? {} : connectionOptions;
   // A client of the shared cluster serves as the pattern for one to each node.
   const way = options.client ? { cluster: isCluster && options.client.options?.url === url } : server;
-  const db = createDatabase({ ...way, namespace: namespaceFor(Object.values(options.models ?? {})), ...options });
+  const db = createDatabase({
+    ...way,
+    engine,
+    namespace: namespaceFor(Object.values(options.models ?? {})),
+    ...options,
+  });
   opened.push(db);
   return db;
 }) as typeof createDatabase;
@@ -71,7 +84,8 @@ export async function collect<Item>(items: AsyncIterable<Item>): Promise<Item[]>
 // The server may be somebody's own, so only what this file made is removed.
 afterAll(async () => {
   await Promise.all(opened.map((db) => db.close()));
-  for (const index of await redis("FT._LIST")) if (index.startsWith(root)) await redis("FT.DROPINDEX", index);
+  for (const index of hasModules ? await redis("FT._LIST") : [])
+    if (index.startsWith(root)) await redis("FT.DROPINDEX", index);
   const keys = await keysLike(`${root}*`);
   for (let start = 0; start < keys.length; start += 5000)
     await Promise.all(keys.slice(start, start + 5000).map((key) => redis("UNLINK", key)));

@@ -1,11 +1,6 @@
-import { distanceBetween, EARTH_RADIUS_METERS, toRadians } from "../../model/distance.js";
+import { type Circle, distanceBetween, EARTH_RADIUS_METERS, toRadians } from "../../model/distance.js";
 import { type GeoPoint, MAX_INDEXED_LATITUDE } from "../../model/geo-point.js";
 import { boundsOf } from "../../model/polygon.js";
-
-export interface Circle {
-  readonly center: GeoPoint;
-  readonly meters: number;
-}
 
 /** A circle that holds a polygon, with a little to spare for the geohash's rounding. */
 export function circleAround(corners: readonly GeoPoint[]): Circle {
@@ -32,19 +27,3 @@ export function safeRadius(center: GeoPoint, meters: number): number | undefined
     if (cellAt(assumed) === cellAt(actual) && cellAt(-assumed) === cellAt(-actual)) return radius;
   }
 }
-
-/** The south-west and north-east corners of a box around a circle. Its longitudes may run past ±180. */
-export function boxAround({ center, meters }: Circle): [GeoPoint, GeoPoint] {
-  // The metre is for the geohash's rounding.
-  const angle = (meters + 1) / EARTH_RADIUS_METERS;
-  const latitude = toRadians(center.latitude);
-  const holdsPole = angle + Math.abs(latitude) >= Math.PI / 2;
-  const width = holdsPole ? 180 : toDegrees(Math.asin(Math.sin(angle) / Math.cos(latitude)));
-  const height = toDegrees(angle);
-  return [
-    { longitude: center.longitude - width, latitude: Math.max(-90, center.latitude - height) },
-    { longitude: center.longitude + width, latitude: Math.min(90, center.latitude + height) },
-  ];
-}
-
-const toDegrees = (radians: number): number => (radians * 180) / Math.PI;

@@ -1,11 +1,11 @@
 import { insideEdges } from "../../codec/geo-text.js";
 import type { Attribute } from "../../codec/layout.js";
-import { GEOHASH_CELLS } from "../../model/distance.js";
+import { boxAround, type Circle, GEOHASH_CELLS } from "../../model/distance.js";
 import { type GeoPoint, GRID_STEPS_PER_DEGREE, MAX_INDEXED_LATITUDE, onGrid } from "../../model/geo-point.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import { boundsOf } from "../../model/polygon.js";
 import type { LeafOf } from "../../query/expression.js";
-import { boxAround, type Circle, circleAround, safeRadius } from "./circles.js";
+import { circleAround, safeRadius } from "./circles.js";
 import { allOf, anyOf, type Clause } from "./clauses.js";
 import { polygonFilter } from "./polygon-filter.js";
 import { between, numberLiteral } from "./syntax.js";

@@ -1,0 +1,119 @@
+import type { Body } from "../../codec/format.js";
+import { Script } from "../../connection/script.js";
+import type { Keyspace } from "../../storage/keyspace.js";
+import type { Reader } from "../../storage/reader.js";
+import type { Discrepancy, Upkeep } from "../upkeep.js";
+import type { Catalog } from "./catalog.js";
+import { BEFORE_ENTRY, unescaped } from "./cells.js";
+import { type Columns, TAG_LENGTH } from "./columns.js";
+import { indexKeysOf } from "./index-keys.js";
+import { ROWS, UPKEEP } from "./row-lua.js";
+import { type RowMaker, STALE } from "./rows.js";
+
+const ROWS_AT_ONCE = 1000;
+
+/** KEYS: the rows, and then documents. ARGV: their ids. Gives each one's row and deadline. */
+const rowsScript = new Script(
+  `local found = {}
+for at, id in ipairs(ARGV) do
+  found[at] = { redis.call('HGET', KEYS[1], id) or '', string.format('%.0f', redis.call('PEXPIRETIME', KEYS[at + 1])) }
+end
+return found`,
+  { readOnly: true },
+);
+
+/** KEYS: the rows. ARGV: the prefix and a cursor. Gives the next cursor, and the ids of rows that have no document. */
+const orphansScript = new Script(
+  `${ROWS}
+local index, orphans = { prefix = ARGV[1] }, {}
+local cursor, fields = unpack(redis.call('HSCAN', KEYS[1], ARGV[2], 'COUNT', ${ROWS_AT_ONCE}))
+for at = 1, #fields, 2 do
+  local id, expires = fields[at], string.find(fields[at + 1], '\\1~', 1, true)
+  if id ~= '' and redis.call('EXISTS', key_of(index, id)) == 0 then orphans[#orphans + 1] = { id, expires and 1 or 0 } end
+end
+return { cursor, orphans }`,
+  { readOnly: true },
+);
+
+type Stored = [row: string, deadline: string];
+
+const entriesOf = (row: string): string[] => row.split(BEFORE_ENTRY).slice(1);
+const tagOf = (entry: string): string => entry.slice(entry.startsWith(STALE) ? STALE.length : 0).slice(0, TAG_LENGTH);
+
+/** Keeps the rows of a model in step with its documents. */
+export class RowUpkeep implements Upkeep {
+  readonly lua: string = UPKEEP;
+  readonly keys: readonly string[];
+  readonly #space: Keyspace;
+  readonly #reader: Reader;
+  readonly #columns: Columns;
+  readonly #rows: RowMaker;
+  readonly #catalog: Catalog;
+
+  constructor(space: Keyspace, reader: Reader, columns: Columns, rows: RowMaker, catalog: Catalog) {
+    this.keys = indexKeysOf(space.prefix);
+    this.#space = space;
+    this.#reader = reader;
+    this.#columns = columns;
+    this.#rows = rows;
+    this.#catalog = catalog;
+  }
+
+  argumentsFor(key: string, body: Body | null): string[] {
+    return [this.#space.prefix, this.#columns.tags, this.#rows.idOf(key), body ? this.#rows.ofBody(key, body) : ""];
+  }
+
+  markBuilt(name: string): Promise<void> {
+    return this.#catalog.markBuilt(name);
+  }
+
+  async compare(keys: readonly string[]): Promise<Discrepancy[]> {
+    const ready = await this.#catalog.ready();
+    const { all, compounds } = this.#columns;
+    const judged = new Set([...all, ...compounds].map(({ tag }) => tag).filter((tag) => ready.has(tag)));
+    if (judged.size === 0) return [];
+    const before = await this.#stored(keys);
+    const bodies = await this.#reader.bodies(keys);
+    const after = await this.#stored(keys);
+    return keys.flatMap((key, at) => {
+      const [stored, body] = [after[at] as Stored, bodies[at]];
+      // Each write of ours changes the row, and leaves it right.
+      if (!body || stored[0] !== before[at]?.[0] || stored[1] === "-2") return [];
+      const kind = differenceOf(stored, this.#rows.ofBody(key, body), judged);
+      return kind ? { key, kind } : [];
+    });
+  }
+
+  async *orphans(): AsyncGenerator<Discrepancy[], void, undefined> {
+    const { connection, prefix } = this.#space;
+    const rowsKey = this.keys.slice(-1);
+    let cursor = "0";
+    do {
+      const reply = await orphansScript.run<[string, [string, number][]]>(connection, rowsKey, [prefix, cursor]);
+      cursor = reply[0];
+      yield reply[1].map(([id, expires]) => ({ key: prefix + unescaped(id), kind: expires ? "known" : "deleted" }));
+    } while (cursor !== "0");
+  }
+
+  #stored(keys: readonly string[]): Promise<Stored[]> {
+    const ids = keys.map((key) => this.#rows.idOf(key));
+    return rowsScript.run(this.#space.connection, [...this.keys.slice(-1), ...keys], ids);
+  }
+}
+
+function differenceOf(
+  [row, deadline]: Stored,
+  right: string,
+  judged: ReadonlySet<string>,
+): Discrepancy["kind"] | undefined {
+  if (row === "") return "added";
+  // A deadline that is noted too early does no harm: a query asks the key.
+  const noted = Number(/\x01~(\d+)/.exec(row)?.[1] ?? Number.POSITIVE_INFINITY);
+  if (Number(deadline) >= 0 && noted > Number(deadline)) return "changed";
+  const [held, wanted] = [new Set(entriesOf(row)), new Set(entriesOf(right))];
+  const differing = [...held, ...wanted].filter((entry) => held.has(entry) !== wanted.has(entry));
+  const tags = differing.map(tagOf).filter((tag) => judged.has(tag));
+  if (tags.length === 0) return undefined;
+  const marked = new Set([...held].filter((entry) => entry.startsWith(STALE)).map(tagOf));
+  return tags.every((tag) => marked.has(tag)) ? "known" : "changed";
+}

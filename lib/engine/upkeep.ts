@@ -1,0 +1,24 @@
+import type { Body } from "../codec/format.js";
+
+/** A document that the index does not have as it is. */
+export interface Discrepancy {
+  readonly key: string;
+  /** What another program did to it. Queries are aware of one that is `known`, and answer rightly. */
+  readonly kind: "added" | "changed" | "deleted" | "known";
+}
+
+/** For an index that the server does not keep up by itself, so that each write has to. */
+export interface Upkeep {
+  /**
+   * Lua for a `WriteScript`. Before any write, `open_index(keys…)` gives an index, or false if there is none to keep
+   * up. After the document's, `keep_index(index, key, is_unchanged, arguments…)` changes its entries, and cannot fail.
+   */
+  readonly lua: string;
+  readonly keys: readonly string[];
+  argumentsFor(key: string, body: Body | null): string[];
+  /** Says that every document has been given its entries since the index was created. */
+  markBuilt(name: string): Promise<void>;
+  compare(keys: readonly string[]): Promise<Discrepancy[]>;
+  /** Yields the documents that the index has and the server has not, a batch at a time. */
+  orphans(): AsyncIterable<Discrepancy[]>;
+}
