@@ -117,6 +117,12 @@ export async function run(args: readonly string[]): Promise<number> {
     .description("run a local development server that keeps its data")
     .option("-p, --port <port>", "the port, on 127.0.0.1", parsePort, 6379)
     .option("--dir <folder>", "where the data is kept", ".redis-data")
+    // Valkey cannot read the files of Redis 7.4 or later.
+    .addOption(
+      new Option("--valkey", "run Valkey, which has no search or JSON; --dir defaults to .valkey-data").implies({
+        dir: ".valkey-data",
+      }),
+    )
     .action(async (flags) => {
       exitCode = await server(output, flags);
     });

@@ -7,12 +7,13 @@ const WATCH_MS = 500;
 export interface ServerFlags {
   readonly port: number;
   readonly dir: string;
+  readonly valkey?: boolean;
 }
 
 /** Runs until it is interrupted, then lets the server finish writing its files. */
-export async function server(output: Output, { port, dir }: ServerFlags): Promise<number> {
+export async function server(output: Output, { port, dir, valkey }: ServerFlags): Promise<number> {
   const dataDir = resolve(dir);
-  const { url, pid, stop } = await startServer({ port, dataDir });
+  const { url, pid, stop } = await startServer({ server: valkey ? "valkey" : "redis", port, dataDir });
   let watch: NodeJS.Timeout | undefined;
   try {
     await new Promise<void>((interrupted, died) => {
@@ -25,7 +26,7 @@ export async function server(output: Output, { port, dir }: ServerFlags): Promis
         }
       }, WATCH_MS);
       output.result({ url, pid, dataDir }, [
-        `Redis is ready at ${url}`,
+        `${valkey ? "Valkey" : "Redis"} is ready at ${url}`,
         `Its data is kept in ${dataDir}. Ctrl-C stops it.`,
       ]);
     });

@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { explain } from "./start-error.js";
-import { PROJECT, type Wheel } from "./wheels.js";
+import type { Wheel } from "./wheels.js";
 
 const PAGE_TIMEOUT_MS = 30_000;
 const FILE_TIMEOUT_MS = 600_000;
@@ -18,7 +18,7 @@ export function packageIndex(): URL {
 /** Looks a file up in a "simple" index (PEP 503) and downloads it. The caller checks the bytes. */
 export async function fetchFromIndex(wheel: Wheel, index: URL): Promise<Uint8Array> {
   try {
-    const page = await get(new URL(`${PROJECT}/`, index), index, "text/html", PAGE_TIMEOUT_MS);
+    const page = await get(new URL(`${wheel.project.name}/`, index), index, "text/html", PAGE_TIMEOUT_MS);
     const link = [...(await page.text()).matchAll(/href=["']([^"'#]+)/g)]
       .map(([, href = ""]) => href.replaceAll("&amp;", "&"))
       .find((href) => href.split("?")[0]?.endsWith(wheel.file));
@@ -46,10 +46,11 @@ async function get(url: URL, index: URL, accept: string, timeoutMs: number): Pro
 
 /** Downloads with pip, which knows of proxies, certificates and mirrors that Node does not. It runs no package code. */
 export async function fetchWithPip(wheel: Wheel, folder: string): Promise<Uint8Array> {
-  const [, version, , , , platform = ""] = wheel.file.replace(/\.whl$/, "").split("-");
-  const target = ["--only-binary", ":all:", "--python-version", "3.9", "--platform", platform];
+  const { name, python } = wheel.project;
+  const [, version, ...tags] = wheel.file.replace(/\.whl$/, "").split("-");
+  const target = ["--only-binary", ":all:", "--python-version", python, "--platform", tags.at(-1) ?? ""];
   const manner = ["--no-deps", "--no-input", "--no-cache-dir", "--disable-pip-version-check", "--retries", "1"];
-  const args = ["-m", "pip", "download", ...target, ...manner, "--dest", folder, `${PROJECT}==${version}`];
+  const args = ["-m", "pip", "download", ...target, ...manner, "--dest", folder, `${name}==${version}`];
   await promisify(execFile)("python3", args, { cwd: folder, timeout: FILE_TIMEOUT_MS });
   return readFile(join(folder, wheel.file));
 }

@@ -4,23 +4,26 @@ import type { AsyncDisposal } from "../disposal.js";
 import { showValue } from "../options.js";
 import { launch } from "./launch.js";
 import { locateRedis } from "./locate.js";
+import { locateValkey } from "./locate-valkey.js";
 import { ServerStartError } from "./start-error.js";
 
 /** The options of `startServer`. */
 export interface ServerOptions {
+  /** Which server to start. By default, Redis. Valkey has no modules: no search, JSON or Bloom. */
+  readonly server?: "redis" | "valkey";
   /** The loopback port to listen on. By default, a free one. */
   readonly port?: number;
   /** A folder that keeps the data, in an append-only file, between runs. By default nothing is kept. */
   readonly dataDir?: string;
   /** Further `redis-server` arguments, such as `["--maxmemory", "50mb"]`. */
   readonly args?: readonly string[];
-  /** `false` starts plain Redis, without search, JSON and Bloom. */
+  /** `false` starts plain Redis, without search, JSON and Bloom. With Valkey, `true` is an error. */
   readonly modules?: boolean;
   /** Receives the notice of a first-run download. By default it goes to standard error. */
   readonly log?: (message: string) => void;
 }
 
-/** A running Redis. */
+/** A running Redis or Valkey. */
 export interface TestServer {
   /** For the `url` of `createDatabase`. */
   readonly url: string;
@@ -39,7 +42,8 @@ export interface TestServer {
 /**
  * Starts a real Redis with search and JSON on a loopback port, downloading Redis Stack once if none is installed.
  * The server ends with this process at the latest. If `REDIS_ZOD_OM_TEST_URL` is set, that server is returned
- * instead, unless `port`, `dataDir`, `args` (even `[]`) or `modules: false` asks for a new process.
+ * instead, unless `port`, `dataDir`, `args` (even `[]`), `modules: false` or `server: "valkey"` asks for a new
+ * process.
  *
  * @example
  * await using server = await startServer(); // or call server.stop()
@@ -50,12 +54,14 @@ export async function startServer(options: ServerOptions = {}): Promise<TestServ
   return { ...server, [Symbol.asyncDispose]: server.stop };
 }
 
-async function namedOrNewServer({ port, dataDir, args, modules = true, log }: ServerOptions): Promise<TestServer> {
+async function namedOrNewServer(options: ServerOptions): Promise<TestServer> {
+  const { server = "redis", port, dataDir, args, modules = server === "redis", log } = options;
   const namedUrl = process.env.REDIS_ZOD_OM_TEST_URL;
   const needsOwnProcess = port !== undefined || dataDir !== undefined || args !== undefined || !modules;
   if (namedUrl && !needsOwnProcess) return namedServer(namedUrl);
 
-  const { binary, moduleArgs } = await locateRedis({ modules, log });
+  const { binary, moduleArgs } =
+    server === "valkey" ? await locateValkey({ log }) : await locateRedis({ modules, log });
   const storageArgs = dataDir === undefined ? [] : await appendOnlyIn(resolve(dataDir));
   return launch(binary, ["--save", "", ...storageArgs, ...moduleArgs, ...(args ?? [])], {
     port,
@@ -64,7 +70,7 @@ async function namedOrNewServer({ port, dataDir, args, modules = true, log }: Se
   });
 }
 
-const OPTIONS = ["port", "dataDir", "args", "modules", "log"];
+const OPTIONS = ["server", "port", "dataDir", "args", "modules", "log"];
 
 function checkOptions(options: ServerOptions): void {
   if (typeof options !== "object" || options === null)
@@ -72,7 +78,15 @@ function checkOptions(options: ServerOptions): void {
   const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
   if (unknown !== undefined)
     throw new ServerStartError(`startServer has no option "${unknown}". The options are ${OPTIONS.join(", ")}`);
-  const { port, dataDir, args } = options;
+  const { server, port, dataDir, args, modules } = options;
+  if (server !== undefined && server !== "redis" && server !== "valkey") {
+    throw new ServerStartError(`server must be "redis" or "valkey", not ${showValue(server)}`);
+  }
+  if (server === "valkey" && modules) {
+    throw new ServerStartError(
+      'Valkey has no modules: leave out modules: true, or use server: "redis" for search and JSON',
+    );
+  }
   if (port !== undefined && !(Number.isInteger(port) && port >= 1 && port <= 65_535)) {
     throw new ServerStartError(`port must be a whole number from 1 to 65535, not ${showValue(port)}`);
   }
