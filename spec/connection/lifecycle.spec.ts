@@ -27,7 +27,7 @@ const FOR_EVER = { blockMs: Number.POSITIVE_INFINITY };
 const blockedClients = async () => Number(/blocked_clients:(\d+)/.exec(await server.redis("INFO", "clients"))?.[1]);
 
 it("runs on the version of node-redis that was asked for", async () => {
-  const own = await ownServer({ modules: false });
+  const own = await ownServer();
   await database({ models, url: own.url }).notes.get("1");
   const wanted = process.env.REDIS_ZOD_OM_TEST_NODE_REDIS || "6";
   const versions = [...(await own.redis("CLIENT", "LIST")).matchAll(/lib-ver=(\d+)/g)].map(([, major]) => major);
