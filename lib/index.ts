@@ -28,6 +28,7 @@ export type { Collection, NamedKeys, ValueAt } from "./model/paths.js";
 export { geoPolygon } from "./model/polygon.js";
 export { vector } from "./model/vector.js";
 export type { Aggregation, Grouped, GroupKeys, Reducer, Reducers, Results } from "./query/aggregation.js";
+export type { CachedQuery } from "./query/cached-query.js";
 export { and, type Condition, not, or, raw } from "./query/condition.js";
 export type {
   ArrayOperators,

@@ -1,14 +1,22 @@
-// A tour on real data. Run: npm start
+// A tour on real data. Run: npm start, or on Valkey with the plain engine: npm start -- --valkey
 import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
 import type { Query } from "redis-zod-om";
-import { type City, readCities } from "./city.js";
+import { type City, type CityHash, readCities } from "./city.js";
 import { loadCities } from "./load.js";
 
-async function show(title: string, query: Query<typeof City>, { isOneCommand = true } = {}): Promise<void> {
+const { valkey } = parseArgs({ options: { valkey: { type: "boolean" } } }).values;
+
+async function show(
+  title: string,
+  query: Query<typeof City | typeof CityHash>,
+  { isOneCommand = true } = {},
+): Promise<void> {
   const start = performance.now();
   const { items, total } = await query.page(0, 5);
   console.log(`\n${title}: ${total.toLocaleString("en")} matches in ${(performance.now() - start).toFixed(1)} ms`);
-  if (isOneCommand) {
+  // The plain engine sends a script, which is too long to show.
+  if (isOneCommand && !valkey) {
     const command = query.limit(5).toCommand();
     console.log(`  ${command.map((word) => (/^[\w.:-]+$/.test(word) ? word : `'${word}'`)).join(" ")}`);
   }
@@ -17,7 +25,7 @@ async function show(title: string, query: Query<typeof City>, { isOneCommand = t
   }
 }
 
-const { db, stop } = await loadCities(readCities());
+const { db, stop } = await loadCities(readCities(), { valkey });
 try {
   const paris = { longitude: 2.3488, latitude: 48.8534 };
   await show("Tag: the largest in Japan", db.cities.find({ country: "JP" }).sortBy("population", "desc"));

@@ -1,8 +1,8 @@
 import { createDatabase, type Database, type InputOf } from "redis-zod-om";
 import { startServer } from "redis-zod-om/testing";
-import { City, CREDIT } from "./city.js";
+import { City, CityHash, CREDIT } from "./city.js";
 
-export type Cities = Database<{ cities: typeof City }>;
+export type Cities = Database<{ cities: typeof City | typeof CityHash }>;
 
 /** Redraws one line on a terminal, and prints a line for each quarter elsewhere. */
 function showProgress(done: number, total: number): void {
@@ -16,9 +16,15 @@ function showProgress(done: number, total: number): void {
 /** Starts a server, migrates and loads the cities. `stop` undoes all of it. */
 export async function loadCities(
   rows: readonly InputOf<typeof City>[],
+  { valkey = false } = {},
 ): Promise<{ db: Cities; stop(): Promise<void> }> {
-  const server = await startServer();
-  const db = createDatabase({ models: { cities: City }, url: server.url, namespace: "redis-zod-om-demo" });
+  const server = await startServer(valkey ? { server: "valkey" } : {});
+  const db = createDatabase({
+    models: { cities: valkey ? CityHash : City },
+    engine: valkey ? "plain" : "search",
+    url: server.url,
+    namespace: "redis-zod-om-demo",
+  });
   async function stop(): Promise<void> {
     try {
       // A server that was already running is somebody's own, so the cities do not stay on it.

@@ -19,6 +19,7 @@ import type { Store } from "../write/store.js";
 import { stageDelete } from "../write/writer.js";
 import { aggregate } from "./aggregate.js";
 import { changeMatches } from "./bulk-changes.js";
+import { readCachedPage } from "./cached.js";
 import { countMatches, startCount } from "./count.js";
 import { explainRun } from "./explain.js";
 import { pageAfter } from "./keyset.js";
@@ -74,6 +75,10 @@ export class Executor implements QueryExecutor {
       const { items, next } = await pageAfter(run, after, size, presenter.paths);
       return { items: await presenter.present(run, items), next };
     });
+  }
+
+  cachedPage(asked: QueryState, ttlMs: number, offset: number, limit: number): Promise<Documents> {
+    return readCachedPage(this.#store, asked, this.#presenter(asked), { ttlMs, offset, limit });
   }
 
   count(asked: QueryState): Promise<number> {

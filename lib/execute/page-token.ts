@@ -16,7 +16,7 @@ export const asServed = (bookmark: Bookmark): Position => ({ ...bookmark, values
 const CHECK_LENGTH = 12;
 
 /** Differs between queries that have other matches or another order. */
-function fingerprint({ prefix, codec, scope }: Store, state: RunState): string {
+export function describeQuery({ prefix, codec, scope }: Store, state: RunState): string {
   const { where, sort, search } = state.asked ?? state;
   const searched = search ? [search.match, search.prefer?.path, search.neighbours] : [];
   const describe = function (
@@ -31,11 +31,10 @@ function fingerprint({ prefix, codec, scope }: Store, state: RunState): string {
     if (name === "terms" && this.field?.encrypted) return codec.secrets?.hash("token", value);
     return typeof value === "symbol" ? [value.description] : value;
   };
-  return digest(
-    JSON.stringify([prefix, where, sort, ...searched, ...(scope ? [scope.where] : [])], describe),
-    CHECK_LENGTH,
-  );
+  return JSON.stringify([prefix, where, sort, ...searched, ...(scope ? [scope.where] : [])], describe);
 }
+
+const fingerprint = (store: Store, state: RunState): string => digest(describeQuery(store, state), CHECK_LENGTH);
 
 const toStored = (value: SortValue): unknown => (typeof value === "bigint" ? [String(value)] : (value ?? null));
 

@@ -19,6 +19,7 @@ import {
   toGroupKey,
 } from "./aggregation.js";
 import { checkCount, checkMaxScanned, checkNoMore, checkOptions, checkTimeout, isDescending } from "./arguments.js";
+import { CachedQuery, type CacheOptions } from "./cached-query.js";
 import type { CheckedGroupPath, CheckedParamPath, CheckedSortPath } from "./checked-paths.js";
 import { combine, emptied } from "./expression.js";
 import type { CheckedFilter, DistanceUnit, GroupPath, PathWith, SortablePath } from "./field-types.js";
@@ -222,6 +223,15 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return this.#with({
       distance: { field, origin: checkPoint(field, origin), metersPerUnit: metersPer(field, unit) },
     });
+  }
+
+  /**
+   * Keeps the ordered ids of the matches on the server for `ttl` seconds, and shares them between processes.
+   *
+   * @example await query.cached({ ttl: 60 }).page(40, 20)
+   */
+  cached(options: CacheOptions): CachedQuery<RowOf<Document, Extras>> {
+    return new CachedQuery(this.#executor, this.#state, options);
   }
 
   /**

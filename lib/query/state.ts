@@ -143,6 +143,12 @@ export interface QueryExecutor {
   checkCondition(where: Expression): void;
   page(state: QueryState, offset: number, limit: number): Promise<{ items: PlainObject[]; total: number }>;
   pageAfter(state: QueryState, token: unknown, size: number): Promise<KeysetPage<PlainObject>>;
+  cachedPage(
+    state: QueryState,
+    ttlMs: number,
+    offset: number,
+    limit: number,
+  ): Promise<{ items: PlainObject[]; total: number }>;
   /** Up to the limit. */
   count(state: QueryState): Promise<number>;
   batches(state: QueryState, isLoop: boolean): AsyncIterable<PlainObject[]>;

@@ -23,19 +23,24 @@ const PAGES: { title: string; test(city: City): boolean; direction: 1 | -1 }[] =
   { title: "Radius", test: (city) => kilometresFromParis(city) <= 50, direction: -1 },
 ];
 
-it("runs the demo to its end, with the right pages", async () => {
+async function runAndCheck(...flags: string[]) {
   const env = { ...process.env, REDIS_ZOD_OM_TEST_URL: "" };
-  const { stdout } = await promisify(execFile)(process.execPath, ["--import", "tsx", "examples/cities/demo.ts"], {
-    env,
-  });
+  const { stdout } = await promisify(execFile)(
+    process.execPath,
+    ["--import", "tsx", "examples/cities/demo.ts", ...flags],
+    {
+      env,
+    },
+  );
   expect(stdout).toContain("GeoNames");
   expect(stdout).toContain("135,233 of 135,233");
   const cities = readCities();
   for (const { title, test, direction } of PAGES) {
-    const [heading, , ...lines] = stdout
+    const [heading, ...lines] = stdout
       .split("\n\n")
       .find((part) => part.startsWith(title))!
-      .split("\n");
+      .split("\n")
+      .filter((line) => !line.startsWith("  FT.SEARCH"));
     const matches = cities.filter(test).sort((a, b) => direction * (a.population - b.population));
     expect(heading).toContain(`: ${matches.length.toLocaleString("en")} matches`);
     const wanted = matches.slice(0, 5).map((city) => [city.population.toLocaleString("en"), city.country, city.name]);
@@ -58,8 +63,17 @@ it("runs the demo to its end, with the right pages", async () => {
       .slice(0, 5)
       .map(({ name }) => name),
   );
+  expect(stdout).toMatch(/ttl 1 s, matches 1\n.*get null, matches 0/);
+  return stdout;
+}
+
+it("runs the demo on Valkey to its end, with the right pages", async () => {
+  expect(await runAndCheck("--valkey")).not.toContain("FT.SEARCH");
+}, 240_000);
+
+it("runs the demo to its end, with the right pages", async () => {
+  const stdout = await runAndCheck();
   expect(stdout).toMatch(/FT\.SEARCH .* '@country:\{JP\}' SORTBY population DESC.*\n.* JP {2}Tokyo\n/);
   expect(stdout).toMatch(/'@name:\(springs\)'.*\n.*Colorado Springs\n/);
   expect(stdout).toMatch(/'@location:\[2\.3488 48\.8534 50000 m\]'.*\n.* FR {2}Paris\n/);
-  expect(stdout).toMatch(/ttl 1 s, matches 1\n.*get null, matches 0/);
 }, 240_000);

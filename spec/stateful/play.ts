@@ -43,6 +43,7 @@ async function take(system: System, history: History, feeds: Feeds, step: Step, 
     if (problems.length > 0) return { problems };
     reply = await finalize();
   }
+  if (step.do === "import" || step.do === "outsideDelete") await system.mendIndex();
   const readings = await readDocuments(system);
   const events = await feeds.read();
   const misfits = outcomes.map((outcome) => [

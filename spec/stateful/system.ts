@@ -1,3 +1,5 @@
+import { internalsOf } from "../../lib/internals.js";
+import { mendEntries } from "../../lib/migrate/entries.js";
 import type { Build } from "../release/released-build.js";
 import { openApplication } from "./application.js";
 import type { Engine } from "./engine.js";
@@ -59,6 +61,11 @@ export function openSystem(build: Build, engine: Engine, server: OwnServer, shap
     find(db: any, probe: string) {
       const { where } = PROBES[probe]!;
       return where ? db.items.find((c: unknown) => where(c, shape, build)) : db.items.find();
+    },
+    /** The plain engine does not see another program's writes. This is the part of `finalize` that finds them. */
+    async mendIndex() {
+      for (const code of "engine" in options ? (["old", "new"] as const) : [])
+        await mendEntries(internalsOf(database(code)).stores.get("items")!, async () => {});
     },
     /** The next use starts the application anew. */
     async close(code: Code) {

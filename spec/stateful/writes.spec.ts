@@ -1,4 +1,4 @@
-import { afterAll, describe, expect, it } from "vitest";
+import { afterAll, describe, expect, inject, it } from "vitest";
 import { current } from "../release/current-build.js";
 import { loadReleased } from "../release/released-build.js";
 import { drawDirectScenario, drawScenario, drawScopedScenario } from "./draw.js";
@@ -38,12 +38,12 @@ const DRAWS = [
 ];
 if (buildName === "current")
   DRAWS.push({ kinds: "all kinds, with upserts, scopes and a feed", draw: drawScopedScenario, seeds: seedsOf(10) });
-const RUNS = DRAWS.flatMap(({ kinds, draw, seeds }) =>
-  Object.entries(ENGINES).map(([name, engine]) => [kinds, name, engine, draw, seeds] as const),
-);
+const serverName = inject("serverName");
+const setUpName = serverName === "modules" ? inject("engine") : serverName;
+const RUNS = DRAWS.map(({ kinds, draw, seeds }) => [kinds, setUpName, ENGINES[setUpName], draw, seeds] as const);
 
 describe.each(RUNS)(
-  `sequences of writes of %s, on the ${buildName} build and the %s engine`,
+  `sequences of writes of %s, on the ${buildName} build, set up as %s`,
   (_kinds, _name, engine, draw, seeds) => {
     const explorer = new Explorer(build, engine, draw);
     afterAll(async () => {

@@ -5,7 +5,7 @@ import { tableOf } from "../../lib/model/model.js";
 import { connectRaw } from "./raw.js";
 
 /** Whether the shared server has the search and JSON modules. */
-export const hasModules = inject("hasModules");
+export const hasModules = inject("serverName") === "modules";
 
 const BOTH_KINDS = [
   { kind: "hash", Model: HashModel as unknown as typeof JsonModel },

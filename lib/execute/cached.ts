@@ -1,0 +1,50 @@
+import { digest } from "../codec/hash-tags.js";
+import type { PlainObject } from "../model/node.js";
+import { EVERYTHING } from "../query/expression.js";
+import type { QueryState } from "../query/state.js";
+import { inBatches } from "../storage/batches.js";
+import type { Store } from "../write/store.js";
+import { keptIds } from "./kept-ids.js";
+import { matchesOf } from "./listing.js";
+import { Matcher } from "./matcher.js";
+import type { Documents } from "./page.js";
+import { describeQuery } from "./page-token.js";
+import type { Presenter } from "./presenter.js";
+import { Run, withRun } from "./run.js";
+import { withSearch, withText } from "./searching.js";
+
+/** Long enough that nobody can find two queries with one name. */
+const NAME_LENGTH = 32;
+
+async function keysInOrder(store: Store, asked: QueryState): Promise<string[]> {
+  const { limit } = asked;
+  if (limit === 0) return [];
+  const goal = { kind: "each", limit, mayStop: limit !== undefined } as const;
+  return withRun(Run.start(store, await withSearch(store, asked, true), goal), async (run) => {
+    const keys: string[] = [];
+    for await (const batch of matchesOf(run, new Matcher(run, [], "values"), false, limit))
+      for (const { id } of batch) keys.push(store.keyOf(id));
+    return keys;
+  });
+}
+
+/** A page of a query's kept ids. Its documents need not match any more, but they are in the scope. */
+export async function readCachedPage(
+  store: Store,
+  asked: QueryState,
+  presenter: Presenter,
+  part: { ttlMs: number; offset: number; limit: number },
+): Promise<Documents> {
+  const { limit, withScore, search } = asked;
+  const meaning = [describeQuery(store, asked), limit, part.ttlMs, store.engine.indexes.wanted.name, search?.text];
+  const name = digest(JSON.stringify(meaning), NAME_LENGTH);
+  const { keys, total } = await keptIds(store, name, part, () => keysInOrder(store, asked));
+  const documents: PlainObject[] = [];
+  for (const batch of inBatches(keys))
+    for (const document of await store.reader.documents(batch)) if (document) documents.push(document);
+  const state = withScore ? await withSearch(store, asked, true) : withText(asked, true);
+  // Only scores and highlights need the query itself, and starting that may take a look-up of its words.
+  const shown = withScore || asked.highlights ? state : { where: EVERYTHING, sort: [] };
+  const started = Run.start(store, shown, { kind: "page", offset: 0, limit: 1 });
+  return { items: await withRun(started, (run) => presenter.present(run, documents)), total };
+}
