@@ -1,0 +1,165 @@
+import { createDatabase, HashModel, JsonModel, Migrator, raw, vector } from "redis-zod-om";
+import { describe, expect, it } from "vitest";
+import { z } from "zod";
+import { database, ownServer, startCluster } from "../connection/servers.js";
+import { range } from "../support/database.js";
+import { Item, item } from "./support.js";
+
+const index = { group: true, price: true, name: { text: true } } as const;
+const items = new HashModel("item", Item, { index });
+
+describe("what the plain engine cannot do", () => {
+  const Text = z.object({ text: z.string(), spot: vector(2) });
+  const plain = (options: object) => () =>
+    createDatabase({ engine: "plain", models: { docs: new HashModel("doc", Text, options) } });
+
+  it.each([
+    [{ index: { text: { text: true, phonetic: "en" } } }, "doc.text has phonetic"],
+    [{ index: { spot: { metric: "l2", algorithm: "hnsw" } } }, 'doc.spot has the algorithm "hnsw"'],
+    [{ index: { text: { text: true } }, language: "basque" }, "doc.text has stemming in basque"],
+  ])("is refused by name when the database is created: %j", (options, message) => {
+    expect(plain(options)).toThrow(message);
+  });
+
+  it("includes sharing documents with Redis OM", () => {
+    const docs = new HashModel("doc", z.object({ text: z.string() }), { compat: { with: "node" } });
+    expect(() => createDatabase({ engine: "plain", models: { docs } })).toThrow("doc has compat");
+  });
+
+  it("is refused when the query is built", () => {
+    const db = database({ engine: "plain", models: { items } });
+    expect(() => db.items.find(raw("@price:[1 2]"))).toThrow("raw() needs the search module");
+    expect(() => db.items.find().where(raw("*"))).toThrow("raw()");
+  });
+
+  it("does not include a language without stemming", () => {
+    expect(plain({ index: { text: { text: true, stem: false } }, language: "basque" })).not.toThrow();
+  });
+
+  it("includes a model that is spread over a cluster", async () => {
+    const [{ url }] = await startCluster();
+    const options = { engine: "plain", url, cluster: true, models: { items } } as const;
+    expect(() => createDatabase(options)).toThrow(/item has the plain engine's index.*hashTag/);
+    const db = database({ ...options, hashTag: ["items"] });
+    await db.items.saveMany(range(20).map(item));
+    await db.migrate();
+    await db.items.update("00003", { price: 99 });
+    const dearest = db.items.find().sortBy("price", "desc");
+    expect(await dearest.page(0, 1)).toMatchObject({ items: [{ id: "00003" }], total: 20 });
+    expect(await dearest.cached({ ttl: 5 }).page(1, 1)).toMatchObject({ items: [item(19)], total: 20 });
+  });
+});
+
+describe("the options", () => {
+  it("refuse an unknown engine", () => {
+    expect(() => createDatabase({ engine: "sets" as "plain", models: {} })).toThrow('"search" or "plain"');
+  });
+
+  it.each([
+    [[["group"]], "two or more different fields"],
+    [[["group", "group"]], "two or more different fields"],
+    [[["group", "size"]], "item.size cannot be in a compound index: it is not indexed"],
+    [[["group", "name"]], "only its words are indexed"],
+    [["group", "price"], "must be a list of lists of paths"],
+  ])("refuse the compound index %j", (compound, message) => {
+    expect(() => new HashModel("item", Item, { index, compound: compound as never })).toThrow(message);
+  });
+});
+
+describe.each([{ modules: false }, { server: "valkey" }] as const)("a server started with %j", (options) => {
+  it("has the search engine's error name the plain one, which works there, in any database", async () => {
+    const { url } = await ownServer(options);
+    await expect(database({ url, models: { items } }).migrate()).rejects.toThrow('engine: "plain"');
+    const db = database({ url: `${url}/2`, engine: "plain", models: { items } });
+    await expect(db.items.find().count()).rejects.toThrow("Run db.migrate() first");
+    await db.migrate();
+    await db.items.save({ ...item(1), name: "Running shoes" });
+    expect(await db.items.find((c) => c.name.matches("runs")).count()).toBe(1);
+  });
+
+  it("still refuses a JsonModel", async () => {
+    const { url } = await ownServer(options);
+    const db = database({ url, engine: "plain", models: { items: new JsonModel("item", Item, { index }) } });
+    await expect(db.migrate()).rejects.toThrow("no JSON module");
+  });
+});
+
+describe.each([HashModel, JsonModel as unknown as typeof HashModel])("a change of engine, with a $name", (Model) => {
+  async function both() {
+    const server = await ownServer();
+    const start = (engine: "search" | "plain", more: object = {}) =>
+      database({ url: server.url, engine, models: { items: new Model("item", Item, { index }) }, ...more });
+    return { ...server, start, search: start("search"), plain: start("plain") };
+  }
+
+  it("stores the same documents", async () => {
+    const { search, plain, redis } = await both();
+    const stored = [];
+    for (const db of [search, plain]) {
+      await db.migrate();
+      await db.items.delete("00001");
+      await db.items.save(item(1));
+      stored.push(await redis(Model === HashModel ? "HGETALL" : "JSON.GET", "item:00001"));
+    }
+    expect(stored[1]).toEqual(stored[0]);
+  });
+
+  it("takes one migration each way", async () => {
+    const { search, plain, redis } = await both();
+    await search.migrate();
+    await search.items.saveMany(range(10).map(item));
+    await plain.migrate();
+    await plain.items.save(item(10));
+    expect(await Promise.all([plain, search].map((db) => db.items.find({ group: "g0" }).count()))).toEqual([3, 3]);
+    await plain.migrate({ finalize: true });
+    expect(await redis("FT._LIST")).toEqual([]);
+
+    await search.migrate();
+    await search.items.save(item(15));
+    expect(await search.items.find({ group: "g0" }).count()).toBe(4);
+    expect(await redis("KEYS", "item#index*")).toEqual([]);
+    await expect(plain.items.find().count()).rejects.toMatchObject({ code: "MISSING_INDEX" });
+    await plain.migrate();
+    expect(await plain.items.find({ group: "g0" }).count()).toBe(4);
+    expect((await new Migrator(plain).status()).inSync).toBe(true);
+  });
+
+  it("is not rolled back, and not made by code that lacks a data step", async () => {
+    const { search, start } = await both();
+    await search.migrate();
+    const plain = start("plain", { migrations: [{ name: "same", model: "items", up() {}, down() {} }] });
+    await plain.migrate();
+    await expect(new Migrator(plain).rollback()).rejects.toThrow("had the search engine");
+    await expect(search.migrate()).rejects.toThrow("data steps that this code lacks");
+    expect(await plain.items.find().count()).toBe(0);
+  });
+});
+
+it.each([
+  ["english", "run runs running ran generous generously generate skies sky dying die news new ties tie"],
+  ["french", "cheval chevaux chanter chantée chantons élève élèves eleve mangé manger"],
+  ["german", "haus häuser hauses laufen läuft laufend größe grösse kinder kind"],
+  ["spanish", "correr corriendo corrió niño niños nino canción canciones"],
+  ["russian", "книга книги книгой бег бегущий ёлка елки"],
+] as const)("finds the same forms of %s words on both engines", async (language, text) => {
+  const { url } = await ownServer();
+  const words = text.split(" ");
+  const docs = new HashModel("doc", z.object({ text: z.string() }), { language, index: { text: { text: true } } });
+  const [search, plain] = await Promise.all(
+    (["search", "plain"] as const).map(async (engine) => {
+      const db = database({ url, engine, namespace: engine, models: { docs } });
+      await db.migrate();
+      await db.docs.saveMany(words.map((word) => ({ id: word, text: word })));
+      return Promise.all(
+        words.map((word) =>
+          db.docs
+            .find((c) => c.text.matches(word))
+            .sortBy("id")
+            .ids(),
+        ),
+      );
+    }),
+  );
+  expect(plain).toEqual(search);
+  expect(plain!.flat().length).toBeGreaterThan(words.length);
+});
