@@ -9,6 +9,19 @@ if (nodeRedis !== "5" && nodeRedis !== "6") throw new Error("REDIS_ZOD_OM_TEST_N
 const zod = process.env.REDIS_ZOD_OM_TEST_ZOD || "newest";
 if (zod !== "newest" && zod !== "oldest") throw new Error("REDIS_ZOD_OM_TEST_ZOD must be newest or oldest");
 
+const { REDIS_ZOD_OM_TEST_ENGINE: engine, REDIS_ZOD_OM_TEST_SERVER: server } = process.env;
+const isPlain = engine === "plain" || server === "redis" || server === "valkey";
+
+/** These are about RediSearch itself, or about what only that engine offers. */
+const ONLY_FOR_SEARCH = [
+  "spec/{compat,connection,release,examples,testing,types}/**",
+  "spec/search/!(random-*)",
+  "spec/docs.spec.ts",
+  "spec/limits/field-counts.spec.ts",
+  "spec/repository/direct-writes.spec.ts",
+  "spec/stateful/{release,planted-faults}.spec.ts",
+];
+
 export default defineConfig({
   // By default, Vite does not compile .cts files.
   oxc: { include: /\.[cm]?ts$/ },
@@ -22,6 +35,7 @@ export default defineConfig({
   },
   test: {
     include: ["spec/**/*.spec.ts"],
+    exclude: isPlain ? ONLY_FOR_SEARCH : [],
     globalSetup: "spec/support/global-setup.ts",
     testTimeout: 60_000,
     hookTimeout: 60_000,

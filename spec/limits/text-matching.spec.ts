@@ -8,7 +8,7 @@ import { EditCounter, isWithinEdits } from "../../lib/text/edit-distance.js";
 import { SLICE_LENGTH } from "../../lib/text/text-slices.js";
 import { Vocabulary } from "../../lib/text/vocabulary.js";
 import { splitWords, wordBatches } from "../../lib/text/words.js";
-import { range, setUp, sortedIds } from "../support/database.js";
+import { isPlain, range, setUp, sortedIds } from "../support/database.js";
 
 const never = new Deadline("doc", Number.POSITIVE_INFINITY);
 const textOf = (units: string[], maxLength: number) =>
@@ -101,7 +101,7 @@ describe("long searches", async () => {
     );
   });
 
-  it.each([
+  it.skipIf(isPlain).each([
     [1, 32],
     [2, 16],
     [3, 8],

@@ -11,7 +11,7 @@ import {
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
-import { KINDS, keysLike, newNamespace, open, range, redis, sortedIds } from "../support/database.js";
+import { isPlain, KINDS, keysLike, newNamespace, open, range, redis, sortedIds } from "../support/database.js";
 import { deployment, failureOf, oneSlotDeployment } from "./support.js";
 
 const schema = z.object({ name: z.string(), age: z.number() });
@@ -23,7 +23,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
   const setField = (key: string, name: string, value: string) =>
     kind === "hash" ? redis("HSET", key, name, value) : redis("JSON.SET", key, `$.${name}`, JSON.stringify(value));
 
-  it("creates the index behind an alias, and answers completely as soon as it resolves", async () => {
+  it.skipIf(isPlain)("creates the index behind an alias, and answers completely as soon as it resolves", async () => {
     const { start, indexes, liveIndex } = deployment();
     const { db, items } = start(ByName);
     await items.saveMany(people(5000));
@@ -61,7 +61,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     expect(await keysLike(keyOf("*"))).toHaveLength(50);
   });
 
-  it("plans field by field without changing anything", async () => {
+  it.skipIf(isPlain)("plans field by field without changing anything", async () => {
     const { start, namespace, indexes } = oneSlotDeployment();
     const wide = schema.extend({ city: z.string() });
     await start(new Model("item", wide, { index: { name: true, age: true } })).db.migrate();
@@ -90,40 +90,46 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     expect(await snapshot()).toEqual(before);
   });
 
-  it.each(["FT.DROPINDEX", "FT.ALIASDEL"])("notices %s by hand, and restores the index", async (command) => {
-    const { start, namespace } = deployment();
-    const { db, items, migrator } = start(ByName);
-    await db.migrate();
-    await items.saveMany(people(20));
-    await redis(command, `${namespace}:item:idx`);
-    await expect(start(ByName).items.find().count()).rejects.toThrow(MissingIndexError);
-    expect(await migrator.status()).toMatchObject({
-      inSync: false,
-      models: [{ index: null, plan: { index: "restore" } }],
-    });
-    await db.migrate();
-    expect(await items.find().count()).toBe(20);
-    expect((await migrator.status()).inSync).toBe(true);
-  });
+  it.skipIf(isPlain).each(["FT.DROPINDEX", "FT.ALIASDEL"])(
+    "notices %s by hand, and restores the index",
+    async (command) => {
+      const { start, namespace } = deployment();
+      const { db, items, migrator } = start(ByName);
+      await db.migrate();
+      await items.saveMany(people(20));
+      await redis(command, `${namespace}:item:idx`);
+      await expect(start(ByName).items.find().count()).rejects.toThrow(MissingIndexError);
+      expect(await migrator.status()).toMatchObject({
+        inSync: false,
+        models: [{ index: null, plan: { index: "restore" } }],
+      });
+      await db.migrate();
+      expect(await items.find().count()).toBe(20);
+      expect((await migrator.status()).inSync).toBe(true);
+    },
+  );
 
-  it("gives old documents their search copies and indexed defaults, and keeps their expiry", async () => {
-    const { start } = deployment();
-    const old = start(ByName);
-    await old.db.migrate();
-    await old.items.save({ id: "a", name: "ÉCOLE", age: 1 }, { ttl: 500 });
-    const wide = schema.extend({ tier: z.string().default("free") });
-    const { db, items } = start(new Model("item", wide, { index: { name: { caseSensitive: false }, tier: true } }));
-    await db.migrate();
-    const query = items.find({ name: "école", tier: "free" });
-    // Asked directly, the server gets no help from the checks that queries make.
-    const [, alias, ...rest] = query.toCommand();
-    expect((await redis("FT.SEARCH", alias!, ...rest))[0]).toBe(1);
-    await old.items.save({ id: "b", name: "École", age: 2 });
-    expect(await query.sortBy("name").all()).toEqual(expect.arrayContaining(await items.getMany(["a", "b"])));
-    expect(await items.ttl("a")).toBeGreaterThan(400);
-  });
+  it.skipIf(isPlain)(
+    "gives old documents their search copies and indexed defaults, and keeps their expiry",
+    async () => {
+      const { start } = deployment();
+      const old = start(ByName);
+      await old.db.migrate();
+      await old.items.save({ id: "a", name: "ÉCOLE", age: 1 }, { ttl: 500 });
+      const wide = schema.extend({ tier: z.string().default("free") });
+      const { db, items } = start(new Model("item", wide, { index: { name: { caseSensitive: false }, tier: true } }));
+      await db.migrate();
+      const query = items.find({ name: "école", tier: "free" });
+      // Asked directly, the server gets no help from the checks that queries make.
+      const [, alias, ...rest] = query.toCommand();
+      expect((await redis("FT.SEARCH", alias!, ...rest))[0]).toBe(1);
+      await old.items.save({ id: "b", name: "École", age: 2 });
+      expect(await query.sortBy("name").all()).toEqual(expect.arrayContaining(await items.getMany(["a", "b"])));
+      expect(await items.ttl("a")).toBeGreaterThan(400);
+    },
+  );
 
-  it("lists every document that a new index cannot hold, and leaves the old index live", async () => {
+  it.skipIf(isPlain)("lists every document that a new index cannot hold, and leaves the old index live", async () => {
     const { start, keyOf, indexes } = deployment();
     const wide = schema.extend({ at: geoPoint().optional(), note: z.string().optional() });
     const old = start(new Model("item", wide, { index: { name: true } }));
@@ -150,28 +156,31 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     expect(await items.find({ age: 5 }).count()).toBe(1);
   });
 
-  it("does not switch to an index that the server left documents out of while it was built", async () => {
-    const { start, keyOf, indexes } = deployment();
-    const old = start(ByName);
-    await old.db.migrate();
-    await old.items.saveMany(people(10));
-    const before = await indexes();
-    const { db } = start(ByBoth);
-    // On the migration's own connection, these land after its check of the documents and before FT.CREATE.
-    const spoil = (id: string) =>
-      internalsOf(db).connection.send(
-        kind === "hash" ? ["HSET", keyOf(id), "age", "old"] : ["JSON.SET", keyOf(id), "$.age", '"old"'],
-        { key: keyOf(id) },
-      );
-    const onProgress = ({ phase, done }: { phase: string; done: number }) => {
-      if (phase === "documents" && done === 10) for (const id of ["p1", "p2", "p3"]) spoil(id);
-    };
-    const error = await failureOf(db.migrate({ onProgress }));
-    expect(error.documents.map(({ key }: { key: string }) => key)).toEqual(["p1", "p2", "p3"].map(keyOf));
-    expect(await indexes()).toEqual(before);
-  });
+  it.skipIf(isPlain)(
+    "does not switch to an index that the server left documents out of while it was built",
+    async () => {
+      const { start, keyOf, indexes } = deployment();
+      const old = start(ByName);
+      await old.db.migrate();
+      await old.items.saveMany(people(10));
+      const before = await indexes();
+      const { db } = start(ByBoth);
+      // On the migration's own connection, these land after its check of the documents and before FT.CREATE.
+      const spoil = (id: string) =>
+        internalsOf(db).connection.send(
+          kind === "hash" ? ["HSET", keyOf(id), "age", "old"] : ["JSON.SET", keyOf(id), "$.age", '"old"'],
+          { key: keyOf(id) },
+        );
+      const onProgress = ({ phase, done }: { phase: string; done: number }) => {
+        if (phase === "documents" && done === 10) for (const id of ["p1", "p2", "p3"]) spoil(id);
+      };
+      const error = await failureOf(db.migrate({ onProgress }));
+      expect(error.documents.map(({ key }: { key: string }) => key)).toEqual(["p1", "p2", "p3"].map(keyOf));
+      expect(await indexes()).toEqual(before);
+    },
+  );
 
-  it("reports in its status what the live index has left out, until that is mended", async () => {
+  it.skipIf(isPlain)("reports in its status what the live index has left out, until that is mended", async () => {
     const { start, keyOf } = deployment();
     const { db, items, migrator } = start(ByBoth);
     await db.migrate();

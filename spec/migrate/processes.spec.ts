@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HashModel } from "redis-zod-om";
 import { describe, expect, it, vi } from "vitest";
 import { z } from "zod";
-import { connectionOptions, isCluster, KINDS, keysLike, range } from "../support/database.js";
+import { connectionOptions, engine, isCluster, KINDS, keysLike, range } from "../support/database.js";
 import { createProject } from "./project.js";
 import { deployment } from "./support.js";
 
@@ -19,13 +19,13 @@ import { writeSync } from "node:fs";
 import { createDatabase, HashModel, JsonModel, Migrator } from "redis-zod-om";
 import { z } from "zod";
 
-const { url, cluster, namespace, kind, withStep, rollback, stopAt, after = 0, signal, lockLeaseMs, waits } = JSON.parse(process.argv[2]);
+const { url, cluster, engine, namespace, kind, withStep, rollback, stopAt, after = 0, signal, lockLeaseMs, waits } = JSON.parse(process.argv[2]);
 const schema = z.object({ group: z.number(), price: z.number(), name: z.string() });
 const index = { group: true, price: true, name: { caseSensitive: false } };
 const items = new (kind === "hash" ? HashModel : JsonModel)("item", schema, { index, unique: withStep && !cluster ? ["name"] : [] });
 const scale = (factor) => (item) => ({ ...item, price: Math.round(item.price * factor) });
 const migrations = withStep ? [{ name: "cents", model: "items", up: scale(100), down: scale(0.01) }] : [];
-const db = createDatabase({ url, cluster, namespace, models: { items }, migrations });
+const db = createDatabase({ url, cluster, engine, namespace, models: { items }, migrations });
 await db.items.exists("connect");
 if (waits) {
   console.error("ready");
@@ -60,7 +60,7 @@ async function seeded({ kind, Model }: (typeof KINDS)[number], size: number) {
   const spawn = (options: object) =>
     project.node([
       "migrate.mjs",
-      JSON.stringify({ ...connectionOptions, namespace: setting.namespace, kind, ...options }),
+      JSON.stringify({ ...connectionOptions, engine, namespace: setting.namespace, kind, ...options }),
     ]);
   async function finish(options: object) {
     const { code, stdout, stderr } = await spawn(options).ended;

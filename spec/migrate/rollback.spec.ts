@@ -38,7 +38,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
       await items.save({ id: "a", price: 30 });
       await items.update("b", { note: "only this" });
     }
-    return { ...setting, items, prices, writeAsOldCode, ownKeys: () => keysLike(`${setting.namespace}:item#*`) };
+    return { ...setting, items, prices, writeAsOldCode };
   }
   const undone = { a: 30, b: 2, c: 3, bad: 4, new: 20 };
 

@@ -1,7 +1,7 @@
 import { MissingIndexError, UniqueError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, keysLike, redis, sortedIds } from "../support/database.js";
+import { isPlain, KINDS, redis, sortedIds } from "../support/database.js";
 import { deployment, oneSlotDeployment } from "./support.js";
 
 const schema = z.object({ name: z.string(), age: z.number() });
@@ -33,7 +33,7 @@ describe.each(KINDS)("$kind", ({ Model }) => {
     expect(await restarted.migrator.status()).toMatchObject({ inSync: false, models: [{ state: "superseded" }] });
   });
 
-  it("has an old instance restore the new index, not its own, if that was dropped", async () => {
+  it.skipIf(isPlain)("has an old instance restore the new index, not its own, if that was dropped", async () => {
     const { start, liveIndex, next } = await deploy(Narrow, Wide);
     const live = await liveIndex();
     await redis("FT.DROPINDEX", live);
@@ -60,7 +60,7 @@ describe.each(KINDS)("$kind", ({ Model }) => {
 
     await next.db.migrate({ finalize: true });
     expect(await indexes()).toEqual([await liveIndex()]);
-    expect(await keysLike(`${namespace}:item#*`)).toEqual([]);
+    expect(await deployment({}, namespace).ownKeys()).toEqual([]);
     await expect(old.items.find({ name: "Name1" }).count()).rejects.toThrow(MissingIndexError);
   });
 

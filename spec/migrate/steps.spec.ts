@@ -88,7 +88,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     expect(await items.find((item) => item.slug.matches("42")).all()).toEqual([migrated]);
     expect(await items.ttl(ann.id)).toBeGreaterThan(400);
     expect((await db.migrate()).changes).toEqual([]);
-    expect(await keysLike(`${namespace}:item#*`)).toEqual([]);
+    expect(await deployment({}, namespace).ownKeys()).toEqual([]);
 
     expect((await migrator.rollback()).steps).toEqual(["retype", "backfill", "second rename", "first rename"]);
     expect(await old.items.find({ years: 42 }).all()).toEqual([ann]);
@@ -149,7 +149,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     await failureOf(db.migrate());
     await migrator.rollback();
     expect(await prices()).toEqual([1, 2, 3, 4]);
-    expect(await keysLike(`${namespace}:item#*`)).toEqual([]);
+    expect(await deployment({}, namespace).ownKeys()).toEqual([]);
   });
 
   it("rolls back one migration at a time, and nothing if a step has no down", async () => {

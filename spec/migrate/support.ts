@@ -1,8 +1,9 @@
 import { type DataMigration, Migrator, type Model } from "redis-zod-om";
-import { newNamespace, oneSlotNamespace, open, redis } from "../support/database.js";
+import { isPlain, keysLike, newNamespace, oneSlotNamespace, open, redis } from "../support/database.js";
 
 /** One namespace, which several versions of a model take turns in. */
 export function deployment(shared: object = {}, namespace = newNamespace()) {
+  const catalog = `${namespace}:item#index`;
   return {
     namespace,
     keyOf: (id: string) => `${namespace}:item:${id}`,
@@ -12,8 +13,13 @@ export function deployment(shared: object = {}, namespace = newNamespace()) {
       return { db, items: db.items, migrator: new Migrator(db) };
     },
     indexes: async (): Promise<string[]> =>
-      (await redis("FT._LIST")).filter((name: string) => name.startsWith(`${namespace}:`)),
-    liveIndex: async (): Promise<string> => (await redis("FT.INFO", `${namespace}:item:idx`))[1],
+      isPlain
+        ? (await redis("HKEYS", catalog)).flatMap((field: string) => /^index:(.*)/.exec(field)?.[1] ?? [])
+        : (await redis("FT._LIST")).filter((name: string) => name.startsWith(`${namespace}:`)),
+    liveIndex: async (): Promise<string> =>
+      isPlain ? redis("HGET", catalog, "live") : (await redis("FT.INFO", `${namespace}:item:idx`))[1],
+    /** The library's own keys for the model, apart from an index. */
+    ownKeys: async () => (await keysLike(`${namespace}:item#*`)).filter((key) => !key.startsWith(catalog)),
   };
 }
 

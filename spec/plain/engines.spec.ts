@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { createDatabase, HashModel, JsonModel, Migrator, raw, vector } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
@@ -162,4 +163,44 @@ it.each([
   );
   expect(plain).toEqual(search);
   expect(plain!.flat().length).toBeGreaterThan(words.length);
+});
+
+it("works for the users that the page on permissions describes", async () => {
+  const page = readFileSync(new URL("../../docs/permissions.md", import.meta.url), "utf8");
+  const rightsIn = (row: string) => new RegExp(`^\\| ${row}.*`, "m").exec(page)![0].match(/\+\w+/g)!;
+  const [reading, writing, migrating, caching] = [
+    "Reading on the",
+    "Writing on it",
+    "Migrating on it",
+    "\\[Cached",
+  ].map(rightsIn);
+  const { url, redis } = await ownServer({ server: "valkey" });
+  async function connect(username: string, ...added: string[]) {
+    const line = new RegExp(`^ACL SETUSER ${username} .*`, "m").exec(page)![0].split(" ");
+    await redis(...line.filter((word) => !/^\+(ft|json)\./.test(word)), ...reading!, ...added);
+    return database({
+      url,
+      engine: "plain",
+      namespace: "shop",
+      models: { items },
+      username,
+      password: line[4]!.slice(1),
+    });
+  }
+  const reader = await connect("reader");
+  const writer = await connect("writer", ...writing!, ...caching!);
+  const migrator = await connect("migrator", ...writing!, ...migrating!);
+  await migrator.migrate();
+  await writer.items.saveMany(range(10).map(item));
+  await writer.items.update("00000", { price: 20 }, { ttl: 600 });
+  await writer.items.delete("00009");
+  await writer.items.expire("00008", 0.001);
+  await migrator.migrate({ finalize: true });
+  const query = reader.items.find((c) => c.name.matchesFuzzy("nane")).sortBy("price", "desc");
+  expect([await query.page(0, 1), await reader.items.find().sortBy("price").first()]).toMatchObject([
+    { items: [{ id: "00000" }], total: 8 },
+    item(1),
+  ]);
+  expect(await writer.items.find().cached({ ttl: 60 }).count()).toBe(8);
+  expect(await redis("KEYS", "*#cached:*")).toHaveLength(1);
 });

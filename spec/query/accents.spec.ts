@@ -1,7 +1,7 @@
 import { not, SchemaError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, newNamespace, oneSlotNamespace, setUp, sortedIds } from "../support/database.js";
+import { isPlain, KINDS, newNamespace, oneSlotNamespace, setUp, sortedIds } from "../support/database.js";
 
 const COMPOSED = "Zo\u00eb";
 const DECOMPOSED = "Zoe\u0308";
@@ -144,7 +144,7 @@ describe.each(KINDS)("accents in $kind documents", ({ Model }) => {
     expect((await docs.get("d"))?.name).toBe(DECOMPOSED);
   });
 
-  it("does so in documents that are shared with Redis OM", async () => {
+  it.skipIf(isPlain)("does so in documents that are shared with Redis OM", async () => {
     const namespace = newNamespace();
     const compat = { with: "node", prefix: `${namespace}:shared:` } as const;
     const model = new Model("shared", z.object({ name: z.string() }), {

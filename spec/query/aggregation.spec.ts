@@ -2,7 +2,7 @@ import { QueryError } from "redis-zod-om";
 import { beforeAll, describe, expect, it } from "vitest";
 import { z } from "zod";
 import { countTraffic } from "../repository/round-trips.js";
-import { isCluster, KINDS, newNamespace, open, range, setUp } from "../support/database.js";
+import { isCluster, isPlain, KINDS, newNamespace, open, range, setUp } from "../support/database.js";
 
 const schema = z.object({
   address: z.object({ city: z.string() }),
@@ -142,7 +142,7 @@ describe.each(KINDS)("aggregating $kind documents", ({ Model }) => {
     ).toEqual({ sum: 78 });
   });
 
-  it("counts facets in one round trip", async () => {
+  it.skipIf(isPlain)("counts facets in one round trip", async () => {
     const facets = (repository: typeof docs) => repository.find().facets("skills", "address.city", "paid", "age");
     expect(await facets(docs)).toEqual({
       skills: [{ value: "Go", count: 2 }, ...[" x", "a|b", "go"].map((value) => ({ value, count: 1 }))],

@@ -96,7 +96,7 @@ describe.each(KINDS)("a cached query on $kind documents", ({ Model }) => {
 
   it("shows no secret id or value", async () => {
     const key = Buffer.alloc(32, 1).toString("base64");
-    const encryption = { keys: { one: key }, current: "one", lookupKey: Buffer.alloc(32, 2).toString("base64") };
+    const encryption = { keys: { one: key }, lookupKey: Buffer.alloc(32, 2).toString("base64") };
     const { docs, lists } = await filled(0, { encryption }, { hashedIds: true, encrypted: ["tenant"] });
     await docs.save({ ...row(1), id: "secret id" });
     expect(idsOf(await docs.find({ tenant: "odd" }).cached(minute).all())).toEqual(["secret id"]);

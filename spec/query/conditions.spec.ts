@@ -18,6 +18,7 @@ import { checkDocuments, exportLines, Importer } from "../../lib/tools.js";
 import {
   collect,
   idsOf,
+  isPlain,
   KINDS,
   newNamespace,
   oneSlotNamespace,
@@ -178,7 +179,7 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       expect(await partly.delete()).toBe(1);
     });
 
-    it("works on documents that are shared with Redis OM", async () => {
+    it.skipIf(isPlain)("works on documents that are shared with Redis OM", async () => {
       const namespace = newNamespace();
       const compat = { with: "node", prefix: `${namespace}:shared:` } as const;
       const schema = z.object({ tags: z.array(z.string()).optional(), sku: z.string() });
@@ -528,7 +529,7 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
             c.stock.at("leeds").eq(2),
           ),
         )
-        .maxScanned(0);
+        .maxScanned(isPlain ? 100 : 0);
       expect(await query.count()).toBe(1);
       const checked = await collect(checkDocuments(internalsOf(db).stores.get("docs")!));
       expect(checked.flatMap(({ bad }) => bad)).toEqual([]);

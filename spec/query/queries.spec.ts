@@ -6,6 +6,7 @@ import {
   collect,
   idsOf,
   isCluster,
+  isPlain,
   KINDS,
   newNamespace,
   open,
@@ -106,6 +107,11 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
     [(c) => and(undefined, c.age.gt(40)), "bo"],
     [() => and(), "ann bo cy"],
     [() => or(undefined), ""],
+  ])("find %s", async (filter, ids) => {
+    expect((await sortedIds(docs.find(filter))).join(" ")).toBe(ids);
+  });
+
+  it.skipIf(isPlain).each<[Build, string]>([
     [(c) => and(not(raw("@age:[$min +inf] | @name:{$name}", { min: 40, name: "Cy" })), c.name.ne("a b")), "ann"],
     [(c) => or(raw("@age:[$p0 $p0]", { p0: 30 }), c.name.like("A?n")), "ann cy"],
   ])("find %s", async (filter, ids) => {
@@ -136,7 +142,7 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
     expect([await docs.find({ age: 1 }).first(), await docs.find({ age: 1 }).exists()]).toEqual([null, false]);
   });
 
-  it("show their command without any I/O, and the command works as it is", async () => {
+  it.skipIf(isPlain)("show their command without any I/O, and the command works as it is", async () => {
     const offline = open({ models: { docs: Customer }, namespace, url: "not even a URL" }).docs;
     const command = offline
       .find((c) => and(c.age.gt(30), c.role.in(["admin", "user"])))
@@ -149,7 +155,7 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
     expect((await redis(...command)).slice(0, 2)).toEqual([2, `${namespace}:customer:bo`]);
   });
 
-  it.skipIf(isCluster)("take one round trip for first, count, page and a plain save", async () => {
+  it.skipIf(isCluster || isPlain)("take one round trip for first, count, page and a plain save", async () => {
     const query = (counted: typeof docs) =>
       counted.find((c) => and(c.address.city.eq("leeds"), c.name.startsWith("An"))).sortBy("age");
     for (const operation of [
@@ -188,7 +194,7 @@ describe.each(KINDS)("queries on $kind documents", ({ Model }) => {
     [(any) => any.find().sortBy("age", "down"), /"asc" or "desc"/],
     [(any) => any.find().page(-1, 5), /offset/],
     [(any) => any.find().limit(1.5), /limit/],
-    [(any) => any.find(raw("@age:[")).all(), /Redis refused a query/],
+    [(any) => any.find(raw("@age:[")).all(), isPlain ? /needs the search module/ : /Redis refused a query/],
     [(any) => any.find((c: any) => c.age.in(range(100_001))), /at most 100000 values/],
     [
       (any) =>

@@ -2,7 +2,7 @@ import { not, QueryError, SchemaError, vector } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
-import { collect, idsOf, KINDS, open, range, setUp, sortedIds } from "../support/database.js";
+import { collect, idsOf, isPlain, KINDS, open, range, setUp, sortedIds } from "../support/database.js";
 
 const film = z.object({
   title: z.string().default(""),
@@ -419,7 +419,7 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
     ]);
   });
 
-  it("searches documents that are shared with Redis OM", async () => {
+  it.skipIf(isPlain)("searches documents that are shared with Redis OM", async () => {
     const { namespace } = await setUp(new Model("unused", film));
     const compat = { with: "node", prefix: `${namespace}:shared:` } as const;
     const model = new Model("shared", z.object({ title: z.string() }), { index: { title: { text: true } }, compat });

@@ -3,7 +3,7 @@ import { and, not, or, QueryError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { countTraffic } from "../repository/round-trips.js";
-import { idsOf, isCluster, KINDS, open, range, setUp } from "../support/database.js";
+import { idsOf, isCluster, isPlain, KINDS, open, range, setUp } from "../support/database.js";
 
 const schema = z.object({
   name: z.string(),
@@ -37,7 +37,7 @@ describe.each(KINDS)("on $kind documents", ({ Model }) => {
       expect(() => query.select("address.town" as never)).toThrow(QueryError);
     });
 
-    it.skipIf(isCluster)("leaves the other fields on the server", async () => {
+    it.skipIf(isCluster || isPlain)("leaves the other fields on the server", async () => {
       const { docs, namespace } = await setUp(Item);
       const large = "word ".repeat(20_000);
       await docs.save({ name: "A", body: large, owner: { name: "o", notes: large } });
@@ -121,7 +121,7 @@ describe.each(KINDS)("on $kind documents", ({ Model }) => {
     });
   });
 
-  it("print and explain themselves", async () => {
+  it.skipIf(isPlain)("print and explain themselves", async () => {
     const { docs } = await setUp(Item);
     await docs.saveMany(range(250).map((n) => ({ name: `name${n}` })));
     const query = docs

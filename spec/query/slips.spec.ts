@@ -1,7 +1,7 @@
 import { and, not, or, QueryError, raw } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, newNamespace, open, setUp, sortedIds } from "../support/database.js";
+import { isPlain, KINDS, newNamespace, open, setUp, sortedIds } from "../support/database.js";
 
 const schema = z.object({ tenant: z.string(), priority: z.int(), at: z.date(), note: z.string() });
 const index = { tenant: true, priority: true, at: true, note: { text: true, autocomplete: true } } as const;
@@ -95,7 +95,7 @@ describe.each(KINDS)("a slip in a query on $kind documents", ({ Model }) => {
     expect(() => open({ models, relations })).toThrow('no option "timezone"');
   });
 
-  it("takes a raw parameter as it is", async () => {
+  it.skipIf(isPlain)("takes a raw parameter as it is", async () => {
     const docs = await filled();
     const tenants = ["dir\\-old", "dir-old", "dir\\", "dir\\\\"];
     await docs.saveMany(tenants.map((tenant) => ({ ...rows[0]!, id: tenant, tenant })));

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { and, not } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { idsOf, KINDS, range, setUp, sortedIds } from "../support/database.js";
+import { idsOf, isPlain, KINDS, range, setUp, sortedIds } from "../support/database.js";
 
 const article = z.object({ title: z.string().default(""), body: z.string().optional(), age: z.int().default(0) });
 
@@ -66,7 +66,7 @@ describe.each(KINDS)("text search in $kind documents", ({ Model }) => {
     expect(await sortedIds(docs.find((c) => c.body.matches("the who")))).toEqual(["a"]);
   });
 
-  it("can leave words unstemmed, or match them by sound", async () => {
+  it.skipIf(isPlain)("can leave words unstemmed, or match them by sound", async () => {
     const rows = { a: { body: "run" }, b: { body: "running" }, c: { body: "Jon Smyth" } };
     const plain = await articles(rows, { stem: false });
     expect([

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { or, QueryError, vector } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, newNamespace, range, setUp } from "../support/database.js";
+import { isPlain, KINDS, newNamespace, range, setUp } from "../support/database.js";
 
 const DIMENSIONS = 16;
 const numbers = fc.array(fc.integer({ min: -1e6, max: 1e6 }), { minLength: DIMENSIONS, maxLength: DIMENSIONS });
@@ -23,7 +23,7 @@ describe.each(KINDS)("vectors in $kind documents", ({ Model }) => {
     new Model("point", schema, { index: { n: true, shade: true, embedding: { metric, algorithm } } });
 
   it.each(
-    (["flat", "hnsw"] as const).flatMap((algorithm) =>
+    (isPlain ? (["flat"] as const) : (["flat", "hnsw"] as const)).flatMap((algorithm) =>
       (["cosine", "l2", "ip"] as const).map((metric) => [algorithm, metric] as const),
     ),
   )("agree with brute force for %s and %s", async (algorithm, metric) => {

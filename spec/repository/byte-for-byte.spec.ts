@@ -4,7 +4,7 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { database, later, ownServer } from "../connection/servers.js";
 import { deployment } from "../migrate/support.js";
-import { isCluster, KINDS, newNamespace, open, range, redis, setUp, url } from "../support/database.js";
+import { isCluster, isPlain, KINDS, newNamespace, open, range, redis, setUp, url } from "../support/database.js";
 
 const schema = z.object({
   name: z.string(),
@@ -34,7 +34,7 @@ async function driftingNumbers(send: typeof redis, key: string): Promise<{ sent:
 describe("a JSON document of another program", () => {
   const foreign = `"tweetId":${ID},"one":1.0,"7":[1.0,18446744073709551615],"text":"a\\\\\\":[1.0,"`;
 
-  it("keeps its numbers and their order through every partial write", async () => {
+  it.skipIf(isPlain)("keeps its numbers and their order through every partial write", async () => {
     const { start, keyOf } = deployment();
     const model = new JsonModel("item", schema, { index });
     const { db, items } = start(model);
@@ -72,7 +72,7 @@ describe("a JSON document of another program", () => {
     expect(JSON.parse(stored).__om).toMatchObject({ lower_name: "a" });
   });
 
-  it("keeps long doubles, which the server would alter if they were sent again", async () => {
+  it.skipIf(isPlain)("keeps long doubles, which the server would alter if they were sent again", async () => {
     const { docs, keyOf } = await setUp(new JsonModel("item", schema.extend({ xs: z.array(z.number()) }), { index }));
     const numbers = (await driftingNumbers(redis, keyOf("probe"))).slice(0, 4);
     const textOf = (form: "sent" | "printed", rows: number[], rest: string) => {
@@ -191,7 +191,7 @@ describe.skipIf(isCluster)("a hash of another program", () => {
     return (...args: (string | Buffer)[]): Promise<any> => client.sendCommand(args, { typeMapping });
   }
 
-  it("keeps its bytes, spellings and field expiries through every partial write", async () => {
+  it.skipIf(isPlain)("keeps its bytes, spellings and field expiries through every partial write", async () => {
     const [{ start, keyOf }, send] = [deployment(), await withBytes()];
     const model = new HashModel("item", schema.extend({ ratio: z.number() }), { index });
     const { db, items } = start(model);
@@ -270,7 +270,7 @@ describe.each(KINDS)("$kind documents", ({ kind, Model }) => {
     }
   });
 
-  it("keep what Redis OM wrote and a read passes over", async () => {
+  it.skipIf(isPlain)("keep what Redis OM wrote and a read passes over", async () => {
     const prefix = `${newNamespace()}:person:`;
     const person = z.object({ n: z.int(), age: z.number().optional(), at: z.date() });
     const { docs } = open({

@@ -5,7 +5,7 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
 import { database, failureOf, ownServer, startProxy, until } from "../connection/servers.js";
-import { isCluster, KINDS, open, range, redis, setUp } from "../support/database.js";
+import { isCluster, isPlain, KINDS, open, range, redis, setUp } from "../support/database.js";
 import { countTraffic } from "./round-trips.js";
 
 const Item = z.object({ n: z.number(), floats: z.array(z.number()).optional() });
@@ -187,19 +187,22 @@ describe.each(KINDS)("calls on one key of a $kind model", ({ kind, Model }) => {
     expect(errors.at(-1)?.message).toContain("waited for an earlier one");
   });
 
-  it.skipIf(isCluster)("cost one round trip when nothing else is pending, and two for a burst of saves", async () => {
-    const { namespace } = await start();
-    const connect = (options: { url: string }) =>
-      open({ ...options, namespace, models: { docs: new Model("item", Item) } }).docs;
-    const trips = async (operation: (docs: ReturnType<typeof connect>) => Promise<unknown>) =>
-      (await countTraffic(connect, operation)).trips;
-    const counted = await Promise.all([
-      trips((docs) => docs.save({ id: "a", n: 1 })),
-      trips((docs) => Promise.all([docs.get("a"), docs.get("a"), docs.exists("a")])),
-      trips((docs) => Promise.all(range(20).map((n) => docs.save({ id: "a", n }, { ttl: 600 })))),
-    ]);
-    expect(counted).toEqual([1, 1, 2]);
-  });
+  it.skipIf(isCluster || isPlain)(
+    "cost one round trip when nothing else is pending, and two for a burst of saves",
+    async () => {
+      const { namespace } = await start();
+      const connect = (options: { url: string }) =>
+        open({ ...options, namespace, models: { docs: new Model("item", Item) } }).docs;
+      const trips = async (operation: (docs: ReturnType<typeof connect>) => Promise<unknown>) =>
+        (await countTraffic(connect, operation)).trips;
+      const counted = await Promise.all([
+        trips((docs) => docs.save({ id: "a", n: 1 })),
+        trips((docs) => Promise.all([docs.get("a"), docs.get("a"), docs.exists("a")])),
+        trips((docs) => Promise.all(range(20).map((n) => docs.save({ id: "a", n }, { ttl: 600 })))),
+      ]);
+      expect(counted).toEqual([1, 1, 2]);
+    },
+  );
 
   describe("getOrLoad", () => {
     it("sees a save that finished while an earlier loader was running", async () => {

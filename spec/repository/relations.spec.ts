@@ -1,7 +1,7 @@
 import { QueryError, SchemaError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { isCluster, KINDS, newNamespace, open, range } from "../support/database.js";
+import { isCluster, isPlain, KINDS, newNamespace, open, range } from "../support/database.js";
 import { countTraffic } from "./round-trips.js";
 
 describe.each(KINDS)("references between $kind documents", ({ Model }) => {
@@ -62,7 +62,7 @@ describe.each(KINDS)("references between $kind documents", ({ Model }) => {
     expect(await db.people.get("gone", { include: { boss: true } })).toBeNull();
   });
 
-  it.skipIf(isCluster)("take one more round trip for each level", async () => {
+  it.skipIf(isCluster || isPlain)("take one more round trip for each level", async () => {
     const { db, namespace } = await blog();
     await db.people.saveMany(range(100).map((n) => ({ id: `u${n}`, name: "u", bossId: "ann" })));
     await db.posts.saveMany(range(100).map((n) => ({ n: n + 10, authorId: `u${n}`, likedBy: ["ann"] })));

@@ -13,7 +13,17 @@ import {
 } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { collect, idsOf, KINDS, oneSlotNamespace, open, range, redis, sortedIds } from "../support/database.js";
+import {
+  collect,
+  idsOf,
+  isPlain,
+  KINDS,
+  oneSlotNamespace,
+  open,
+  range,
+  redis,
+  sortedIds,
+} from "../support/database.js";
 import { watch } from "../support/traffic.js";
 
 describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
@@ -198,7 +208,7 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
   it("cannot be widened by a condition", async () => {
     const { acme } = await helpDesk();
     expect(await sortedIds(acme.tickets.find((c) => or(c.tenant.eq("globex"), c.votes.eq(0))))).toEqual(["ours"]);
-    expect(await acme.tickets.find(raw("@tenant:{globex} | @tenant:{acme}")).count()).toBe(1);
+    if (!isPlain) expect(await acme.tickets.find(raw("@tenant:{globex} | @tenant:{acme}")).count()).toBe(1);
     await expect(acme.tickets.find(and(undefined)).delete()).rejects.toThrow(QueryError);
   });
 
@@ -397,7 +407,8 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
       aggregate: (query) => query.aggregate((a: any) => ({ n: a.sum("votes") })).all(),
       update: (query) => query.update({ tags: ["t"] }),
       delete: (query) => query.where({ votes: 1 }).delete(),
-      toCommand: (query) => query.toCommand().slice(2),
+      toCommand: (query) => query.toCommand().map((word: string) => word.replace(/spec-[\w{}-]+/g, "")),
+      cached: (query) => query.cached({ ttl: 60 }).page(0, 5),
       toString: (query: any) => query.toString(),
       explain: async (query) => {
         const { command, ...rest } = await query.search("secrt").explain();

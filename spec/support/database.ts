@@ -34,14 +34,14 @@ export const keysLike = raw.keysLike;
 const root = `spec-${randomUUID().slice(0, 8)}`;
 const opened: { close(): Promise<void> }[] = [];
 
-export const newNamespace = () => `${root}-${randomUUID().slice(0, 8)}`;
+const inOneSlot = () => `${root}-{${randomUUID().slice(0, 8)}}`;
+export const newNamespace = () => (isCluster && isPlain ? inOneSlot() : `${root}-${randomUUID().slice(0, 8)}`);
 
 /** For transactions, unique fields and other work on several keys. On a cluster its braces keep all keys in one slot. */
-export const oneSlotNamespace = () => (isCluster ? `${root}-{${randomUUID().slice(0, 8)}}` : newNamespace());
+export const oneSlotNamespace = () => (isCluster ? inOneSlot() : newNamespace());
 
 const hasUnique = (model: unknown) => model instanceof Object && tableOf(model, "a model").unique.length > 0;
-const namespaceFor = (models: unknown[]) =>
-  isCluster && (isPlain || models.some(hasUnique)) ? oneSlotNamespace() : newNamespace();
+const namespaceFor = (models: unknown[]) => (isCluster && models.some(hasUnique) ? oneSlotNamespace() : newNamespace());
 
 /** A database in a namespace of its own, unless one is given. It is closed and emptied after the file's tests. */
 export const open = ((options: any) => {

@@ -10,7 +10,7 @@ import { MigrationError, UnsupportedServerError } from "../../errors.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import type { IndexDefinition, Indexes, IndexState } from "../indexes.js";
 import { type Columns, TAG_LENGTH } from "./columns.js";
-import { indexKeysOf } from "./index-keys.js";
+import { indexKeysOf, overlappingPrefixes } from "./index-keys.js";
 import { ROWS } from "./row-lua.js";
 
 const PLAIN = "PLAIN";
@@ -112,6 +112,8 @@ return 1
 
 const tagsIn = (text = ""): string[] => text.match(new RegExp(`.{${TAG_LENGTH}}`, "g")) ?? [];
 
+const toForeign = (prefix: string): { name: string; prefix: string } => ({ name: indexKeysOf(prefix)[0], prefix });
+
 /** The plain engine's indexes, as a migration sees them. */
 export class Catalog implements Indexes {
   readonly wanted: IndexDefinition;
@@ -149,7 +151,10 @@ export class Catalog implements Indexes {
 
   async listAll(prefixes: readonly string[]): Promise<{ name: string; prefix: string }[]> {
     const lists = prefixes.map(async (prefix) => {
-      const names = [...(await this.#read(prefix)).fields.keys()].flatMap((field) => {
+      const { fields } = await this.#read(prefix);
+      // Whichever of two models comes second meets the other.
+      if (fields.size === 0) return (await overlappingPrefixes(this.#space.connection, prefix)).map(toForeign);
+      const names = [...fields.keys()].flatMap((field) => {
         const mark = [LISTED, DROPPING].find((start) => field.startsWith(start));
         return mark ? field.slice(mark.length) : [];
       });
