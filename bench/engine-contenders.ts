@@ -1,15 +1,19 @@
 // Three ways to keep and query the same hashes: each of our engines, and nohm.
 
 import { createRequire } from "node:module";
-import { NohmClass, NohmModel } from "nohm";
+import { type IModelPropertyDefinitions, NohmClass, NohmModel } from "nohm";
 import { and, createDatabase, type Filter, HashModel } from "redis-zod-om";
 import { z } from "zod";
 
 const schema = z.object({ name: z.string(), city: z.string(), age: z.int(), note: z.string() });
 const Member = new HashModel("member", schema, {
-  index: { name: { sortable: true, patterns: true }, city: true, age: { sortable: true } },
+  index: { name: true, city: true, age: true },
   compound: [["city", "age"]],
 });
+/** The same, with the options that make these queries quick on the search engine. */
+const SearchedMember = new HashModel("member", schema, {
+  index: { name: { sortable: true, patterns: true }, city: true, age: { sortable: true } },
+}) as unknown as typeof Member;
 
 export type Member = z.output<typeof schema> & { id: string };
 
@@ -30,7 +34,8 @@ export interface Contender {
 }
 
 export async function withEngine(url: string, engine: "plain" | "search"): Promise<Contender> {
-  const db = createDatabase({ url, engine, models: { members: Member }, queryTimeoutMs: 120_000 });
+  const model = engine === "plain" ? Member : SearchedMember;
+  const db = createDatabase({ url, engine, models: { members: model }, queryTimeoutMs: 120_000 });
   await db.migrate();
   const { members } = db;
   async function page(filter: Filter<typeof Member>, by: "age" | "name", offset: number): Promise<string[]> {
@@ -60,7 +65,7 @@ export async function withNohm(url: string): Promise<Contender> {
   const nohm = new NohmClass({ client, prefix: "nohm" });
   class Stored extends NohmModel {
     static modelName = "member";
-    static definitions = {
+    static override definitions: IModelPropertyDefinitions = {
       name: { type: "string", index: true },
       city: { type: "string", index: true },
       age: { type: "integer", index: true },
@@ -69,7 +74,10 @@ export async function withNohm(url: string): Promise<Contender> {
   }
   const Members = nohm.register(Stored);
   const load = async (ids: string[]): Promise<string[]> => (await Members.loadMany(ids)).map(({ id }) => String(id));
-  function save({ id, ...fields }: Member, stored = new Members()): Promise<void> {
+  function save(
+    { id, ...fields }: Member,
+    stored: Pick<Stored, "id" | "property" | "save"> = new Members(),
+  ): Promise<void> {
     stored.id = id;
     stored.property(fields);
     return stored.save();

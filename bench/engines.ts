@@ -3,12 +3,12 @@
 import assert from "node:assert/strict";
 import { createClient } from "redis";
 import { startServer } from "redis-zod-om/testing";
+import { IN_FLIGHT, inFlight } from "./contender.js";
 import { type Contender, type Member, PAGE_SIZE, withEngine, withNohm } from "./engine-contenders.js";
 import { median, timed } from "./timing.js";
 
 const DOCUMENTS = Number(process.env.DOCUMENTS ?? 100_000);
 const ROUNDS = Number(process.env.ROUNDS ?? 7);
-const IN_FLIGHT = 500;
 const CITIES = 20;
 /** A quick query is repeated for about this long in each round. */
 const ROUND_MS = 100;
@@ -27,8 +27,7 @@ async function start(name: string, connect: (url: string) => Promise<Contender>)
   const memory = async (): Promise<number> => Number(/used_memory:(\d+)/.exec(await admin.info("memory"))?.[1]);
   const contender = await connect(server.url);
   const empty = await memory();
-  for (let from = 0; from < DOCUMENTS; from += IN_FLIGHT)
-    await Promise.all(numbers(from, Math.min(IN_FLIGHT, DOCUMENTS - from)).map((n) => contender.create(member(n))));
+  await inFlight(IN_FLIGHT, numbers(0, DOCUMENTS), async (n) => void (await contender.create(member(n))));
   return { name, server, admin, contender, bytes: ((await memory()) - empty) / DOCUMENTS };
 }
 
@@ -83,9 +82,7 @@ for (const [title, matches, page] of PAGES) {
 }
 
 async function perWrite(count: number, atOnce: number, write: (n: number) => Promise<unknown>): Promise<number> {
-  const [ms] = await timed(async () => {
-    for (let from = 0; from < count; from += atOnce) await Promise.all(numbers(from, atOnce).map(write));
-  });
+  const [ms] = await timed(() => inFlight(atOnce, numbers(0, count), write));
   return ms / count;
 }
 

@@ -7,7 +7,7 @@ export type SendTo = <Reply>(link: Link, args: readonly string[]) => Promise<Rep
 export async function* scanNode(send: SendTo, link: Link, filter: readonly string[]): AsyncGenerator<string[]> {
   let epoch = 0;
   for (let cursor = "0"; ; ) {
-    const [next, keys] = await send<[string, string[]]>(link, ["SCAN", cursor, ...filter]);
+    const [next, keys] = await send<[string, string[]]>(link, ["SCAN", cursor, ...filter]).catch(unlessUnknownType);
     // A cursor means nothing to a restarted or promoted server, which would skip keys without a word.
     const isLost = cursor !== "0" && epoch !== link.epoch;
     epoch = link.epoch;
@@ -15,6 +15,12 @@ export async function* scanNode(send: SendTo, link: Link, filter: readonly strin
     if (next === "0" && !isLost) return;
     cursor = isLost ? "0" : next;
   }
+}
+
+/** Valkey refuses to scan for the type of a module that it lacks. It can have no such key. */
+function unlessUnknownType(error: unknown): [cursor: string, keys: string[]] {
+  if (/^ERR unknown type name/.test(((error as Error).cause as Error | undefined)?.message ?? "")) return ["0", []];
+  throw error;
 }
 
 /** A key that moves between shards can be missed on both, so the scan fails if any slot is on the move. */

@@ -7,7 +7,7 @@ const CUT_SHORT = "CUTSHORT ";
 const READS =
   "EXISTS TYPE PTTL TIME GET HGET HMGET HGETALL HKEYS HLEN JSON.GET JSON.RESP LLEN ZSCORE ZCARD XINFO XPENDING XRANGE XREVRANGE";
 
-/** The source sees a `redis` whose `call` notes the first write, and gets `may` and `allowed` to ask the ACL before that. */
+/** The source sees a `redis` whose `call` notes the first write, and gets `may` and `allowed` to ask the ACL before that. `server.call` notes nothing, and is quicker for a read. */
 const guarded = (source: string): string => `
 local server, has_written = redis, false
 local redis = setmetatable({

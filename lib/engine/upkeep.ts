@@ -1,4 +1,5 @@
 import type { Body } from "../codec/format.js";
+import type { PlainObject } from "../model/node.js";
 
 /** A document that the index does not have as it is. */
 export interface Discrepancy {
@@ -10,12 +11,14 @@ export interface Discrepancy {
 /** For an index that the server does not keep up by itself, so that each write has to. */
 export interface Upkeep {
   /**
-   * Lua for a `WriteScript`. Before any write, `open_index(keys…)` gives an index, or false if there is none to keep
-   * up. After the document's, `keep_index(index, key, is_unchanged, arguments…)` changes its entries, and cannot fail.
+   * Lua for a `WriteScript`. Before any write, `open_index(keys…, first argument)` gives an index, or false if there is
+   * none to keep up. After the document's, `keep_index(index, key, is_unchanged, is_last, arguments…)` changes its
+   * entries, and cannot fail. For the last document of a script, it may tidy those of others too.
    */
   readonly lua: string;
   readonly keys: readonly string[];
-  argumentsFor(key: string, body: Body | null): string[];
+  /** There are four. `document` is what the body was made from, if that is at hand. */
+  argumentsFor(key: string, body: Body | null, document?: PlainObject): string[];
   /** Says that every document has been given its entries since the index was created. */
   markBuilt(name: string): Promise<void>;
   compare(keys: readonly string[]): Promise<Discrepancy[]>;

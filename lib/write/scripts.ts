@@ -224,7 +224,7 @@ for _, step in ipairs(steps) do
   if tombstone or #step.claim > 0 then allowed('PTTL', key) end
   if step.change then check_feed(step.change) end
   local keys = step.index and step.index.keys
-  step.opened = keys and open_index(KEYS[keys[1]], KEYS[keys[2]], KEYS[keys[3]])
+  step.opened = keys and open_index(KEYS[keys[1]], KEYS[keys[2]], KEYS[keys[3]], ARGV[step.index.args[1]])
   plan_document(key, step, body)
   for _, claim in ipairs(step.release) do
     if redis.call('GET', KEYS[claim]) == key then released[claim] = true end
@@ -254,7 +254,7 @@ for _, step in ipairs(steps) do
   keep_claims(key, step, left)
   if step.tombstone then keep_tombstone(step.tombstone, left) end
   if step.change then add_to_feed(step.change) end
-  if step.opened then keep_index(step.opened, key, step.index.isUnchanged, unpack(ARGV, unpack(step.index.args))) end
+  if step.opened then keep_index(step.opened, key, step.index.isUnchanged, step == steps[#steps], unpack(ARGV, unpack(step.index.args))) end
 end
 for _, step in ipairs(steps) do
   -- Tidying up is no part of the write, so it may fail.

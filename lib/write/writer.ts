@@ -1,4 +1,5 @@
 import type { Connection } from "../connection/connection.js";
+import type { Script } from "../connection/script.js";
 import type { Turn } from "../connection/turn.js";
 import { ASYNC_HOOK, PLAIN_SCHEMA, runUserCode, UPDATE_FUNCTION, type UserCode } from "../connection/user-code.js";
 import { isAsyncSchema } from "../model/checks.js";
@@ -10,6 +11,7 @@ import { type DirectWrite, oncePerModel, sendDirect, unlessInvalid } from "./dir
 import { type Draft, detached } from "./draft.js";
 import { expectedKey } from "./expected-key.js";
 import { type Expiry, hasPassed, modelExpiry, whyNotExpirable } from "./expiry.js";
+import { indexedSaveScript } from "./indexed-save.js";
 import { forgetLoads, forgetStartedLoads } from "./loads.js";
 import { replaceHashScript, saveScript } from "./scripts.js";
 import type { Slot } from "./slot.js";
@@ -42,10 +44,10 @@ export class Writer {
   readonly #connection: Connection;
   readonly #defaultExpiry: Expiry | undefined;
   readonly #hasClaims: boolean;
-  /** Only a commit adds to the change feed, or keeps up the engine's index. */
-  readonly #alwaysCommits: boolean;
-  /** A scope has to see the stored document too. No bare command or direct script does. */
+  /** A scope has to see the stored document, and so has the change feed. No bare command or direct script does. */
   readonly #readsFirst: boolean;
+  /** Nor does one keep up an engine's index. */
+  readonly #alwaysCommits: boolean;
   readonly #fieldsCanExpire: boolean;
   #hasAsyncSchema: boolean;
 
@@ -54,8 +56,8 @@ export class Writer {
     this.#connection = connection;
     this.#defaultExpiry = modelExpiry(store.table, "ifNew");
     this.#hasClaims = store.table.unique.length > 0;
-    this.#alwaysCommits = store.feed !== undefined || store.engine.upkeep !== undefined;
-    this.#readsFirst = store.scope !== undefined || this.#alwaysCommits;
+    this.#readsFirst = store.scope !== undefined || store.feed !== undefined;
+    this.#alwaysCommits = this.#readsFirst || store.engine.upkeep !== undefined;
     this.#fieldsCanExpire = [...store.table.root.fields.keys()].some((name) => !whyNotExpirable(store.codec, name));
     this.#hasAsyncSchema = isAsyncSchema(store.table.root.schema);
   }
@@ -89,35 +91,37 @@ export class Writer {
     }
     const body = codec.encode(key, document);
     const expiry = draft.expiry ?? this.#defaultExpiry;
+    const { upkeep } = this.#store.engine;
+    if (upkeep) {
+      const rest = upkeep.argumentsFor(key, body, document).concat(body);
+      return this.#saveWith(indexedSaveScript(table.kind, upkeep), [key, ...upkeep.keys], draft, rest);
+    }
     const command = expiry || (mustCreate && !isNew) ? undefined : storage.writeCommand(key, body, isNew);
     if (command) return connection.sendInTurn(key, command).then(() => document);
     // Lua can pass on a few thousand arguments at most.
     if (!expiry && !mustCreate && !this.#fieldsCanExpire && body.length < 4000) {
       return replaceHashScript.runInTurn(connection, [key], body).then(() => document);
     }
-    const args = [table.kind, mustCreate ? "create" : "save", expiry?.mode ?? "", String(expiry?.ms ?? 0), ...body];
-    return saveScript
-      .runInTurn(connection, [key], args)
-      .then((saved) => (saved === 1 ? document : Promise.reject(idTaken(key))));
+    return this.#saveWith(saveScript, [key], draft, body);
   }
 
   /** Changes one document atomically. */
   change<Result>({ key, work, hasUpdateFunction, direct }: Task<Result>): Promise<Result> {
     if (hasUpdateFunction) return this.#inTurn(key, work, UPDATE_FUNCTION);
     if (this.hasHooks) return this.#inTurn(key, work, ASYNC_HOOK);
-    const changes = this.#readsFirst ? undefined : directChangesOf(this.#store);
+    const changes = this.#alwaysCommits ? undefined : directChangesOf(this.#store);
     return this.#inTurn(key, work, PLAIN_SCHEMA, changes && direct && (() => direct(changes)));
   }
 
   async delete(key: string): Promise<boolean> {
-    if (this.#hasClaims || this.#readsFirst || this.#store.table.versioned) return this.#inTurn(key, stageDelete);
+    if (this.#hasClaims || this.#alwaysCommits || this.#store.table.versioned) return this.#inTurn(key, stageDelete);
     return (await this.#connection.sendInTurn(key, ["UNLINK", key])) === 1;
   }
 
   /** Returns whether the document exists. */
   async expire(key: string, expiry: Expiry): Promise<boolean> {
     if (hasPassed(expiry)) forgetLoads(this.#store, key);
-    if (this.#hasClaims || this.#readsFirst || this.#store.table.versioned || expiry.mode === "never")
+    if (this.#hasClaims || this.#alwaysCommits || this.#store.table.versioned || expiry.mode === "never")
       return this.#inTurn(key, (slot) => stageExpiry(slot, expiry));
     return (await this.#connection.sendInTurn(key, expiryCommand(key, expiry))) === 1;
   }
@@ -132,9 +136,17 @@ export class Writer {
     ]);
   }
 
+  #saveWith(script: Script, keys: readonly string[], draft: Draft, rest: readonly string[]): Promise<PlainObject> {
+    const { key, document, mustCreate, expiry = this.#defaultExpiry } = draft;
+    const args = [this.#store.table.kind, mustCreate ? "create" : "save", expiry?.mode ?? "", String(expiry?.ms ?? 0)];
+    return script
+      .runInTurn(this.#connection, keys, args.concat(rest))
+      .then((saved) => (saved === 1 ? document : Promise.reject(idTaken(key))));
+  }
+
   /** A save that only creates cannot take over a document outside the scope. */
   #needsCommit({ mustCreate }: Draft): boolean {
-    return this.#alwaysCommits || (this.#readsFirst && !mustCreate);
+    return this.#readsFirst && (!mustCreate || this.#store.feed !== undefined);
   }
 
   #saveLater(makeDraft: () => Draft | Promise<Draft>, input: unknown, schema: UserCode): Promise<PlainObject> {
@@ -151,7 +163,7 @@ export class Writer {
       draft.key,
       (slot) => stageSave(slot, draft),
       embedding,
-      this.#needsCommit(draft) ? undefined : direct,
+      this.#needsCommit(draft) || this.#store.engine.upkeep ? undefined : direct,
       guess,
     );
   }

@@ -29,7 +29,9 @@ async function measure<Result>(work: () => Promise<Result>) {
   await server.redis("CONFIG", "RESETSTAT");
   const { result, trips } = await watch(work);
   const stats: string = await server.redis("INFO", "commandstats");
-  const calls = Object.fromEntries(Array.from(stats.matchAll(/_(\w+):calls=(\d+)/g), ([, name, n]) => [name, +n!]));
+  const calls: Record<string, number> = Object.fromEntries(
+    Array.from(stats.matchAll(/_(\w+):calls=(\d+)/g), ([, name, n]) => [name, +n!]),
+  );
   return { result, trips, calls, commands: Object.values(calls).reduce((sum, count) => sum + count, 0) };
 }
 

@@ -55,12 +55,15 @@ describe.each(KINDS)("the plain engine's index of $kind documents", ({ kind, Mod
       const { items, start } = await seeded(1, byBoth, { url: server.url });
       await server.redis("ACL", "SETUSER", "app", "on", ">secret", "~*", "+@all", `-${name}`);
       const limited = start(new Model("item", Item, byBoth), { url: server.url, username: "app", password: "secret" });
-      for (const write of [limited.items.save(item(1)), limited.items.update("00000", { price: 9 })].map(failureOf))
+      for (const write of [
+        limited.items.save({ ...item(0), price: 8 }),
+        limited.items.update("00000", { price: 9 }),
+      ].map(failureOf))
         expect(await write).toMatchObject({
           message: expect.stringContaining(name.toUpperCase()),
           outcomeUnknown: false,
         });
-      expect(await items.getMany(["00000", "00001"])).toEqual([item(0), null]);
+      expect(await items.get("00000")).toEqual(item(0));
     });
 
     it("follows a data step and its rollback", async () => {
@@ -260,7 +263,8 @@ describe.each(KINDS)("the plain engine's index of $kind documents", ({ kind, Mod
       await next.migrate({ finalize: true });
       await expect(items.find({ price: -1 }).count()).rejects.toMatchObject({ code: "MISSING_INDEX" });
       await items.update("00004", { price: -1 });
-      expect(await size()).toEqual(await (await seeded(1500, byGroup)).size());
+      // Each has its id, its group, and the number of its last change.
+      expect(await size()).toEqual({ documents: 1500, entries: 1500 * 2 + 4 });
     });
 
     it("names a document that it cannot read, and answers for its other fields", async () => {

@@ -29,15 +29,9 @@ if not asked.takesStale and count('!', '"') > 0 then
   end
 end
 
-local has_expired = first_overdue(index) ~= nil
-if has_expired then
-  local could_clear, is_clear = pcall(function()
-    assert(may_change_rows(index))
-    return clear_expired(index, ${CLEARED_BY_A_QUERY})
-  end)
-  if could_clear and not is_clear and asked.waitsForClearing then return { 'clearing' } end
-  has_expired = not (could_clear and is_clear)
-end
+local could_clear, is_clear = pcall(clear_expired, index, ${CLEARED_BY_A_QUERY})
+if could_clear and not is_clear and asked.waitsForClearing then return { 'clearing' } end
+local has_expired = not (could_clear and is_clear)
 ${source}`,
     { readOnly: true },
   );
@@ -219,7 +213,7 @@ return { 'ok', table.concat(found, '\0') }
 /**
  * Tests the documents of the cheapest look-ups, and gives a line for each match: its id and the cells that were asked
  * for. If that is too much for one script, it gives a cursor too, for ARGV[2] of the next. A document can move past
- * the cursor, so the last scripts test all that has been written since the first, and name what no longer matches.
+ * the cursor, so the last scripts test all that has been rewritten since the first, and name what no longer matches.
  */
 export const walkScript: Script = queryScript(String.raw`${TESTS}
 local is_first = not ARGV[2]

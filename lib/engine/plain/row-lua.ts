@@ -1,16 +1,19 @@
+// Lua that changes rows. An `index` has the keys `catalog`, `entries` and `rows`, and the `prefix` of the documents.
+// The members of `entries` are always exactly the entries of all rows, each followed by its id.
+// A script makes its functions anew on each run, so a write has those for rare cases inside those cases.
+
 import { TAG_LENGTH } from "./columns.js";
 
-/**
- * Lua that changes rows. An `index` has the keys `catalog`, `entries` and `rows`, and the `prefix` of the documents.
- * The members of `entries` are always exactly the entries of all rows, each followed by its id.
- */
-export const ROWS: string = String.raw`
+const IDS = String.raw`
 local function key_of(index, id)
   if not string.find(id, '\3', 1, true) then return index.prefix .. id end
   return index.prefix .. string.gsub(id, '\3(.)', function(shifted) return string.char(string.byte(shifted) - 4) end)
 end
 
 local function id_in(member) return string.match(member, '^.*\2(.*)$') end
+`;
+
+const TAGS = String.raw`
 local function entries_of(row) return string.gmatch(row or '', '[^\1]+') end
 
 local function tag_of(entry)
@@ -23,103 +26,116 @@ local function tag_set(tags)
   for at = 1, #tags, ${TAG_LENGTH} do set[string.sub(tags, at, at + ${TAG_LENGTH - 1})] = true end
   return set
 end
+`;
 
-local function in_chunks(command, key, items)
-  for at = 1, #items, 2000 do redis.call(command, key, unpack(items, at, math.min(at + 1999, #items))) end
-end
-
--- It removes first, since a full server refuses only a script's first write, and no removal. Returns the work done.
+// It removes first, since a full server refuses only a script's first write, and no removal. It returns the work done.
+const SET_ROW = String.raw`
 local function set_row(index, id, old, row)
-  local stays, added, removed = {}, {}, {}
-  for entry in entries_of(old) do stays[entry] = false end
-  for entry in entries_of(row) do
+  local stays, added, removed, adds, removals = {}, {}, {}, 0, 0
+  if old then
+    for entry in string.gmatch(old, '[^\1]+') do stays[entry] = false end
+  end
+  for entry in string.gmatch(row or '', '[^\1]+') do
     if stays[entry] == nil then
-      added[#added + 1] = '0'
-      added[#added + 1] = entry .. id
+      adds = adds + 2
+      added[adds - 1], added[adds] = '0', entry .. id
+    else
+      stays[entry] = true
     end
-    stays[entry] = true
   end
   for entry, is_kept in pairs(stays) do
-    if not is_kept then removed[#removed + 1] = entry .. id end
+    if not is_kept then
+      removals = removals + 1
+      removed[removals] = entry .. id
+    end
   end
-  in_chunks('ZREM', index.entries, removed)
-  in_chunks('ZADD', index.entries, added)
-  if row then redis.call('HSET', index.rows, id, row) elseif old then redis.call('HDEL', index.rows, id) end
-  return 1 + #removed + #added
+  for at = 1, removals, 2000 do call('ZREM', index.entries, unpack(removed, at, math.min(at + 1999, removals))) end
+  for at = 1, adds, 2000 do call('ZADD', index.entries, unpack(added, at, math.min(at + 1999, adds))) end
+  if row then call('HSET', index.rows, id, row) elseif old then call('HDEL', index.rows, id) end
+  return 1 + removals + adds
 end
+`;
 
-local function may_change_rows(index)
-  local may = redis.acl_check_cmd
-  return may('ZADD', index.entries, '0', 'm') and may('ZREM', index.entries, 'm') and may('HGET', index.rows, 'f')
-    and may('HSET', index.rows, 'f', 'v') and may('HDEL', index.rows, 'f')
-end
-
+const EXPIRY = String.raw`
 local function deadline_entry(at) return at >= 0 and string.format('\1~%016.0f\2', at) or '' end
 
 -- The first deadline that has passed or been put off. Asking its key needs no clock.
 local function first_overdue(index)
-  local member = redis.call('ZRANGEBYLEX', index.entries, '[~', '+', 'LIMIT', 0, 1)[1]
+  local member = call('ZRANGEBYLEX', index.entries, '[~', '+', 'LIMIT', 0, 1)[1]
   if not member then return nil end
   local id = id_in(member)
-  local at = redis.call('PEXPIRETIME', key_of(index, id))
+  local at = call('PEXPIRETIME', key_of(index, id))
   if at ~= tonumber(string.sub(member, 2, 17)) then return member, id, at end
 end
 
--- Returns whether none is left.
+-- Returns whether none is left. If it fails, it has changed nothing.
 local function clear_expired(index, work)
-  while work > 0 do
-    local member, id, at = first_overdue(index)
-    if not member then return true end
-    local old = redis.call('HGET', index.rows, id)
+  local member, id, at = first_overdue(index)
+  local may = redis.acl_check_cmd
+  assert(not member or may('ZADD', index.entries, '0', 'm') and may('HSET', index.rows, 'f', 'v') and may('HDEL', index.rows, 'f'))
+  while member and work > 0 do
+    local old = call('HMGET', index.rows, id)[1]
     local row = old and at ~= -2 and string.gsub(old, '\1~%d+\2', '') .. deadline_entry(at)
-    redis.call('ZREM', index.entries, member)
+    call('ZREM', index.entries, member)
     work = work - set_row(index, id, old, row)
+    member, id, at = first_overdue(index)
   end
-  return not first_overdue(index)
+  return not member
 end
+`;
+
+export const ROWS: string = `local call = redis.call${IDS}${TAGS}${SET_ROW}${EXPIRY}`;
+
+// A column that the writer does not know is marked as stale, unless the document is as it was.
+const FOR_ALL_COLUMNS = String.raw`${TAGS}
+local unchanged_row = is_unchanged and index.old
+local parts, wanted, knows, ready = {}, tag_set(index.columns), tag_set(known), tag_set(index.ready)
+for entry in entries_of(row) do
+  if wanted[tag_of(entry)] then parts[#parts + 1] = '\1' .. entry end
+end
+for entry in entries_of(unchanged_row) do
+  if ready[tag_of(entry)] and not knows[tag_of(entry)] then parts[#parts + 1] = '\1' .. entry end
+end
+for tag in pairs(wanted) do
+  if not knows[tag] and not (unchanged_row and ready[tag]) then parts[#parts + 1] = '\1!' .. tag .. '\2' end
+end
+row = table.concat(parts)
 `;
 
 /** A write that sets an expiry clears away about this many entries of expired documents. */
 const CLEARED_BY_A_WRITE = 100;
 
-/** Lua for `Upkeep`. The arguments of a document are the prefix, the tags that its writer knows, its id and its row. */
-export const UPKEEP: string = String.raw`${ROWS}
-local function open_index(catalog, entries, rows)
-  local state = redis.call('HMGET', catalog, 'columns', 'ready')
+/** Lua for `Upkeep`. The arguments of a document are its id, the prefix, the tags that its writer knows, and its row. */
+export const UPKEEP: string = String.raw`
+local function open_index(catalog, entries, rows, id)
+  local call = server.call
+  local state, found = call('HMGET', catalog, 'columns', 'ready'), call('HMGET', rows, '', id)
   -- An index that has lost a key stays as it is, so that queries go on refusing it.
-  if not state[1] or redis.call('ZCARD', entries) == 0 or redis.call('HLEN', rows) == 0 then return false end
-  local index = { catalog = catalog, entries = entries, rows = rows, columns = state[1], ready = state[2] }
-  if not (may_change_rows(index) and may('HINCRBY', catalog, 'clock', '1') and may('ZRANGEBYLEX', entries, '-', '+')
-    and may('PEXPIRETIME', rows)) then
-    error({ err = 'NOPERM the plain engine needs ZADD, ZREM, ZRANGEBYLEX, HGET, HSET, HDEL, HINCRBY and PEXPIRETIME to write' })
+  if not (state[1] and found[1]) or call('ZCARD', entries) == 0 then return false end
+  allowed('ZADD', entries, '0', 'm')
+  allowed('HSET', rows, 'f', 'v')
+  allowed('PEXPIRETIME', rows)
+  if found[2] then
+    allowed('HINCRBY', catalog, 'clock', '1')
+    allowed('ZREM', entries, 'm')
+    allowed('HDEL', rows, 'f')
   end
-  return index
+  return { catalog = catalog, entries = entries, rows = rows, columns = state[1], ready = state[2], old = found[2] }
 end
 
--- A column that the writer does not know is marked as stale, unless the document is as it was.
-local function for_all_columns(index, known, row, unchanged_row)
-  local parts, wanted, knows, ready = {}, tag_set(index.columns), tag_set(known), tag_set(index.ready)
-  for entry in entries_of(row) do
-    if wanted[tag_of(entry)] then parts[#parts + 1] = '\1' .. entry end
-  end
-  for entry in entries_of(unchanged_row) do
-    if ready[tag_of(entry)] and not knows[tag_of(entry)] then parts[#parts + 1] = '\1' .. entry end
-  end
-  for tag in pairs(wanted) do
-    if not knows[tag] and not (unchanged_row and ready[tag]) then parts[#parts + 1] = '\1!' .. tag .. '\2' end
-  end
-  return table.concat(parts)
-end
-
-local function keep_index(index, key, is_unchanged, prefix, known, id, row)
-  local old, at = redis.call('HGET', index.rows, id), redis.call('PEXPIRETIME', key)
-  if at == -2 then return set_row(index, id, old, nil) end
-  if known ~= index.columns then row = for_all_columns(index, known, row, is_unchanged and old or nil) end
-  -- The clock lets a query that takes several scripts find what was written meanwhile.
-  local clock = string.format('\1@%016.0f\2', redis.call('HINCRBY', index.catalog, 'clock', 1))
-  set_row(index, id, old, row .. clock .. deadline_entry(at))
+local function keep_index(index, key, is_unchanged, is_last, id, prefix, known, row)
+  local call = redis.call
+  ${SET_ROW}
+  local at = server.call('PEXPIRETIME', key)
+  if at == -2 then return set_row(index, id, index.old, nil) end
+  if known ~= index.columns then ${FOR_ALL_COLUMNS} end
+  -- The clock lets a query that takes several scripts find the documents that have moved meanwhile.
+  if index.old then row = row .. string.format('\1@%016.0f\2', call('HINCRBY', index.catalog, 'clock', '1')) end
+  if at == -1 then return set_row(index, id, index.old, row) end
+  ${IDS}${EXPIRY}
+  set_row(index, id, index.old, row .. deadline_entry(at))
   index.prefix = prefix
   -- Tidying up is no part of the write, so it may fail.
-  if at >= 0 then pcall(clear_expired, index, ${CLEARED_BY_A_WRITE}) end
+  if is_last then pcall(clear_expired, index, ${CLEARED_BY_A_WRITE}) end
 end
 `;

@@ -56,6 +56,10 @@ export class RowMaker {
     return this.#rowOf(key, (field) => whole ?? (entry && salvage(codec, key, entry, field)));
   }
 
+  ofDocument(key: string, document: PlainObject): string {
+    return this.#rowOf(key, () => document);
+  }
+
   #rowOf(key: string, holding: (field: IndexedField) => PlainObject | undefined): string {
     const columns = this.#columns;
     const cellsBy = new Map<Column, readonly string[] | undefined>();

@@ -1,5 +1,6 @@
 import type { Body } from "../../codec/format.js";
 import { Script } from "../../connection/script.js";
+import type { PlainObject } from "../../model/node.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import type { Reader } from "../../storage/reader.js";
 import type { Discrepancy, Upkeep } from "../upkeep.js";
@@ -59,8 +60,10 @@ export class RowUpkeep implements Upkeep {
     this.#catalog = catalog;
   }
 
-  argumentsFor(key: string, body: Body | null): string[] {
-    return [this.#space.prefix, this.#columns.tags, this.#rows.idOf(key), body ? this.#rows.ofBody(key, body) : ""];
+  argumentsFor(key: string, body: Body | null, document?: PlainObject): string[] {
+    const rows = this.#rows;
+    const row = document ? rows.ofDocument(key, document) : body ? rows.ofBody(key, body) : "";
+    return [rows.idOf(key), this.#space.prefix, this.#columns.tags, row];
   }
 
   markBuilt(name: string): Promise<void> {
