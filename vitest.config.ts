@@ -12,9 +12,9 @@ if (zod !== "newest" && zod !== "oldest") throw new Error("REDIS_ZOD_OM_TEST_ZOD
 const { REDIS_ZOD_OM_TEST_ENGINE: engine, REDIS_ZOD_OM_TEST_SERVER: server } = process.env;
 const isPlain = engine === "plain" || server === "redis" || server === "valkey";
 
-/** These are about RediSearch itself, or about what only that engine offers. */
+/** These are about RediSearch itself, or they start programs and servers that use it. */
 const ONLY_FOR_SEARCH = [
-  "spec/{compat,connection,release,examples,testing,types}/**",
+  "spec/{cli,compat,connection,release,examples,testing,types}/**",
   "spec/search/!(random-*)",
   "spec/docs.spec.ts",
   "spec/limits/field-counts.spec.ts",

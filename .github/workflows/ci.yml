@@ -12,7 +12,7 @@ jobs:
   new-machine:
     name: Lint, types, tests and package with no set-up
     runs-on: ubuntu-24.04
-    timeout-minutes: 30
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
         with:

@@ -2,11 +2,11 @@ import { createHash } from "node:crypto";
 import type { Connection, SendOptions } from "./connection.js";
 import { unsupportedCommand } from "./translate-error.js";
 
-/** Lua for scripts to start with: `need` stops the script, before it has written, if the server lacks a command. */
+/** Lua: `need` stops a script, before it has written, if the server lacks a command. Valkey words that without "Redis". */
 export const NEED = `
 local function need(command)
   local reply = redis.pcall(command)
-  if string.find(reply.err, 'Unknown Redis command') then error({ err = 'UNSUPPORTED ' .. command }) end
+  if string.find(reply.err, 'Unknown %a* ?command') then error({ err = 'UNSUPPORTED ' .. command }) end
 end
 `;
 

@@ -9,7 +9,7 @@ export const HOW_TO_SHARE_A_SLOT = "See the `hashTag` option of createDatabase";
 const TLS_FAILURE = /CERT|^UNABLE_TO_|^ERR_(SSL|TLS|OSSL)_/;
 const NO_SUCH_INDEX =
   /unknown index name|no such index|SEARCH_INDEX_NOT_FOUND|index with name .* not found|index was dropped/i;
-const UNKNOWN_COMMAND = /^ERR unknown command|Unknown Redis command called from/;
+const UNKNOWN_COMMAND = /^ERR unknown command|Unknown (Redis )?command called from/;
 const REFUSED_LOGIN = /^(WRONGPASS|NOAUTH|ERR AUTH |ERR invalid password|ERR Client sent AUTH)/;
 
 // node-redis turns a command away with these words, before it is queued or written.

@@ -8,7 +8,7 @@ local function field_expiries(key, command)
   if redis.call('TYPE', key).ok ~= 'hash' then return found end
   for _, name in ipairs(redis.call('HKEYS', key)) do
     local reply = redis.pcall(command, key, 'FIELDS', 1, name)
-    if reply.err and string.find(reply.err, 'Unknown Redis command') then return found end
+    if reply.err and string.find(reply.err, 'Unknown %a* ?command') then return found end
     if reply.err then error(reply) end
     if reply[1] >= 0 then found[#found + 1] = { name, reply[1] } end
   end

@@ -50,7 +50,7 @@ end
 export const PUT: string = `${PLAN}
 local function deadline_of(key, name)
   local reply = redis.pcall('HPEXPIRETIME', key, 'FIELDS', 1, name)
-  if reply.err and not string.find(reply.err, 'Unknown Redis command') then error(reply) end
+  if reply.err and not string.find(reply.err, 'Unknown %a* ?command') then error(reply) end
   return reply[1] and reply[1] > 0 and string.format('%.0f', reply[1]) or nil
 end
 

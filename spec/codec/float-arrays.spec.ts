@@ -5,7 +5,7 @@ import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
 import { exportLines } from "../../lib/tools.js";
 import { database, ownServer } from "../connection/servers.js";
-import { idsOf, redis, setUp } from "../support/database.js";
+import { hasModules, idsOf, redis, setUp } from "../support/database.js";
 
 const schema = z.object({ n: z.int(), text: z.string(), xs: z.array(z.number()), rest: z.unknown() });
 const Row = new JsonModel("row", schema, { index: { n: { sortable: true }, xs: true } });
@@ -33,7 +33,7 @@ const rows = [
 ].map((row, n) => ({ ...row, id: `r${n}`, n }));
 
 describe("arrays of floats in JSON", () => {
-  it("read back to the last digit, by every kind of read", async () => {
+  it.skipIf(!hasModules)("read back to the last digit, by every kind of read", async () => {
     const { db, docs, anotherClient } = await setUp(Row);
     await docs.saveMany(rows);
     expect(await anotherClient().get("r0")).toEqual(rows[0]);
@@ -54,7 +54,7 @@ describe("arrays of floats in JSON", () => {
     expect(exported.find((line) => line.includes('"id":"r0"'))).toContain('"xs":[473.75,133.5]');
   });
 
-  it("stay as they are through an update of another field, outside the schema too", async () => {
+  it.skipIf(!hasModules)("stay as they are through an update of another field, outside the schema too", async () => {
     const { docs, keyOf } = await setUp(Row);
     await docs.saveMany(rows);
     await redis("JSON.SET", keyOf("r0"), "$.other", "[473.75,133.5]");

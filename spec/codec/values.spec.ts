@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { geoPoint, HashModel, JsonModel, ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, range, redis, setUp } from "../support/database.js";
+import { hasModules, KINDS, range, redis, setUp } from "../support/database.js";
 
 const Tree = z.object({
   label: z.string(),
@@ -341,15 +341,22 @@ describe("the stored format", () => {
     return Object.fromEntries(range(flat.length / 2).map((at) => flat.slice(at * 2, at * 2 + 2)));
   };
 
-  it("is plain JSON, with exact numbers beside it only where the server would alter them", async () => {
-    const { docs, keyOf } = await setUp(new JsonModel("m", schema, { index: { name: true, price: true, tags: true } }));
-    await docs.save(row);
-    expect(JSON.parse(await redis("JSON.GET", keyOf("a")))).toEqual(stored);
-    await docs.save({ ...row, price: 936.5240449223439 });
-    expect(JSON.parse(await redis("JSON.GET", keyOf("a"))).__om).toEqual({ exact: { "/price": "936.5240449223439" } });
-    await redis("JSON.NUMINCRBY", keyOf("a"), "$.price", "1");
-    expect((await docs.getOrThrow("a")).price).toBeCloseTo(937.524);
-  });
+  it.skipIf(!hasModules)(
+    "is plain JSON, with exact numbers beside it only where the server would alter them",
+    async () => {
+      const { docs, keyOf } = await setUp(
+        new JsonModel("m", schema, { index: { name: true, price: true, tags: true } }),
+      );
+      await docs.save(row);
+      expect(JSON.parse(await redis("JSON.GET", keyOf("a")))).toEqual(stored);
+      await docs.save({ ...row, price: 936.5240449223439 });
+      expect(JSON.parse(await redis("JSON.GET", keyOf("a"))).__om).toEqual({
+        exact: { "/price": "936.5240449223439" },
+      });
+      await redis("JSON.NUMINCRBY", keyOf("a"), "$.price", "1");
+      expect((await docs.getOrThrow("a")).price).toBeCloseTo(937.524);
+    },
+  );
 
   it("is one readable hash field for each property", async () => {
     const { docs, keyOf } = await setUp(new HashModel("m", schema, { index: { name: true, price: true } }));
@@ -364,7 +371,7 @@ describe("the stored format", () => {
     });
   });
 
-  it("puts search copies and their marker under __om", async () => {
+  it.skipIf(!hasModules)("puts search copies and their marker under __om", async () => {
     const options = {
       index: { name: { caseSensitive: false, patterns: true }, note: { text: true }, place: true },
     } as const;

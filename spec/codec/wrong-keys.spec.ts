@@ -5,7 +5,7 @@ import { z } from "zod";
 import { database, ownServer } from "../connection/servers.js";
 import { deployment, failureOf, oneSlotDeployment } from "../migrate/support.js";
 import { loadReleased } from "../release/released-build.js";
-import { connectionOptions, KINDS, keysLike, redis } from "../support/database.js";
+import { connectionOptions, hasModules, KINDS, keysLike, redis } from "../support/database.js";
 
 const released = await loadReleased();
 const keys = { one: randomBytes(32) };
@@ -32,36 +32,39 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
   describe.each(USES)("a wrong lookupKey for %s", (_, options) => {
     const Person = new Model("item", schema, options as Record<never, never>);
 
-    it.each(["today's code", "the release"])("is an error, on data of %s", async (writer) => {
-      const { start, namespace } = oneSlotDeployment();
-      const models = { items: new ReleasedModel("item", schema, options as Record<never, never>) };
-      const first =
-        writer === "the release"
-          ? released.createDatabase({ ...connectionOptions, ...right, namespace, models })
-          : start(Person, [], right).db;
-      await first.migrate();
-      await first.items.save(ann);
-      await first.close();
-      const before = await keysLike(`${namespace}:*`);
+    it.each(hasModules ? ["today's code", "the release"] : ["today's code"])(
+      "is an error, on data of %s",
+      async (writer) => {
+        const { start, namespace } = oneSlotDeployment();
+        const models = { items: new ReleasedModel("item", schema, options as Record<never, never>) };
+        const first =
+          writer === "the release"
+            ? released.createDatabase({ ...connectionOptions, ...right, namespace, models })
+            : start(Person, [], right).db;
+        await first.migrate();
+        await first.items.save(ann);
+        await first.close();
+        const before = await keysLike(`${namespace}:*`);
 
-      const { db, items } = start(Person, [], wrong);
-      await expectRefusal(items.get("ann"));
-      await expectRefusal(items.exists("ann"));
-      await expectRefusal(items.find().count());
-      await expectRefusal(items.save({ ssn: ann.ssn }));
-      await expectRefusal(items.delete("ann"));
-      await expectRefusal(db.transaction((tx) => tx.items.create({ ssn: ann.ssn })));
-      await expectRefusal(db.migrate());
-      if ("index" in options) await expectRefusal(items.find({ ssn: ann.ssn } as never).all());
-      if ("unique" in options) await expectRefusal(items.getBy({ ssn: ann.ssn } as never));
-      expect(await db.health()).toMatchObject({ ok: false, problems: [{ model: "item", code: "DECRYPTION" }] });
+        const { db, items } = start(Person, [], wrong);
+        await expectRefusal(items.get("ann"));
+        await expectRefusal(items.exists("ann"));
+        await expectRefusal(items.find().count());
+        await expectRefusal(items.save({ ssn: ann.ssn }));
+        await expectRefusal(items.delete("ann"));
+        await expectRefusal(db.transaction((tx) => tx.items.create({ ssn: ann.ssn })));
+        await expectRefusal(db.migrate());
+        if ("index" in options) await expectRefusal(items.find({ ssn: ann.ssn } as never).all());
+        if ("unique" in options) await expectRefusal(items.getBy({ ssn: ann.ssn } as never));
+        expect(await db.health()).toMatchObject({ ok: false, problems: [{ model: "item", code: "DECRYPTION" }] });
 
-      const good = start(Person, [], right).items;
-      expect(await good.get("ann")).toEqual(ann);
-      expect(await keysLike(`${namespace}:*`)).toEqual(before);
-      await good.save(ann);
-      expect(await redis("GET", `${namespace}:item#lookup`)).toMatch(/^[\da-f]{64}$/);
-    });
+        const good = start(Person, [], right).items;
+        expect(await good.get("ann")).toEqual(ann);
+        expect(await keysLike(`${namespace}:*`)).toEqual(before);
+        await good.save(ann);
+        expect(await redis("GET", `${namespace}:item#lookup`)).toMatch(/^[\da-f]{64}$/);
+      },
+    );
 
     it("is not taken for right, or recorded, because the other keys are wrong too", async () => {
       const { start, namespace } = oneSlotDeployment();

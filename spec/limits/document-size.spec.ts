@@ -5,14 +5,14 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { digest, valueFlag } from "../../lib/codec/hash-tags.js";
 import { SLICE_LENGTH } from "../../lib/text/text-slices.js";
-import { connectionOptions, KINDS, newNamespace, setUp } from "../support/database.js";
+import { connectionOptions, engine, KINDS, newNamespace, setUp } from "../support/database.js";
 
 const TOO_LARGE = /a stored document can be at most 64 MiB/;
 const cwd = fileURLToPath(new URL("../..", import.meta.url));
 
 describe.each(KINDS)("$kind", ({ kind, Model }) => {
   it("refuses each oversized write within a heap of 768 MB", { timeout: 240_000 }, async () => {
-    const options = JSON.stringify({ ...connectionOptions, namespace: newNamespace(), kind });
+    const options = JSON.stringify({ ...connectionOptions, engine, namespace: newNamespace(), kind });
     const args = ["--max-old-space-size=768", "--import", "tsx", "spec/limits/small-heap-process.ts", options];
     const { stdout } = await promisify(execFile)(process.execPath, args, { cwd });
     const { outcomes, stored } = JSON.parse(stdout);

@@ -18,7 +18,7 @@ import { readRows } from "../../lib/cli/read-rows.js";
 import { internalsOf } from "../../lib/internals.js";
 import * as tools from "../../lib/tools.js";
 import { exportLines, Importer } from "../../lib/tools.js";
-import { collect, KINDS, range, redis } from "../support/database.js";
+import { collect, hasModules, KINDS, range, redis } from "../support/database.js";
 import { deployment, oneSlotDeployment } from "./support.js";
 
 async function dump(db: object): Promise<string> {
@@ -140,7 +140,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     });
   });
 
-  it("says how many keys of the other kind an export has left out", async () => {
+  it.skipIf(!hasModules)("says how many keys of the other kind an export has left out", async () => {
     const { start } = deployment();
     await start(new (kind === "hash" ? JsonModel : HashModel)("item", named)).items.save({ name: "Ann" });
     const { db } = start(new Model("item", named));
@@ -225,7 +225,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
   });
 });
 
-it("keeps 64-bit integers in JSON, and refuses a model that has no place for them", async () => {
+it.skipIf(!hasModules)("keeps 64-bit integers in JSON, and refuses a model that has no place for them", async () => {
   const [from, to] = [deployment(), deployment()];
   const Named = new JsonModel("item", named);
   const text = `{"name":"[1,{\\"a\\":${TWEET}","tweetId":${TWEET},"a/b":[{},1,[-9007199254740993]],"max":18446744073709551615}`;

@@ -11,7 +11,17 @@ import {
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
-import { isPlain, KINDS, keysLike, newNamespace, open, range, redis, sortedIds } from "../support/database.js";
+import {
+  hasModules,
+  isPlain,
+  KINDS,
+  keysLike,
+  newNamespace,
+  open,
+  range,
+  redis,
+  sortedIds,
+} from "../support/database.js";
 import { deployment, failureOf, oneSlotDeployment } from "./support.js";
 
 const schema = z.object({ name: z.string(), age: z.number() });
@@ -232,7 +242,7 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
   });
 });
 
-it("refuses to hide documents of the other storage kind", async () => {
+it.skipIf(!hasModules)("refuses to hide documents of the other storage kind", async () => {
   const { start, keyOf } = deployment();
   await start(new HashModel("item", schema)).items.saveMany(people(1));
   const error = await failureOf(start(new JsonModel("item", schema)).db.migrate());

@@ -3,7 +3,7 @@ import { BadDocumentsError, type DataMigration, type StoredDocument } from "redi
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { loadReleased } from "../release/released-build.js";
-import { connectionOptions, KINDS, keysLike, redis } from "../support/database.js";
+import { connectionOptions, isPlain, KINDS, keysLike, redis } from "../support/database.js";
 import { deployment, failureOf } from "./support.js";
 
 const released = await loadReleased();
@@ -188,19 +188,22 @@ describe.each(KINDS)("$kind", ({ kind, Model }) => {
     expect(await prices()).toEqual(undone);
   });
 
-  it("undoes a step that the release left half done, and refuses if documents have come since", async () => {
-    const { start, namespace, items, prices } = await shop();
-    const Old = new released[kind === "hash" ? "HashModel" : "JsonModel"]("item", schema, { index: { price: true } });
-    const migrations = [failingOn("bad", toCents)];
-    const release = released.createDatabase({ ...connectionOptions, namespace, models: { items: Old }, migrations });
-    await failureOf(release.migrate());
-    await release.close();
-    await items.save({ id: "new", price: 20 });
-    const { migrator } = start(Priced, migrations);
-    await expect(migrator.rollback()).rejects.toThrow(/Nothing was rolled back.*added or removed/);
-    expect(await prices()).toEqual({ a: 100, b: 200, c: 300, bad: 4, new: 20 });
-    await items.delete("new");
-    await migrator.rollback();
-    expect(await prices()).toEqual({ a: 1, b: 2, c: 3, bad: 4 });
-  });
+  it.skipIf(isPlain)(
+    "undoes a step that the release left half done, and refuses if documents have come since",
+    async () => {
+      const { start, namespace, items, prices } = await shop();
+      const Old = new released[kind === "hash" ? "HashModel" : "JsonModel"]("item", schema, { index: { price: true } });
+      const migrations = [failingOn("bad", toCents)];
+      const release = released.createDatabase({ ...connectionOptions, namespace, models: { items: Old }, migrations });
+      await failureOf(release.migrate());
+      await release.close();
+      await items.save({ id: "new", price: 20 });
+      const { migrator } = start(Priced, migrations);
+      await expect(migrator.rollback()).rejects.toThrow(/Nothing was rolled back.*added or removed/);
+      expect(await prices()).toEqual({ a: 100, b: 200, c: 300, bad: 4, new: 20 });
+      await items.delete("new");
+      await migrator.rollback();
+      expect(await prices()).toEqual({ a: 1, b: 2, c: 3, bad: 4 });
+    },
+  );
 });

@@ -85,7 +85,8 @@ describe.each(KINDS)("$kind", ({ Model }) => {
     const { start, indexes } = await deploy(Wide, Narrow);
     expect(await indexes()).toHaveLength(2);
     await start(new Model("item", schema, { index: { age: { sortable: true } } })).db.migrate();
-    expect(await indexes()).toHaveLength(1);
+    // To the plain engine that is no change.
+    expect(await indexes()).toHaveLength(isPlain ? 2 : 1);
   });
 
   it("keeps no old index that would give new code other answers", async () => {
@@ -97,7 +98,8 @@ describe.each(KINDS)("$kind", ({ Model }) => {
     const early = start(Unstemmed).items;
     await early.find().count();
     await start(Unstemmed).db.migrate();
-    expect(await indexes()).toHaveLength(1);
+    // On the plain engine, each version reads entries of its own.
+    expect(await indexes()).toHaveLength(isPlain ? 2 : 1);
     expect(await early.find((item) => item.name.matches("run")).count()).toBe(0);
   });
 

@@ -8,7 +8,7 @@ import * as entry from "redis-zod-om/model";
 import { expect, it } from "vitest";
 import { sha256Hex } from "../../lib/text/sha256.js";
 import { bundleForBrowser, runWithoutNode } from "../../scripts/bundles.js";
-import { setUp } from "../support/database.js";
+import { hasModules, setUp } from "../support/database.js";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 
@@ -35,7 +35,7 @@ it("digests long words as Node does", () => {
   fc.assert(fc.property(fc.string({ unit: "binary", maxLength: 400, size: "max" }), agrees));
 });
 
-it("a refinement that returns a promise works with a minified copy of Zod", async () => {
+it.skipIf(!hasModules)("a refinement that returns a promise works with a minified copy of Zod", async () => {
   const entryPoints = [createRequire(import.meta.url).resolve("zod")];
   const { outputFiles } = buildSync({ entryPoints, bundle: true, minify: true, format: "cjs", write: false });
   const copy = { exports: {} as typeof import("zod") };

@@ -204,3 +204,10 @@ it("works for the users that the page on permissions describes", async () => {
   expect(await writer.items.find().cached({ ttl: 60 }).count()).toBe(8);
   expect(await redis("KEYS", "*#cached:*")).toHaveLength(1);
 });
+
+it("names the missing module on Valkey when a script meets its command", async () => {
+  const { url } = await ownServer({ server: "valkey" });
+  const db = database({ url, engine: "plain", models: { items: new JsonModel("item", Item, { index }) } });
+  for (const write of [() => db.items.save(item(1)), () => db.transaction((tx) => tx.items.save(item(1)))])
+    await expect(write()).rejects.toThrow("no JSON module");
+});

@@ -4,7 +4,18 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { database, later, ownServer } from "../connection/servers.js";
 import { deployment } from "../migrate/support.js";
-import { isCluster, isPlain, KINDS, newNamespace, open, range, redis, setUp, url } from "../support/database.js";
+import {
+  hasModules,
+  isCluster,
+  isPlain,
+  KINDS,
+  newNamespace,
+  open,
+  range,
+  redis,
+  setUp,
+  url,
+} from "../support/database.js";
 
 const schema = z.object({
   name: z.string(),
@@ -31,7 +42,7 @@ async function driftingNumbers(send: typeof redis, key: string): Promise<{ sent:
   return drifting;
 }
 
-describe("a JSON document of another program", () => {
+describe.skipIf(!hasModules)("a JSON document of another program", () => {
   const foreign = `"tweetId":${ID},"one":1.0,"7":[1.0,18446744073709551615],"text":"a\\\\\\":[1.0,"`;
 
   it.skipIf(isPlain)("keeps its numbers and their order through every partial write", async () => {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HashModel, JsonModel, NotFoundError, ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { KINDS, redis, setUp } from "../support/database.js";
+import { hasModules, KINDS, redis, setUp } from "../support/database.js";
 
 const schema = z.object({ name: z.string(), code: z.string().optional() });
 const about = (seconds: number) => expect.toSatisfy((left) => left > seconds - 30 && left <= seconds);
@@ -166,7 +166,7 @@ describe("expiry of single hash fields", () => {
   it.each([
     [new HashModel("m", schema), "name", /not an optional/],
     [new HashModel("m", schema, { index: { code: true } }), "code", /indexed or unique/],
-    [new JsonModel("m", schema), "code", /HashModel/],
+    ...(hasModules ? [[new JsonModel("m", schema), "code", /HashModel/] as const] : []),
   ])("is refused where it would break a guarantee (%#)", async (model, field, message) => {
     const { docs } = await setUp(model);
     await expect(docs.expireField("a", field as never, 5)).rejects.toThrow(message);

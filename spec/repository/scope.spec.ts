@@ -26,6 +26,8 @@ import {
 } from "../support/database.js";
 import { watch } from "../support/traffic.js";
 
+const withoutNamespace = (command: string[]) => command.map((word) => word.replace(/spec-[\w{}-]+/g, ""));
+
 describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
   const Ticket = z.object({
     tenant: z.string(),
@@ -407,12 +409,12 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
       aggregate: (query) => query.aggregate((a: any) => ({ n: a.sum("votes") })).all(),
       update: (query) => query.update({ tags: ["t"] }),
       delete: (query) => query.where({ votes: 1 }).delete(),
-      toCommand: (query) => query.toCommand().map((word: string) => word.replace(/spec-[\w{}-]+/g, "")),
+      toCommand: (query) => withoutNamespace(query.toCommand()),
       cached: (query) => query.cached({ ttl: 60 }).page(0, 5),
       toString: (query: any) => query.toString(),
       explain: async (query) => {
         const { command, ...rest } = await query.search("secrt").explain();
-        return [command.slice(2), rest];
+        return [withoutNamespace(command), rest];
       },
     };
     const onDatabase: Record<string, Call> = {

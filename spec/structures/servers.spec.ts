@@ -8,7 +8,7 @@ import { createClient as createClient5 } from "redis5";
 import ts from "typescript";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { z } from "zod";
-import { isCluster, range, redis } from "../support/database.js";
+import { hasModules, isCluster, range, redis } from "../support/database.js";
 import { eventually, newDb, root, runFile } from "./helpers.js";
 
 const hasBloom = (await redis("COMMAND", "INFO", "BF.INSERT"))[0] !== null;
@@ -85,7 +85,7 @@ describe("on plain Redis", () => {
 
 // The server that the suite starts always has the module. One that it is pointed at may not.
 describe.skipIf((isCluster || process.env.REDIS_ZOD_OM_TEST_URL) && !hasBloom)("Bloom filter", () => {
-  it("knows all that it was given, and little else", async () => {
+  it.skipIf(!hasModules)("knows all that it was given, and little else", async () => {
     const seen = bloomFilter(newDb(), "seen", z.record(z.string(), z.number()), { capacity: 1000, ttl: 1000 });
     expect([await seen.add(), await seen.mightContain({}), await seen.exists()]).toEqual([0, false, false]);
     expect(await seen.add(...range(1000).map((n) => ({ a: n, b: 0 })))).toBeGreaterThan(980);
@@ -96,7 +96,7 @@ describe.skipIf((isCluster || process.env.REDIS_ZOD_OM_TEST_URL) && !hasBloom)("
     expect(await seen.ttl()).toBeGreaterThan(900);
   });
 
-  it("gives the server only keyed hashes when it is encrypted", async () => {
+  it.skipIf(!hasModules)("gives the server only keyed hashes when it is encrypted", async () => {
     const db = newDb({ encryption: { keys: { a: randomBytes(32) }, lookupKey: randomBytes(32) } });
     const [secret, plain] = [bloomFilter(db, "s", z.string(), { encrypted: true }), bloomFilter(db, "p", z.string())];
     await Promise.all([secret.add("ann"), plain.add("ann")]);
