@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { IncompleteResultError, JsonModel, QueryError } from "redis-zod-om";
+import { HashModel, IncompleteResultError, QueryError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { placesOf, somePhrase } from "../../lib/execute/text-matching.js";
@@ -74,7 +74,7 @@ describe("against plain, slow versions", () => {
 });
 
 describe("long searches", async () => {
-  const Doc = new JsonModel("doc", z.object({ text: z.string(), name: z.string().optional() }), {
+  const Doc = new HashModel("doc", z.object({ text: z.string(), name: z.string().optional() }), {
     index: { text: { text: true }, name: { autocomplete: true } },
   });
   const { docs } = await setUp(Doc, { commandTimeoutMs: 60_000, queryTimeoutMs: 60_000 });

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { HashModel, JsonModel, NotFoundError, ValidationError } from "redis-zod-om";
+import { HashModel, JsonModel, type Model, NotFoundError, ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { hasModules, KINDS, redis, setUp } from "../support/database.js";
@@ -163,7 +163,7 @@ describe("expiry of single hash fields", () => {
     expect(await redis("HTTL", keyOf("a"), "FIELDS", "1", "code")).toEqual([about(600)]);
   });
 
-  it.each([
+  it.each<readonly [Model, string, RegExp]>([
     [new HashModel("m", schema), "name", /not an optional/],
     [new HashModel("m", schema, { index: { code: true } }), "code", /indexed or unique/],
     ...(hasModules ? [[new JsonModel("m", schema), "code", /HashModel/] as const] : []),
