@@ -30,6 +30,11 @@ export function lacksCopies(layout: Layout, { wire, extras }: Entry, paths?: rea
   });
 }
 
+/** Whether a read may supply the field from its default, which a repair would store. */
+export function lacksDefault(layout: Layout, entry: Entry, { defaulted, revision, path }: IndexedField): boolean {
+  return defaulted && revision === undefined && lacksCopies(layout, entry, [path]);
+}
+
 export function lacksShortcuts({ copied }: Layout, { extras }: Entry): boolean {
   return copied.some((attribute) => isShortcut(attribute) && !((attribute.copy as string) in extras));
 }

@@ -193,7 +193,8 @@ async function build(run: Run, found: Survey): Promise<void> {
   await buildConstraints(run, found, plan.buildConstraints);
   const onBatch = (done: number): Promise<void> => run.reach({ phase: "documents", model, done });
   if (found.needsAudit) run.refuse(model, await prepareDocuments(store, onBatch));
-  if (found.needsAudit && live) await mendEntries(store, onBatch);
+  // Even with no live index: a migration that stopped may have left entries.
+  if (found.needsAudit) await mendEntries(store, onBatch);
   if (plan.index === "none") return;
   if (plan.index !== "beside") await buildIndex(run, found, currentOf(found).index);
   if (after.kept.includes(own.index.name)) await buildIndex(run, found, own.index);

@@ -45,6 +45,8 @@ export interface Field {
   /** A read may supply the value from a default, where the stored document has none. */
   readonly defaulted: boolean;
   readonly caseSensitive: boolean;
+  /** The variants on the way that lack the field, by their discriminators. A read ignores what they store there. */
+  readonly lackedBy?: readonly string[];
 }
 
 /** A value in the form in which it is indexed and compared. */
@@ -71,6 +73,8 @@ export function resolvePath(
   const flags = { optional: false, nullable: false, defaulted: false };
   let nodes: readonly SchemaNode[] = [root];
   let mayBeAbsentInElement = false;
+  const lackedBy: string[] = [];
+  const discriminators = new Map<SchemaNode, string>();
   const noteAbsence = (): void => {
     if (steps.includes(EACH)) mayBeAbsentInElement = true;
     else flags.optional = true;
@@ -80,6 +84,7 @@ export function resolvePath(
     flags.defaulted ||= nodes.some((node) => node.fallback);
     if (!steps.includes(EACH)) flags.nullable = nodes.some((node) => node.nullable);
     if (nodes.some((node) => node.nullable || node.optional)) noteAbsence();
+    for (const node of nodes) for (const [value, option] of optionsOf(node)) discriminators.set(option, String(value));
     nodes = nodes.flatMap(alternatives);
     if (!nodes.every((node) => (node.type === "array" || node.type === "set") && !valueTypeOf(node))) return;
     steps.push(EACH);
@@ -98,6 +103,7 @@ export function resolvePath(
   for (const name of path.split(".")) {
     if (!nodes.every((node) => node.type === "object" || node.type === "record"))
       fail("cannot be reached: a path goes through objects, records, arrays and discriminated unions only");
+    for (const node of nodes) if (!memberOf(node, name)) lackedBy.push(`${name} ${discriminators.get(node) ?? ""}`);
     descend(
       name,
       nodes.flatMap((node) => memberOf(node, name) ?? []),
@@ -137,6 +143,7 @@ export function resolvePath(
     inEveryElement: steps.filter((step) => step === EACH).length === 1 && !mayBeAbsentInElement,
     isCalendarDate: nodes.some((node) => node.type === "string" && node.isoDate === "date"),
     caseSensitive,
+    ...(lackedBy.length > 0 && { lackedBy: lackedBy.sort() }),
     ...flags,
   };
 }
@@ -145,6 +152,11 @@ function memberOf(node: SchemaNode, name: string): SchemaNode | undefined {
   if (node.type !== "record") return (node as ObjectNode).fields.get(name);
   const isRuledOut = node.key.type === "enum" && !node.key.values.map(String).includes(name);
   return isRuledOut ? node.rest : recordValueNode(node, name);
+}
+
+function optionsOf(node: SchemaNode): Iterable<readonly [unknown, SchemaNode]> {
+  if (node.type === "recursive") return optionsOf(node.target());
+  return node.type === "variants" ? node.options : [];
 }
 
 function alternatives(node: SchemaNode): SchemaNode[] {

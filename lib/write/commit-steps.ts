@@ -75,8 +75,8 @@ export class CommitSteps {
     if (upkeep && slot.isChanged)
       step.index = {
         keys: upkeep.keys.map((own) => this.#placeOf(own)),
-        args: this.#rangeOf(upkeep.argumentsFor(key, slot.body)),
-        isUnchanged: slot.body === slot.original,
+        args: this.#rangeOf(upkeep.argumentsFor(key, written ?? slot.body)),
+        isUnchanged: slot.keepsValues,
       };
     return step;
   }

@@ -1,7 +1,9 @@
 import type { Body, Entry } from "../codec/format.js";
 import type { Attribute } from "../codec/layout.js";
-import { lacksCopies, lacksShortcuts, wrongCopy, wrongFlags } from "../codec/staleness.js";
+import { ifReadable } from "../codec/readable.js";
+import { lacksCopies, lacksDefault, lacksShortcuts, wrongCopy, wrongFlags } from "../codec/staleness.js";
 import { AbortError, ConnectionError, RedisOmError } from "../errors.js";
+import type { IndexedField } from "../model/indexed-field.js";
 import type { Store } from "./store.js";
 import { atomically } from "./unit-of-work.js";
 
@@ -37,6 +39,19 @@ export function reindex(store: Store, key: string): Promise<void> {
   });
 }
 
+/** The same for a query, which also stores the indexed defaults that the document lacks. */
+function reindexWithDefaults(store: Store, key: string): Promise<void> {
+  const { connection, codec, table } = store;
+  return atomically(connection, async (unit) => {
+    const slot = await unit.slot(store, key);
+    slot.reindexes = true;
+    ifReadable(() => {
+      const isLacking = (field: IndexedField): boolean => lacksDefault(codec.layout, slot.entry, field);
+      if (slot.original && [...table.indexed.values()].some(isLacking)) slot.amend(codec.encodeRepair(key, slot.entry));
+    });
+  });
+}
+
 /** Repairs documents for a query, which must answer all the same if it may not write or a document is unreadable. */
 export class Mender {
   readonly #store: Store;
@@ -52,7 +67,7 @@ export class Mender {
     const left = new Set(keys);
     const attempt = async (key: string): Promise<void> => {
       try {
-        await (this.#store.engine.upkeep ? reindex : repair)(this.#store, key);
+        await (this.#store.engine.upkeep ? reindexWithDefaults : repair)(this.#store, key);
         this.#mayWrite ??= true;
         left.delete(key);
       } catch (error) {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Base } from "../codec/difference.js";
 import type { Body, Entry } from "../codec/format.js";
 import { ifReadable } from "../codec/readable.js";
@@ -94,6 +95,12 @@ export class Slot {
     if (!this.isTaken) return Math.max(this.buriedVersion, this.#deletedVersion);
     const version = this.#entryIfAny()?.wire.version;
     return Number.isSafeInteger(version) ? (version as number) : 0;
+  }
+
+  /** Whether the stored values stay as they are. Search copies are none, but a default that `amend` stores is one. */
+  get keepsValues(): boolean {
+    if (this.#body !== this.original) return false;
+    return !this.written || isDeepStrictEqual(this.store.codec.parse(this.key, this.written).wire, this.entry.wire);
   }
 
   get movesVersionOrExpiry(): boolean {

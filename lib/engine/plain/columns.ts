@@ -32,11 +32,11 @@ const toTag = (meaning: unknown): string =>
   hash("sha256", JSON.stringify([SPELLING, meaning]), "base64url").slice(0, TAG_LENGTH);
 
 function toColumn({ language }: ModelTable, role: Role, field: IndexedField): Column {
-  const { path, steps, valueType, caseSensitive, encrypted, revision, defaulted, text, values } = field;
+  const { path, steps, valueType, caseSensitive, encrypted, revision, defaulted, text, values, lackedBy } = field;
   const shape = [path, steps.map(String), valueType, values?.valueType, values?.steps.map(String), revision, defaulted];
   const spelling =
     role === "words" ? [text?.stem, text?.keepsAccents, text?.language, language] : [caseSensitive, encrypted];
-  return { tag: toTag(role === "key" ? role : [role, shape, spelling]), role, field };
+  return { tag: toTag(role === "key" ? role : [role, shape, spelling, lackedBy]), role, field };
 }
 
 function rolesOf(field: IndexedField): Role[] {

@@ -100,7 +100,7 @@ local function passes(node, row)
 end
 
 local function is_match(id, row)
-  return row and passes(asked.test, row) and not (has_expired and redis.call('EXISTS', key_of(index, id)) == 0)
+  return row and passes(asked.test, row) and (not has_expired or has_document(index, id))
 end
 
 local function cost_of(row) return asked.rowCost * (1 + (row and #row or 0) / 2000) end
@@ -188,7 +188,8 @@ if ARGV[2] and #members > 0 then
   local keys = {}
   for at, member in ipairs(members) do keys[at] = key_of(index, id_in(member)) end
   local is_read, packed = pcall(read_each, keys, unpack(ARGV, 2))
-  if is_read then reply[4] = packed end
+  -- The second fails if a cluster is moving the slot, and some of the documents are on the other node.
+  if is_read and pcall(call, 'EXISTS', index.rows, unpack(keys)) then reply[4] = packed end
 end
 return reply
 `);

@@ -65,6 +65,8 @@ local function first_overdue(index)
   if not member then return nil end
   local id = id_in(member)
   local at = call('PEXPIRETIME', key_of(index, id))
+  -- While a cluster moves the slot, the key may be on the other node. Then a command for two keys fails.
+  if at == -2 then call('EXISTS', key_of(index, id), index.rows) end
   if at ~= tonumber(string.sub(member, 2, 17)) then return member, id, at end
 end
 
@@ -84,7 +86,17 @@ local function clear_expired(index, work)
 end
 `;
 
-export const ROWS: string = `local call = redis.call${IDS}${TAGS}${SET_ROW}${EXPIRY}`;
+// The client sends a script again after TRYAGAIN, as it does when the keys that it names are on two nodes.
+const HAS_DOCUMENT = `
+local function has_document(index, id)
+  local found = redis.pcall('EXISTS', key_of(index, id), index.rows)
+  if type(found) == 'number' then return found == 2 end
+  local is_moving = string.find(found.err, 'non local key') or string.find(found.err, 'rehashing')
+  error(is_moving and { err = 'TRYAGAIN the slot of the index is being moved' } or found)
+end
+`;
+
+export const ROWS: string = `local call = redis.call${IDS}${TAGS}${SET_ROW}${EXPIRY}${HAS_DOCUMENT}`;
 
 // A column that the writer does not know is marked as stale, unless the document is as it was.
 const FOR_ALL_COLUMNS = String.raw`${TAGS}

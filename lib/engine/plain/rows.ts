@@ -4,6 +4,7 @@ import type { DocumentCodec } from "../../codec/document-codec.js";
 import type { Body } from "../../codec/format.js";
 import { ifReadable } from "../../codec/readable.js";
 import { salvage } from "../../codec/salvage.js";
+import { lacksDefault } from "../../codec/staleness.js";
 import { isNullAt, type Term, toTerm, valuesAt } from "../../model/field.js";
 import type { GeoPoint } from "../../model/geo-point.js";
 import { entryOf, type IndexedField } from "../../model/indexed-field.js";
@@ -48,12 +49,18 @@ export class RowMaker {
     return escaped(key.slice(this.#codec.prefix.length));
   }
 
-  /** A field that cannot be read is marked as stale, so that a query on it meets the document and says why. */
+  /**
+   * A field that cannot be read is marked as stale, so that a query on it meets the document and says why. So is one
+   * whose default is not stored yet, since the next read may supply another.
+   */
   ofBody(key: string, body: Body): string {
     const codec = this.#codec;
     const entry = ifReadable(() => codec.parse(key, body));
     const whole = entry && ifReadable(() => codec.decodePart(key, entry, this.#properties));
-    return this.#rowOf(key, (field) => whole ?? (entry && salvage(codec, key, entry, field)));
+    return this.#rowOf(key, (field) => {
+      if (!entry || lacksDefault(codec.layout, entry, field)) return undefined;
+      return whole ?? salvage(codec, key, entry, field);
+    });
   }
 
   ofDocument(key: string, document: PlainObject): string {
@@ -85,7 +92,8 @@ export class RowMaker {
     const { field, role } = column;
     const values = valuesAt(document, field.steps);
     if (values.length > 0) return this.#cellsOfValues(column, values, document);
-    if (role !== "order" && column !== this.#columns.main(field)) return [];
+    // Versions of a model share columns, so a column's cells must not depend on which others there are.
+    if (role === "east" || role === "starts") return [];
     const marks = isNullAt(document, field) ? [NULL] : [];
     return field.multiple && isEmptyAt(document, field) ? [...marks, EMPTY] : marks;
   }

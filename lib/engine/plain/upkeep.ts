@@ -23,14 +23,22 @@ return found`,
   { readOnly: true },
 );
 
-/** KEYS: the rows. ARGV: the prefix and a cursor. Gives the next cursor, and the ids of rows that have no document. */
+/**
+ * KEYS: the rows. ARGV: the prefix, a cursor, and the time for a user who may not ask the server. Gives the next cursor,
+ * and the ids of rows that have no document, each with whether its deadline has passed.
+ */
 const orphansScript = new Script(
   `${ROWS}
-local index, orphans = { prefix = ARGV[1] }, {}
+local index, orphans = { prefix = ARGV[1], rows = KEYS[1] }, {}
+local time = redis.pcall('TIME')
+local now = time[1] and time[1] * 1000 + time[2] / 1000 or tonumber(ARGV[3])
 local cursor, fields = unpack(redis.call('HSCAN', KEYS[1], ARGV[2], 'COUNT', ${ROWS_AT_ONCE}))
 for at = 1, #fields, 2 do
-  local id, expires = fields[at], string.find(fields[at + 1], '\\1~', 1, true)
-  if id ~= '' and redis.call('EXISTS', key_of(index, id)) == 0 then orphans[#orphans + 1] = { id, expires and 1 or 0 } end
+  local id = fields[at]
+  if id ~= '' and not has_document(index, id) then
+    local deadline = string.match(fields[at + 1], '\\1~(%d+)')
+    orphans[#orphans + 1] = { id, deadline and tonumber(deadline) <= now and 1 or 0 }
+  end
 end
 return { cursor, orphans }`,
   { readOnly: true },
@@ -92,9 +100,10 @@ export class RowUpkeep implements Upkeep {
     const rowsKey = this.keys.slice(-1);
     let cursor = "0";
     do {
-      const reply = await orphansScript.run<[string, [string, number][]]>(connection, rowsKey, [prefix, cursor]);
+      const args = [prefix, cursor, String(Date.now())];
+      const reply = await orphansScript.run<[string, [string, number][]]>(connection, rowsKey, args);
       cursor = reply[0];
-      yield reply[1].map(([id, expires]) => ({ key: prefix + unescaped(id), kind: expires ? "known" : "deleted" }));
+      yield reply[1].map(([id, isDue]) => ({ key: prefix + unescaped(id), kind: isDue ? "known" : "deleted" }));
     } while (cursor !== "0");
   }
 
