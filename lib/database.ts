@@ -160,6 +160,7 @@ export function createDatabase<All extends Models, const Relations extends Relat
     queryTimeoutMs: checkTimeout(options.queryTimeoutMs ?? DEFAULT_QUERY_TIMEOUT_MS),
     maxScanned: options.maxScanned === undefined ? undefined : checkMaxScanned(options.maxScanned),
     engineFor: ENGINES[engine],
+    searchIndexesOf: (space) => new SearchEngine(space).indexes,
   };
   const stores = new Map<string, Store>();
   for (const [name, model] of Object.entries(options.models)) {

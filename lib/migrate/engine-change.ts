@@ -1,6 +1,5 @@
 import type { IndexDefinition } from "../engine/indexes.js";
 import { dropPlainIndexes, isPlainIndex } from "../engine/plain/catalog.js";
-import { SearchEngine } from "../engine/search/search-engine.js";
 import { UnsupportedServerError } from "../errors.js";
 import type { Store } from "../write/store.js";
 import type { ModelRecord } from "./history.js";
@@ -19,8 +18,11 @@ export async function dropOtherEngine(store: Store, { history }: ModelRecord, ma
   if (others.some(isPlainIndex)) return dropPlainIndexes(store.connection, store.prefix);
   if (mayStillRun) return;
   for (const name of new Set(others.map((index) => index.name))) {
-    await new SearchEngine(store).indexes.drop(name).catch((error) => {
-      if (!(error instanceof UnsupportedServerError)) throw error;
-    });
+    await store
+      .searchIndexes()
+      .drop(name)
+      .catch((error) => {
+        if (!(error instanceof UnsupportedServerError)) throw error;
+      });
   }
 }

@@ -5,6 +5,7 @@ import { usesLookupKey } from "../codec/secrets.js";
 import type { Connection } from "../connection/connection.js";
 import { Gate } from "../connection/gate.js";
 import type { Engine } from "../engine/engine.js";
+import type { Indexes } from "../engine/indexes.js";
 import type { ModelTable, UniqueConstraint } from "../model/table.js";
 import { toId } from "../storage/ids.js";
 import type { Keyspace } from "../storage/keyspace.js";
@@ -23,6 +24,8 @@ export interface StoreContext {
   readonly maxScanned: number | undefined;
   /** Makes the engine for a model, or a view of `original`. */
   engineFor(space: Keyspace, original: Engine | undefined): Engine;
+  /** The search module's indexes of a model, whichever engine it has now. */
+  searchIndexesOf(space: Keyspace): Indexes;
 }
 
 /** One model in one database: the parts that its reads, writes, queries and migrations share. */
@@ -36,6 +39,7 @@ export class Store implements Keyspace {
   readonly storage: Storage;
   readonly reader: Reader;
   readonly engine: Engine;
+  readonly searchIndexes: () => Indexes;
   readonly claims: UniqueClaims;
   readonly feed: Feed | undefined;
   /** If it is set, the documents outside it do not exist for any call. */
@@ -60,6 +64,7 @@ export class Store implements Keyspace {
     this.reader = new Reader(connection, this.codec, this.storage, scope);
     if (table.feedLength !== undefined) this.feed = original?.feed ?? new Feed(connection, this.ownKey("changes"));
     this.engine = context.engineFor(this, original?.engine);
+    this.searchIndexes = () => context.searchIndexesOf(this);
     this.claims = original ? new ClaimsView(this, original.claims) : new UniqueClaims(this);
   }
 
