@@ -149,7 +149,7 @@ const ordered = (path: string, value: any): any =>
 
 const comparableAt = (source: any, path: string) => comparable(path, at(source, path));
 
-function equality(path: string, value: fc.Arbitrary<any>, lists = true) {
+export function equality(path: string, value: fc.Arbitrary<any>, lists = true) {
   const isAmong = (source: any, values: any[]) =>
     values.some((wanted) => comparable(path, wanted) === comparableAt(source, path));
   return [
@@ -160,7 +160,7 @@ function equality(path: string, value: fc.Arbitrary<any>, lists = true) {
   ];
 }
 
-function ordering(path: string, value: fc.Arbitrary<any>) {
+export function ordering(path: string, value: fc.Arbitrary<any>) {
   return fc
     .tuple(fc.constantFrom(...Object.keys(RANGES)), value, value)
     .map(([operator, low, high]) =>
@@ -170,7 +170,7 @@ function ordering(path: string, value: fc.Arbitrary<any>) {
     );
 }
 
-function patterns(path: string, value: fc.Arbitrary<string>) {
+export function patterns(path: string, value: fc.Arbitrary<string>) {
   const simple = fc
     .tuple(fc.constantFrom("startsWith", "endsWith", "includes"), value)
     .map(([operator, part]) =>

@@ -29,11 +29,12 @@ export async function fillAtRandom<M extends Model, Row extends object>(
   document: fc.Arbitrary<Row>,
   seed: number,
   setting: Setting,
+  options: object = {},
 ) {
   const isLimited = setting === "under low limits";
   const server = isLimited && !isCluster ? await ownServer() : undefined;
   await server?.redis("FT.CONFIG", "SET", "MAXPREFIXEXPANSIONS", "2");
-  const { db, docs, anotherClient } = await setUp(model, server ? { url: server.url } : {});
+  const { db, docs, anotherClient } = await setUp(model, server ? { ...options, url: server.url } : options);
   const { limits } = internalsOf(db).stores.get("docs")!.engine;
   if (isLimited) Object.assign(limits, LOW_LIMITS);
   if (setting === "ranked by the server") limits.slack = 3;
@@ -53,5 +54,5 @@ export async function fillAtRandom<M extends Model, Row extends object>(
       ? assert()
       : beside((turn) => writer.save(stored[turn % stored.length]), assert);
   };
-  return { docs, stored, check };
+  return { db, docs, stored, check };
 }
