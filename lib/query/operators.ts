@@ -72,8 +72,8 @@ function exactOperators(field: IndexedField): Operators {
 }
 
 export function checkKey(record: { path: string }, key: unknown): string {
-  if (typeof key === "string" || typeof key === "number") return String(key);
-  throw wrong({ path: record.path }, "a key", key);
+  if (typeof key === "string" ? key.isWellFormed() : typeof key === "number") return String(key);
+  throw wrong({ path: record.path }, typeof key === "string" ? "a well-formed key" : "a key", key);
 }
 
 function comparisons<Limit>(

@@ -116,7 +116,7 @@ describe.each(KINDS)("random queries on the compound indexes of $kind documents"
         async ({ fixed, like, isScoped, onLast, others, keys, offset, size }) => {
           const pattern = stored[like % stored.length]!;
           const [first, ...rest] = [...fixed.map((path) => having(path, pattern[path])), ...onLast, ...others];
-          const from: any = isScoped ? db.scope({ docs: { [fixed[0]!]: pattern[fixed[0]!] ?? null } }) : db;
+          const from: any = isScoped ? db.scope({ docs: { [fixed[0]!]: pattern[fixed[0]!] ?? null } } as never) : db;
           const asked = keys.reduce(
             (sorted, [path, way]) => sorted.sortBy(path, way),
             from.docs.find(group("and", isScoped ? rest : [first!, ...rest]).build),

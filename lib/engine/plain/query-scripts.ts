@@ -1,6 +1,7 @@
 // KEYS: the catalog, the entries and the rows. ARGV[1] is the question, as JSON. A reply starts with a status.
 
 import { Script } from "../../connection/script.js";
+import { compareText } from "../../query/compare.js";
 import { READ_EACH } from "../../storage/read-each.js";
 import { ROWS } from "./row-lua.js";
 
@@ -36,14 +37,30 @@ ${source}`,
     { readOnly: true },
   );
 
-/** `passes(node, row)` tests a row, and `cheapest(node)` picks look-ups that hold every match. The first holds all. */
+/** Texts in the order of their bytes. Some locales keep that order for ASCII or for Latin letters, and for no others. */
+const LOCALE_PROBES = [
+  "a\x02z",
+  "a\x03",
+  "b",
+  ..."\x01\x02\x03 -09AB_az\x7fàÿĀЁАぁァー一丁亜伽가\ue000\uffff😀😁",
+].sort(compareText);
+const toLua = (text: string): string => `'${Array.from(Buffer.from(text), (byte) => `\\${byte}`).join("")}'`;
+
+/**
+ * `passes(node, row)` tests a row, and `cheapest(node)` picks look-ups that hold every match. The first holds all.
+ * Tests use up `work`, of which a small row with one look-up takes 1.
+ */
 const TESTS = String.raw`
 local lookups, find, sub, byte = asked.lookups, string.find, string.sub, string.byte
+local work = asked.work
 
 -- Lua compares texts by the server's locale, and the index by their bytes.
 local function is_before(a, b) return a < b end
-if not ('B' < 'a' and 'z' < '\195\160' and 'a\2z' < 'a\3') then
+local probes, goes_by_bytes = { ${LOCALE_PROBES.map(toLua).join(", ")} }, true
+for at = 2, #probes do goes_by_bytes = goes_by_bytes and probes[at - 1] < probes[at] end
+if not goes_by_bytes then
   is_before = function(a, b)
+    work = work - 0.1
     for at = 1, math.min(#a, #b) do
       if byte(a, at) ~= byte(b, at) then return byte(a, at) < byte(b, at) end
     end
@@ -73,6 +90,7 @@ local function is_in_spans(ends, text)
 end
 
 local function has_entry(lookup, row)
+  work = work - 0.2 - #row / 4000 * (lookup.starts and #lookup.starts or 1)
   if lookup.starts then
     for _, start in ipairs(lookup.starts) do
       if find(row, start, 1, true) then return true end
@@ -83,6 +101,7 @@ local function has_entry(lookup, row)
   while true do
     local _, stem_end = find(row, lookup.inRow, last + 1, true)
     if not stem_end then return false end
+    work = work - 0.3
     last = (find(row, '\1', stem_end, true) or #row + 1) - 1
     if is_in_spans(lookup.ends, sub(row, stem_end + 1, last))
       and (not lookup.pieces or has_pieces(lookup.pieces, row, stem_end + 1, last - 1)) then return true end
@@ -99,13 +118,12 @@ local function passes(node, row)
   return not decisive
 end
 
-local function is_match(id, row)
-  return row and passes(asked.test, row) and (not has_expired or has_document(index, id))
+local function is_match(id, row, test)
+  work = work - 0.5 - (row and #row or 0) / 2000
+  return row and passes(test, row) and (not has_expired or has_document(index, id))
 end
 
-local function cost_of(row) return asked.rowCost * (1 + (row and #row or 0) / 2000) end
-
-local everything, counts_left = redis.call('HLEN', index.rows), 2000
+local everything, counts_left = redis.call('HLEN', index.rows), 10000
 local function cheapest(node)
   local least, chosen = everything, { 1 }
   if type(node) == 'number' then
@@ -119,10 +137,13 @@ local function cheapest(node)
     least, chosen = 0, {}
     for _, operand in ipairs(node.any) do
       local size, parts = cheapest(operand)
+      if parts[1] == 1 then return everything, parts end
       least = least + size
       for _, part in ipairs(parts) do chosen[#chosen + 1] = part end
     end
-    if least > everything then return everything, { 1 } end
+    -- Going through all documents would test each against every alternative.
+    if least > everything * math.max(1, #node.any / 4) then return everything, { 1 } end
+    least = math.min(least, everything - 1)
   elseif node.all then
     for _, operand in ipairs(node.all) do
       local size, parts = cheapest(operand)
@@ -196,15 +217,16 @@ return reply
 
 /** Tests the documents of stretches in their order, until it has enough. That pays only if many of them match. */
 export const firstMatchesScript: Script = queryScript(String.raw`${TESTS}${STRETCHES}
-local work = math.min(asked.work, (cheapest(asked.test)))
+work = math.min(work, (cheapest(asked.test)))
 local found, offset, size = {}, 0, math.min(asked.limit * 2 + 10, 250)
 while #found < asked.limit and offset < total do
   if work <= 0 then return { 'declined' } end
   local members, ids = cut(offset, size), {}
   for at, member in ipairs(members) do ids[at] = id_in(member) end
   for at, row in ipairs(redis.call('HMGET', index.rows, unpack(ids))) do
-    if #found < asked.limit and is_match(ids[at], row) then found[#found + 1] = members[at] end
-    work = work - cost_of(row)
+    if #found == asked.limit then break end
+    if work <= 0 then return { 'declined' } end
+    if is_match(ids[at], row, asked.test) then found[#found + 1] = members[at] end
   end
   offset = offset + size
 end
@@ -221,7 +243,7 @@ local is_first = not ARGV[2]
 local cursor = is_first and { made = made, clock = clock or '0', lookups = select(2, cheapest(asked.test)), lookup = 1, span = 1 }
   or cjson.decode(ARGV[2])
 if cursor.made ~= made then return { 'lost' } end
-local lines, dropped, seen, work = {}, {}, {}, asked.work
+local lines, dropped, seen = {}, {}, {}
 
 local function line_of(id, row)
   for _, in_row in ipairs(asked.cells) do
@@ -231,35 +253,60 @@ local function line_of(id, row)
   return id
 end
 
-local function visit(members, lookup, is_proof)
-  local ids = {}
-  for _, member in ipairs(members) do
+local parents = {}
+local function note_parents(node)
+  for _, operand in ipairs(type(node) == 'table' and (node.any or node.all) or {}) do
+    parents[operand] = node
+    note_parents(operand)
+  end
+end
+note_parents(asked.test)
+
+-- What is left to test of a document that a look-up has found. The other alternatives have look-ups of their own.
+local function test_beside(node)
+  if node ~= asked.test and not parents[node] then return { all = { asked.test } } end
+  local left = {}
+  while parents[node] do
+    for _, operand in ipairs(parents[node].all or {}) do
+      if operand ~= node then left[#left + 1] = operand end
+    end
+    node = parents[node]
+  end
+  return { all = left }
+end
+
+-- Returns how many members it had the work for. An id is seen for good once it matches, and else for one test.
+local function visit(members, lookup, test)
+  local ids, places = {}, {}
+  for at, member in ipairs(members) do
     local id = id_in(member)
-    if not seen[id] and not (lookup.pieces and not has_pieces(lookup.pieces, member, #lookup.stem + 1, #member - #id - 1)) then
-      seen[id] = true
-      ids[#ids + 1] = id
+    if seen[id] ~= true and seen[id] ~= test
+      and not (lookup.pieces and not has_pieces(lookup.pieces, member, #lookup.stem + 1, #member - #id - 1)) then
+      seen[id] = test
+      ids[#ids + 1], places[#places + 1] = id, at
     end
   end
   work = work - 1 - #members / 4
-  if is_proof and #asked.cells == 0 and not has_expired then
-    for _, id in ipairs(ids) do lines[#lines + 1] = id end
+  if #test.all == 0 and #asked.cells == 0 and not has_expired then
+    for _, id in ipairs(ids) do lines[#lines + 1], seen[id] = id, true end
   elseif #ids > 0 then
     for at, row in ipairs(redis.call('HMGET', index.rows, unpack(ids))) do
-      if is_match(ids[at], row) then lines[#lines + 1] = line_of(ids[at], row)
+      if is_match(ids[at], row, test) then lines[#lines + 1], seen[ids[at]] = line_of(ids[at], row), true
       elseif not lookup.stem then dropped[#dropped + 1] = ids[at] end
-      work = work - cost_of(row)
+      if work <= 0 and at < #ids then return places[at] end
     end
   end
+  return #members
 end
 
--- Returns whether it reached the end.
-local function walk(from, before, lookup, is_proof)
-  local size = math.min(250, asked.work, asked.enough or 250)
+-- Returns whether it reached the end. Rows may be large, so it starts with a few.
+local function walk(from, before, lookup, test)
+  local size = math.min(32, asked.work, asked.enough or 32)
   while work > 0 and not (asked.enough and #lines >= asked.enough) do
     local start = cursor.last and '(' .. cursor.last or '[' .. from
     local members = redis.call('ZRANGEBYLEX', index.entries, start, '(' .. before, 'LIMIT', 0, size)
-    visit(members, lookup, is_proof)
-    cursor.last = members[size]
+    local visited = visit(members, lookup, test)
+    cursor.last = members[visited < #members and visited or size]
     if not cursor.last then return true end
     size = math.min(250, asked.work, size * 2)
   end
@@ -268,10 +315,10 @@ end
 local function walk_lookups()
   while cursor.lookups[cursor.lookup] do
     local number = cursor.lookups[cursor.lookup]
-    local lookup = lookups[number]
+    local lookup, test = lookups[number], test_beside(number)
     while lookup.ends[cursor.span] do
       local from, before = lookup.stem .. lookup.ends[cursor.span], lookup.stem .. lookup.ends[cursor.span + 1]
-      if not walk(from, before, lookup, number == asked.test) then return false end
+      if not walk(from, before, lookup, test) then return false end
       cursor.span = cursor.span + 2
     end
     cursor.lookup, cursor.span = cursor.lookup + 1, 1
@@ -279,7 +326,7 @@ local function walk_lookups()
   return true
 end
 
-local is_done = walk_lookups() and (is_first or walk(string.format('@%016.0f\3', cursor.clock), 'A', {}))
+local is_done = walk_lookups() and (is_first or walk(string.format('@%016.0f\3', cursor.clock), 'A', {}, { all = { asked.test } }))
 if is_done and is_first and asked.onlyCounts then return { 'ok', '', '', '', #lines } end
 return { 'ok', table.concat(lines, '\0'), table.concat(dropped, '\0'), is_done and '' or cjson.encode(cursor) }
 `);

@@ -8,11 +8,9 @@ import { wholeColumn } from "./stretches.js";
 
 /** Up to this many starts of entries are quicker to seek in a row than to compare with each entry. */
 const MAX_STARTS = 8;
-/** Testing a row against this many look-ups takes about as long as fetching it. */
-const LOOKUPS_PER_FETCH = 4;
 
 /** A test in the form that the scripts read. */
-export function toScriptTest(test: Test, keys: Column): { test: unknown; lookups: object[]; rowCost: number } {
+export function toScriptTest(test: Test, keys: Column): { test: unknown; lookups: object[] } {
   const lookups = [toScriptLookup(wholeColumn(keys))];
   function toNode(part: Test): unknown {
     if (part.kind === "lookup") return lookups.push(toScriptLookup(part));
@@ -20,7 +18,7 @@ export function toScriptTest(test: Test, keys: Column): { test: unknown; lookups
     return { [part.kind === "and" ? "all" : "any"]: part.operands.map(toNode) };
   }
   const root = isAlways(test) ? 1 : toNode(test);
-  return { test: root, lookups, rowCost: 1 + Math.max(0, lookups.length - 2) / LOOKUPS_PER_FETCH };
+  return { test: root, lookups };
 }
 
 function toScriptLookup({ stem, spans, pieces }: Lookup): object {
