@@ -28,6 +28,24 @@ async function keysInOrder(store: Store, asked: QueryState): Promise<string[]> {
   });
 }
 
+const ANY_DOCUMENT: QueryState = { where: EVERYTHING, sort: [] };
+const ONE_PAGE = { kind: "page", offset: 0, limit: 1 } as const;
+
+/** The documents that are still there, and in the scope. With `paths`, only those parts are sure to be loaded. */
+async function load(store: Store, keys: readonly string[], paths?: readonly string[]): Promise<PlainObject[]> {
+  async function loadWith(read: (batch: readonly string[]) => Promise<(PlainObject | null)[]>): Promise<PlainObject[]> {
+    const documents: PlainObject[] = [];
+    for (const batch of inBatches(keys))
+      for (const document of await read(batch)) if (document) documents.push(document);
+    return documents;
+  }
+  if (!paths) return loadWith((batch) => store.reader.documents(batch));
+  return withRun(Run.start(store, ANY_DOCUMENT, ONE_PAGE), (run) => {
+    const matcher = new Matcher(run, paths);
+    return loadWith((batch) => matcher.load(batch));
+  });
+}
+
 /** A page of a query's kept ids. Its documents need not match any more, but they are in the scope. */
 export async function readCachedPage(
   store: Store,
@@ -39,12 +57,10 @@ export async function readCachedPage(
   const meaning = [describeQuery(store, asked), limit, part.ttlMs, store.engine.indexes.wanted.name, search?.text];
   const name = digest(JSON.stringify(meaning), NAME_LENGTH);
   const { keys, total } = await keptIds(store, name, part, () => keysInOrder(store, asked));
-  const documents: PlainObject[] = [];
-  for (const batch of inBatches(keys))
-    for (const document of await store.reader.documents(batch)) if (document) documents.push(document);
+  const documents = await load(store, keys, presenter.paths);
   const state = withScore ? await withSearch(store, asked, true) : withText(asked, true);
   // Only scores and highlights need the query itself, and starting that may take a look-up of its words.
-  const shown = withScore || asked.highlights ? state : { where: EVERYTHING, sort: [] };
-  const started = Run.start(store, shown, { kind: "page", offset: 0, limit: 1 });
+  const shown = withScore || asked.highlights ? state : ANY_DOCUMENT;
+  const started = Run.start(store, shown, ONE_PAGE);
   return { items: await withRun(started, (run) => presenter.present(run, documents)), total };
 }

@@ -1,4 +1,4 @@
-// The ordered ids of a query, kept in a list. Its first item is empty, so that a query with no match has one too.
+// The ordered ids of a query, kept in a list. Its first item tells it from the lists before and after it.
 
 import { randomUUID } from "node:crypto";
 import { Script } from "../connection/script.js";
@@ -18,7 +18,8 @@ export interface KeptIds {
 
 /** ARGV: the first place and the last. */
 const readScript = new Script(
-  "return { redis.call('LLEN', KEYS[1]) - 1, redis.call('LRANGE', KEYS[1], ARGV[1], ARGV[2]) }",
+  `local list = KEYS[1]
+return { redis.call('LLEN', list) - 1, redis.call('LRANGE', list, 0, 0)[1] or '', redis.call('LRANGE', list, ARGV[1], ARGV[2]) }`,
   { readOnly: true },
 );
 
@@ -42,10 +43,21 @@ export async function keptIds(
   const { connection, prefix } = store;
   // The braces keep a draft in the cluster slot of its list.
   const list = store.ownKey(hashTagOf(prefix) === undefined ? `cached:{${name}}` : `cached:${name}`);
+  const readPart = (skipped: number): Promise<[total: number, stamp: string, ids: string[]]> => {
+    const places = [offset + skipped + 1, offset + Math.min(limit, skipped + IDS_AT_ONCE)];
+    const args = places.map((place) => String(Math.min(place, Number.MAX_SAFE_INTEGER)));
+    return readScript.run(connection, [list], args);
+  };
+  /** Nothing, if there is no list or it expires on the way. */
   async function read(): Promise<KeptIds | undefined> {
-    const places = [offset + 1, offset + limit].map((place) => String(Math.min(place, Number.MAX_SAFE_INTEGER)));
-    const [total, ids] = await readScript.run<[number, string[]]>(connection, [list], places);
-    return total < 0 ? undefined : { keys: ids.map((id) => prefix + id), total };
+    const [total, stamp, ids] = await readPart(0);
+    if (total < 0) return undefined;
+    while (ids.length < Math.min(limit, total - offset)) {
+      const [, stampNow, more] = await readPart(ids.length);
+      if (stampNow !== stamp || more.length === 0) return undefined;
+      ids.push(...more);
+    }
+    return { keys: ids.map((id) => prefix + id), total };
   }
 
   const kept = await read();
@@ -61,8 +73,9 @@ async function write(
   keys: readonly string[],
   ttlMs: number,
 ): Promise<void> {
-  const items = ["", ...keys.map((key) => key.slice(prefix.length))];
-  const draft = `${list}:${randomUUID()}`;
+  const stamp = randomUUID();
+  const items = [stamp, ...keys.map((key) => key.slice(prefix.length))];
+  const draft = `${list}:${stamp}`;
   for (const batch of inBatches(items, IDS_AT_ONCE))
     await writeScript.run(connection, [list, draft], [String(items.length), String(ttlMs), ...batch]);
 }

@@ -29,6 +29,8 @@ export function describeQuery({ prefix, codec, scope }: Store, state: RunState):
     if (name === "skipsIndex") return undefined;
     // A plain digest of a secret could be guessed at.
     if (name === "terms" && this.field?.encrypted) return codec.secrets?.hash("token", value);
+    // JSON has null for both infinities.
+    if (value === Number.NEGATIVE_INFINITY) return [String(value)];
     return typeof value === "symbol" ? [value.description] : value;
   };
   return JSON.stringify([prefix, where, sort, ...searched, ...(scope ? [scope.where] : [])], describe);

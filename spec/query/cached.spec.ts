@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { ownServer } from "../connection/servers.js";
-import { idsOf, KINDS, keysLike, range, redis, setUp } from "../support/database.js";
+import { connectClient, ownServer } from "../connection/servers.js";
+import { idsOf, KINDS, keysLike, open, range, redis, setUp } from "../support/database.js";
 import { watch } from "../support/traffic.js";
 
 const schema = z.object({ tenant: z.string(), rank: z.number(), title: z.string() });
@@ -77,6 +77,59 @@ describe.each(KINDS)("a cached query on $kind documents", ({ Model }) => {
     await base.cached({ ttl: 5 }).count();
     expect((await base.select("rank").cached(minute).page(0, 1)).items).toEqual([{ id: "d1", rank: 1 }]);
     expect(await lists()).toHaveLength(8);
+  });
+
+  it("tells the two infinities apart", async () => {
+    const { docs } = await filled(2);
+    const above = (bound: number) => docs.find((c) => c.rank.gt(bound)).cached(minute);
+    expect([await above(-Infinity).count(), await above(Infinity).count()]).toEqual([2, 0]);
+  });
+
+  it("reads only what is selected, and only in the scope", async () => {
+    const { db, docs, namespace } = await filled(4);
+    const stricter = new Model("doc", schema.extend({ title: z.string().max(3) }), { index });
+    const reader = open({ namespace, models: { docs: stricter } }).scope({ docs: { tenant: "odd" } });
+    const query = reader.docs.find().sortBy("rank").select("rank");
+    const selected = [1, 3].map((rank) => ({ id: `d${rank}`, rank }));
+    expect([await query.all(), await query.cached(minute).all()]).toEqual([selected, selected]);
+    await db.docs.update("d1", { tenant: "even" });
+    await docs.update("d3", { rank: 7 });
+    expect(await query.cached(minute).all()).toEqual([{ id: "d3", rank: 7 }]);
+  });
+
+  it("reads a long list in parts, and never joins the parts of two lists", async () => {
+    const server = await ownServer();
+    const { docs } = await filled(5100, { url: server.url });
+    const cached = docs.find().sortBy("rank").select().cached(minute);
+    await cached.count();
+    await server.redis("CONFIG", "RESETSTAT");
+    expect(idsOf(await cached.all())).toEqual(range(5100).map((n) => `d${n}`));
+    expect(await server.redis("INFO", "commandstats")).toContain("cmdstat_llen:calls=2,");
+
+    const [list] = await server.redis("KEYS", "*#cached*");
+    await docs.update("d0", { rank: 9999 });
+    // Commands of one connection run in order, so this comes between the parts.
+    const client = await connectClient({ url: server.url });
+    const sharing = open({
+      client,
+      namespace: list.split(":")[0],
+      models: { docs: new Model("doc", schema, { index }) },
+    });
+    const again = sharing.docs.find().sortBy("rank").select().cached(minute);
+    await again.count();
+    const reading = again.all();
+    await new Promise(setImmediate);
+    await client.unlink(list);
+    const found = idsOf(await reading);
+    expect([found.length, new Set(found).size]).toEqual([5100, 5100]);
+  });
+
+  it("answers on a full server, and leaves no key", async () => {
+    const server = await ownServer();
+    const { docs } = await filled(4, { url: server.url });
+    await server.redis("CONFIG", "SET", "maxmemory", "1");
+    expect(await docs.find().sortBy("rank").cached(minute).all()).toEqual(range(4).map(row));
+    expect(await server.redis("KEYS", "*#cached*")).toEqual([]);
   });
 
   it("keeps the ranking, scores and highlights of a search", async () => {
