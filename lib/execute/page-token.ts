@@ -16,7 +16,7 @@ export const asServed = (bookmark: Bookmark): Position => ({ ...bookmark, values
 const CHECK_LENGTH = 12;
 
 /** Differs between queries that have other matches or another order. */
-export function describeQuery({ prefix, codec, scope }: Store, state: RunState): string {
+export function describeQuery({ prefix, codec, scope }: Store, state: RunState, isForToken = false): string {
   const { where, sort, search } = state.asked ?? state;
   const searched = search ? [search.match, search.prefer?.path, search.neighbours] : [];
   const describe = function (
@@ -29,14 +29,14 @@ export function describeQuery({ prefix, codec, scope }: Store, state: RunState):
     if (name === "skipsIndex") return undefined;
     // A plain digest of a secret could be guessed at.
     if (name === "terms" && this.field?.encrypted) return codec.secrets?.hash("token", value);
-    // JSON has null for both infinities.
-    if (value === Number.NEGATIVE_INFINITY) return [String(value)];
+    // JSON has null for both infinities. Tokens that were given out so have to stay valid.
+    if (!isForToken && value === Number.NEGATIVE_INFINITY) return [String(value)];
     return typeof value === "symbol" ? [value.description] : value;
   };
   return JSON.stringify([prefix, where, sort, ...searched, ...(scope ? [scope.where] : [])], describe);
 }
 
-const fingerprint = (store: Store, state: RunState): string => digest(describeQuery(store, state), CHECK_LENGTH);
+const fingerprint = (store: Store, state: RunState): string => digest(describeQuery(store, state, true), CHECK_LENGTH);
 
 const toStored = (value: SortValue): unknown => (typeof value === "bigint" ? [String(value)] : (value ?? null));
 
