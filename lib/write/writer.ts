@@ -91,15 +91,17 @@ export class Writer {
     }
     const body = codec.encode(key, document);
     const expiry = draft.expiry ?? this.#defaultExpiry;
+    // Lua can pass on a few thousand arguments at most.
+    const canSetAll = !expiry && !this.#fieldsCanExpire && body.length < 4000;
     const { upkeep } = this.#store.engine;
     if (upkeep) {
       const rest = upkeep.argumentsFor(key, body, document).concat(body);
-      return this.#saveWith(indexedSaveScript(table.kind, upkeep), [key, ...upkeep.keys], draft, rest);
+      const way = canSetAll && storage.hasFields ? "wholeHash" : table.kind;
+      return this.#saveWith(indexedSaveScript(way, upkeep), [key, ...upkeep.keys], draft, rest);
     }
     const command = expiry || (mustCreate && !isNew) ? undefined : storage.writeCommand(key, body, isNew);
     if (command) return connection.sendInTurn(key, command).then(() => document);
-    // Lua can pass on a few thousand arguments at most.
-    if (!expiry && !mustCreate && !this.#fieldsCanExpire && body.length < 4000) {
+    if (canSetAll && !mustCreate) {
       return replaceHashScript.runInTurn(connection, [key], body).then(() => document);
     }
     return this.#saveWith(saveScript, [key], draft, body);

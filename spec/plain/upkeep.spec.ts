@@ -39,6 +39,13 @@ describe.each(KINDS)("the plain engine's index of $kind documents", ({ kind, Mod
       expect(await size()).toEqual({ entries: 0, documents: 0 });
     });
 
+    it("loses the entries of a field that a save leaves out, as the document does", async () => {
+      const { items } = await seeded(1, { index: { name: true } });
+      await items.save({ id: "00000", group: "g", price: 1 });
+      expect(await items.get("00000")).toEqual({ id: "00000", group: "g", price: 1 });
+      expect([await items.find({ name: "Name 0" }).count(), await items.find({ name: null }).count()]).toEqual([0, 1]);
+    });
+
     it("is left alone by a transaction that fails", async () => {
       const { db, items, size } = await seeded(2, { ...byBoth, unique: ["name"] });
       const before = await size();

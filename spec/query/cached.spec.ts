@@ -126,7 +126,8 @@ describe.each(KINDS)("a cached query on $kind documents", ({ Model }) => {
 
   it("answers on a full server, and leaves no key", async () => {
     const server = await ownServer();
-    const { docs } = await filled(4, { url: server.url });
+    // The search module of Redis 8 refuses every search then.
+    const { docs } = await filled(4, { url: server.url, engine: "plain" });
     await server.redis("CONFIG", "SET", "maxmemory", "1");
     expect(await docs.find().sortBy("rank").cached(minute).all()).toEqual(range(4).map(row));
     expect(await server.redis("KEYS", "*#cached*")).toEqual([]);
