@@ -4,7 +4,7 @@ import type { Model } from "redis-zod-om";
 import { expect } from "vitest";
 import { internalsOf } from "../../lib/internals.js";
 import { ownServer } from "../connection/servers.js";
-import { idsOf, isCluster, range, setUp } from "../support/database.js";
+import { idsOf, isCluster, isPlain, range, setUp } from "../support/database.js";
 import { beside } from "../support/writer.js";
 import { idAt } from "./oracle-values.js";
 
@@ -32,7 +32,7 @@ export async function fillAtRandom<M extends Model, Row extends object>(
   options: object = {},
 ) {
   const isLimited = setting === "under low limits";
-  const server = isLimited && !isCluster ? await ownServer() : undefined;
+  const server = isLimited && !isCluster && !isPlain ? await ownServer() : undefined;
   await server?.redis("FT.CONFIG", "SET", "MAXPREFIXEXPANSIONS", "2");
   const { db, docs, anotherClient } = await setUp(model, server ? { ...options, url: server.url } : options);
   const { limits } = internalsOf(db).stores.get("docs")!.engine;
