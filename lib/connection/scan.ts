@@ -1,5 +1,6 @@
 import { IncompleteResultError } from "../errors.js";
 import type { Link } from "./link.js";
+import { replyOf } from "./script.js";
 import { SLOT_COUNT } from "./slots.js";
 
 export type SendTo = <Reply>(link: Link, args: readonly string[]) => Promise<Reply>;
@@ -19,7 +20,7 @@ export async function* scanNode(send: SendTo, link: Link, filter: readonly strin
 
 /** Valkey refuses to scan for the type of a module that it lacks. It can have no such key. */
 function unlessUnknownType(error: unknown): [cursor: string, keys: string[]] {
-  if (/^ERR unknown type name/.test(((error as Error).cause as Error | undefined)?.message ?? "")) return ["0", []];
+  if (replyOf(error).startsWith("ERR unknown type name")) return ["0", []];
   throw error;
 }
 
