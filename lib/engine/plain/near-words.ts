@@ -1,6 +1,6 @@
 import { type Asker, linesOf } from "./asker.js";
 import type { Column } from "./columns.js";
-import { nearWordsScript } from "./query-scripts.js";
+import { nearWordsScript } from "./near-words-script.js";
 
 /** The words of a column that are within some edits of one. */
 export interface NearWords {

@@ -7,9 +7,9 @@ import { END, NULL, VALUE } from "./cells.js";
 import type { Column } from "./columns.js";
 import { ALWAYS } from "./lookups.js";
 import type { Program } from "./program.js";
-import { firstMatchesScript, windowScript } from "./query-scripts.js";
 import { after as afterRow, type Order, type OrderedBy, orderOf } from "./stretches.js";
 import { type Matches, toScriptTest, type WalkOptions, walk, walkQuestion } from "./walk.js";
+import { firstMatchesScript, windowScript } from "./window-scripts.js";
 
 /** The most documents that come with a window, in its script. */
 const MAX_READ = 1000;

@@ -10,7 +10,7 @@ import { type Column, Columns, type Compound } from "./columns.js";
 import { findNearWords, type NearWords } from "./near-words.js";
 import { Pager, windowQuestion } from "./pager.js";
 import { type Program, toProgram } from "./program.js";
-import { confirmScript, walkScript, windowScript } from "./query-scripts.js";
+import { confirmScript } from "./query-script.js";
 import { checkCondition, checkModel } from "./refusals.js";
 import { RowMaker } from "./rows.js";
 import { PlainSelection } from "./selection.js";
@@ -18,6 +18,8 @@ import { only, type Span, startingWith } from "./spans.js";
 import { Texts } from "./texts.js";
 import { RowUpkeep } from "./upkeep.js";
 import { walkQuestion } from "./walk.js";
+import { walkScript } from "./walk-script.js";
+import { windowScript } from "./window-scripts.js";
 import { WORD, WRITTEN } from "./words.js";
 
 const LIMITS: Limits = { window: 10_000, slack: 100, sample: 0, costlyRows: 5000 };

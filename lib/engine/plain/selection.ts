@@ -11,7 +11,7 @@ import type { Column } from "./columns.js";
 import { lookupsOf } from "./lookups.js";
 import type { Pager, Row } from "./pager.js";
 import type { Program } from "./program.js";
-import { confirmScript } from "./query-scripts.js";
+import { confirmScript } from "./query-script.js";
 import type { Texts } from "./texts.js";
 
 interface Parts {

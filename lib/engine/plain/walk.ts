@@ -2,9 +2,9 @@ import { type Asker, linesOf } from "./asker.js";
 import { BEFORE_ENTRY } from "./cells.js";
 import type { Column } from "./columns.js";
 import { isAlways, type Lookup, type Test } from "./lookups.js";
-import { walkScript } from "./query-scripts.js";
 import { pastAll } from "./spans.js";
 import { wholeColumn } from "./stretches.js";
+import { walkScript } from "./walk-script.js";
 
 /** Up to this many starts of entries are quicker to seek in a row than to compare with each entry. */
 const MAX_STARTS = 8;
