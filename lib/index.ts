@@ -30,25 +30,21 @@ export { vector } from "./model/vector.js";
 export type { Aggregation, Grouped, GroupKeys, Reducer, Reducers, Results } from "./query/aggregation.js";
 export type { CachedQuery } from "./query/cached-query.js";
 export { and, type Condition, not, or, raw } from "./query/condition.js";
+export type { CheckedFilter, FieldsOf, Filter, GroupPath, SortablePath } from "./query/field-types.js";
+export type { Included, IncludeQuery, NoLinks } from "./query/include.js";
 export type {
   ArrayOperators,
-  CheckedFilter,
   ElementOperators,
   EqualityOperators,
-  FieldsOf,
-  Filter,
   GeoOperators,
-  GroupPath,
   ListOperators,
   NullOperators,
   PolygonOperators,
   RangeOperators,
   RecordOperators,
-  SortablePath,
   StringOperators,
   TextOperators,
-} from "./query/field-types.js";
-export type { Included, IncludeQuery, NoLinks } from "./query/include.js";
+} from "./query/operator-types.js";
 export type { Params } from "./query/params.js";
 export type { Query } from "./query/query.js";
 export type { Facets, ItemOf, KeyOf, RowOf, Selected } from "./query/row-types.js";

@@ -22,12 +22,13 @@ import { checkCount, checkMaxScanned, checkNoMore, checkOptions, checkTimeout, i
 import { CachedQuery, type CacheOptions } from "./cached-query.js";
 import type { CheckedGroupPath, CheckedParamPath, CheckedSortPath } from "./checked-paths.js";
 import { combine, emptied } from "./expression.js";
-import type { CheckedFilter, DistanceUnit, GroupPath, PathWith, SortablePath } from "./field-types.js";
+import type { CheckedFilter, GroupPath, PathWith, SortablePath } from "./field-types.js";
 import { checkSelectable, toExpression } from "./filter.js";
 import { checkPoint, metersPer } from "./geo-operators.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "./include.js";
 import { fieldThat, indexedField, sortableField } from "./indexed-paths.js";
 import { checkNearest } from "./nearest.js";
+import type { DistanceUnit } from "./operator-types.js";
 import type { Params, ParamsOptions } from "./params.js";
 import { readParams } from "./params.js";
 import { printQuery } from "./print.js";
