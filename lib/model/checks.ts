@@ -15,12 +15,15 @@ export function ownChecks(schema: z.core.$ZodType): Check[] {
 const isOverwrite = (check: Check): boolean => check._zod.def.check === "overwrite";
 
 /** Checks that ran before `.trim()` or its like saw another value than the stored one. */
-export function afterOverwrites(checks: readonly Check[]): Check[] {
+function afterOverwrites(checks: readonly Check[]): Check[] {
   return checks.slice(checks.findLastIndex(isOverwrite) + 1);
 }
 
-export function overwriteSchema(checks: readonly Check[]): z.core.$ZodType | undefined {
-  return checks.some(isOverwrite) ? z.unknown().check(...checks) : undefined;
+/** Runs `first` and then the checks. Nothing if no overwrite is among them all. */
+export function overwriteSchema(checks: readonly Check[], first?: z.core.$ZodType): z.core.$ZodType | undefined {
+  if (!checks.some(isOverwrite)) return first;
+  const own = z.unknown().check(...checks);
+  return first ? z.pipe(first, own) : own;
 }
 
 export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefined {
@@ -29,6 +32,7 @@ export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefine
   const full = z.unknown().check(...checks);
   let quick = z.unknown().check(...checks.filter((check) => !isAsyncRefinement(check)));
   return {
+    checks,
     limits: limitsOf(checks),
     now(value) {
       try {

@@ -1,17 +1,10 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
 import { canGiveNothing, takesAbsence } from "./absence.js";
-import {
-  afterOverwrites,
-  isAsyncSchema,
-  needsAsyncParse,
-  outputCheck,
-  overwriteSchema,
-  ownChecks,
-  parseNow,
-} from "./checks.js";
+import { isAsyncSchema, needsAsyncParse, outputCheck, overwriteSchema, ownChecks, parseNow } from "./checks.js";
 import { isGeoPointShape } from "./geo-point.js";
-import { isUntyped, type ObjectNode, type Primitive, type SchemaNode, type Shape } from "./node.js";
+import { checksOfSides, joinedSides, overwriteOfSides } from "./intersection.js";
+import { isUntyped, type Primitive, type SchemaNode, type Shape } from "./node.js";
 import { isCorner } from "./polygon.js";
 import { dimensionsOf } from "./vector.js";
 import { checkZodVersion, defOf, type Schema } from "./zod-schema.js";
@@ -28,6 +21,8 @@ interface Wrappers {
   piped: boolean;
   /** An option of a union of strings or numbers has an overwrite. */
   optionOverwrites?: boolean;
+  /** The overwrites of the sides of an intersection, which run before its own checks. */
+  innerOverwrite?: Schema | undefined;
   checks: z.core.$ZodCheck<unknown>[];
 }
 
@@ -62,7 +57,7 @@ function describeNode(schema: Schema, path: string, ancestors: Ancestors): Schem
     fallback: isDefaulted ? () => parseAbsent(schema, wrappers) : undefined,
     piped,
     ownPipe,
-    overwrite: wrappers.optionOverwrites ? schema : overwriteSchema(checks),
+    overwrite: wrappers.optionOverwrites ? schema : overwriteSchema(checks, wrappers.innerOverwrite),
     check: outputCheck(checks),
     ...shape,
   };
@@ -187,17 +182,12 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
       return unionShape(def, wrappers, child);
     case "intersection": {
       const [left, right] = [child(def.left), child(def.right)];
-      const isClosedObject = (side: SchemaNode): side is ObjectNode =>
-        side.type === "object" && !side.rest && !side.piped;
-      if (
-        !isClosedObject(left) ||
-        !isClosedObject(right) ||
-        [...left.fields.keys()].some((name) => right.fields.has(name))
-      ) {
-        return { type: "dynamic", allOf: [left, right] };
-      }
-      wrappers.checks.unshift(...afterOverwrites(ownChecks(def.left)), ...afterOverwrites(ownChecks(def.right)));
-      return { type: "object", fields: new Map([...left.fields, ...right.fields]), rest: undefined };
+      const sides = joinedSides(left, right);
+      if (!sides) return { type: "dynamic", allOf: [left, right] };
+      wrappers.checks.unshift(...checksOfSides(sides));
+      wrappers.innerOverwrite = overwriteOfSides(sides);
+      const fields = new Map(sides.flatMap((side) => [...side.fields]));
+      return { type: "object", fields, rest: undefined, strips: sides.some((side) => side.strips) };
     }
     case "any":
     case "unknown":

@@ -57,6 +57,7 @@ export type Shape =
 
 /** Runs a schema's checks and refinements on its output, without its defaults and transforms. */
 export interface OutputCheck {
+  readonly checks: readonly z.core.$ZodCheck<unknown>[];
   /** Set if every check is a plain one. */
   readonly limits: Readonly<Limits> | undefined;
   /** Leaves out asynchronous refinements, which a read cannot afford. */

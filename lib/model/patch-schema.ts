@@ -141,6 +141,11 @@ function inputSide(schema: Schema): Schema {
       return inputSide(innerOf(schema) as Schema);
     case "nullable":
       return z.nullable(inputSide(def.innerType));
+    case "union": {
+      const options = def.options.map(inputSide);
+      const isSame = options.every((option, at) => option === def.options[at]);
+      return isSame ? schema : z.core.clone(schema as z.core.$ZodUnion, { ...def, options });
+    }
     case "pipe":
       return inputSide(defOf(def.in).type === "transform" ? def.out : def.in);
     default:

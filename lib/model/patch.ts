@@ -9,6 +9,13 @@ import { settle } from "./rerun.js";
 
 type Path = readonly string[];
 
+/** One application of a patch. */
+interface Patching {
+  readonly subject: string;
+  /** The places that have been given a whole value so far. */
+  readonly given: Path[];
+}
+
 /** Applies a patch to an object's output. Only the named fields are parsed; the objects around them are checked again. */
 export async function applyPatch(
   subject: string,
@@ -17,11 +24,13 @@ export async function applyPatch(
   patch: PlainObject,
   path: Path = [],
 ): Promise<PlainObject> {
-  const next = await patchMembers(subject, { node, current, path, isPath: false }, patch);
-  return settlePatched(subject, [node], current, next, patch, path);
+  const patching: Patching = { subject, given: [] };
+  const next = await patchMembers(patching, { node, current, path, isPath: false }, patch);
+  return settlePatched(patching, [node], current, next, patch, path);
 }
 
-async function patchMembers(subject: string, target: PatchTarget, patch: PlainObject): Promise<PlainObject> {
+async function patchMembers(patching: Patching, target: PatchTarget, patch: PlainObject): Promise<PlainObject> {
+  const { subject } = patching;
   const { node, current, path } = target;
   const next = { ...current };
   for (const [key, change] of expandPaths(subject, target, patch)) {
@@ -31,7 +40,9 @@ async function patchMembers(subject: string, target: PatchTarget, patch: PlainOb
     if (!child) throw refusal(subject, [...path, name], "is not in the schema");
     const isNamed = node.type === "object" ? node.fields.has(name) : node.requiredKeys.includes(name);
     const isDropped = change === undefined && !isNamed;
-    const value = isDropped ? undefined : await patchValue(subject, child, getOwn(next, name), change, [...path, name]);
+    const value = isDropped
+      ? undefined
+      : await patchValue(patching, child, getOwn(next, name), change, [...path, name]);
     if (value === undefined) delete next[name];
     else setOwn(next, name, value);
   }
@@ -40,7 +51,7 @@ async function patchMembers(subject: string, target: PatchTarget, patch: PlainOb
 
 /** `nodes` are the object's own schema, and then that of a union or recursion around it. */
 async function settlePatched(
-  subject: string,
+  { subject, given }: Patching,
   nodes: readonly SchemaNode[],
   before: unknown,
   patched: PlainObject,
@@ -50,7 +61,7 @@ async function settlePatched(
   const isInput = !Object.values(patch).some((change) => isEdit(change, "increment"));
   let after = patched;
   for (const node of new Set(nodes))
-    after = (await settle(subject, node, { before, after, isInput }, path)) as PlainObject;
+    after = (await settle(subject, node, { before, after, isInput, given }, path)) as PlainObject;
   if (isPlainObject(before) && isPlainObject(after)) setOrigin(after, before);
   return after;
 }
@@ -59,12 +70,13 @@ async function settlePatched(
 const isMerged = (node: SchemaNode): boolean => !node.piped && resolve(node, undefined).type === "object";
 
 async function patchValue(
-  subject: string,
+  patching: Patching,
   node: SchemaNode,
   current: unknown,
   change: unknown,
   path: Path,
 ): Promise<unknown> {
+  const { subject } = patching;
   if (change instanceof Edit) {
     const after = await change.apply(node, current, path);
     if (after == null || change.kind === "revision") return after;
@@ -76,10 +88,13 @@ async function patchValue(
     checkNames(subject, target, change, path);
     return current;
   }
-  if (change instanceof Nested) return patchPaths(subject, node, current, change.patch, path);
-  if (!merges || !isPlainObject(current)) return parserFor(node)(change, subject, path);
-  const next = await patchMembers(subject, { node: target, current, path, isPath: false }, change);
-  return settlePatched(subject, [target, node], current, next, change, path);
+  if (change instanceof Nested) return patchPaths(patching, node, current, change.patch, path);
+  if (!merges || !isPlainObject(current)) {
+    patching.given.push(path);
+    return parserFor(node)(change, subject, path);
+  }
+  const next = await patchMembers(patching, { node: target, current, path, isPath: false }, change);
+  return settlePatched(patching, [target, node], current, next, change, path);
 }
 
 /** A misspelt path is refused even where there is nothing to remove. */
@@ -105,19 +120,20 @@ const isReshaped = holds((node) => node.piped || node.overwrite !== undefined ||
 
 /** Applies the dotted paths that go through one value. */
 async function patchPaths(
-  subject: string,
+  patching: Patching,
   node: SchemaNode,
   current: unknown,
   patch: PlainObject,
   path: Path,
 ): Promise<unknown> {
+  const { subject } = patching;
   const own = resolve(node, current);
   // z.unknown() or z.json(), for example.
   const isFreeForm = own.type === "dynamic" && !isReshaped(node) && (current == null || isPlainObject(current));
   const target = isFreeForm ? ANY_OBJECT : own;
   if (target.type !== "object" && target.type !== "record") throw hasNoFields(subject, path);
   const members = isPlainObject(current) ? current : {};
-  const next = await patchMembers(subject, { node: target, current: members, path, isPath: true }, patch);
+  const next = await patchMembers(patching, { node: target, current: members, path, isPath: true }, patch);
   if (isFreeForm) return parserFor(node)(next, subject, path);
   if (members !== current) {
     // There is no object yet, so the patch must make a whole one.
@@ -127,5 +143,5 @@ async function patchPaths(
       if (value !== undefined) setOwn(next, name, value);
     }
   }
-  return settlePatched(subject, [target, node], current, next, patch, path);
+  return settlePatched(patching, [target, node], current, next, patch, path);
 }

@@ -15,6 +15,8 @@ export interface PartialChange {
   readonly after: unknown;
   /** The new parts have yet to go through the overwrites of the whole. A sum is in stored terms already. */
   readonly isInput: boolean;
+  /** Where a patch gave a value. That is new input, even if it equals what is stored. */
+  readonly given?: readonly Path[];
 }
 
 /** The value to store after a change to part of it. */
@@ -83,7 +85,7 @@ type States = readonly [before: unknown, after: unknown, parsed: unknown, repars
 export async function keepUnchanged(
   subject: string,
   schema: z.core.$ZodType,
-  { before, after }: Pick<PartialChange, "before" | "after">,
+  { before, after, given = [] }: Omit<PartialChange, "isInput">,
   parse: () => unknown,
   path: Path,
 ): Promise<unknown> {
@@ -92,13 +94,15 @@ export async function keepUnchanged(
   if (!reparsed?.success || isDeepStrictEqual(reparsed.data, before)) return parsed;
   // With a run on either side of `parse`, a part that follows the clock cannot be taken for one that follows the change.
   const repeated = await attempt(schema, before);
-  return restore(subject, [before, after, parsed, reparsed.data, repeated?.data], path);
+  return restore(subject, [before, after, parsed, reparsed.data, repeated?.data], given, path);
 }
 
-function restore(subject: string, states: States, path: Path): unknown {
+function restore(subject: string, states: States, given: readonly Path[], path: Path): unknown {
   const [before, after, parsed, reparsed, repeated] = states;
   if (isDeepStrictEqual(reparsed, before)) return parsed;
-  if (isDeepStrictEqual(after, before)) {
+  const givenHere = given.filter((place) => path.every((step, depth) => place[depth] === step));
+  if (givenHere.some((place) => place.length === path.length)) return parsed;
+  if (givenHere.length === 0 && isDeepStrictEqual(after, before)) {
     const isRandom = !isDeepStrictEqual(reparsed, repeated);
     if (isRandom || isDeepStrictEqual(parsed, reparsed)) return before;
     throw refusal(
@@ -114,7 +118,7 @@ function restore(subject: string, states: States, path: Path): unknown {
     const source = isList(after) ? earlierPlace(olds, news, key) : key;
     if (!olds.has(source) || !news.has(key)) return [key, item] as const;
     const inner: States = [olds.get(source), news.get(key), item, reruns.get(source), repeats.get(source)];
-    return [key, restore(subject, inner, [...path, String(key)])] as const;
+    return [key, restore(subject, inner, givenHere, [...path, String(key)])] as const;
   });
   return withEntries(parsed, restored);
 }

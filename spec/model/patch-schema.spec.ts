@@ -249,6 +249,7 @@ describe("patchSchema", () => {
       size: z.number().default(1).describe("In metres").readonly(),
       count: z.string().transform(Number).describe("In digits").optional(),
       late: z.lazy(() => z.number().default(1).describe("Inner")).describe("Outer"),
+      either: z.union([z.number().default(1), z.string()]).describe("Any"),
     });
     const { properties } = z.toJSONSchema(new JsonModel("box", schema).patchSchema, { io: "input" });
     expect(properties).toEqual({
@@ -256,6 +257,10 @@ describe("patchSchema", () => {
       size: { type: "number", description: "In metres" },
       count: { type: "string", description: "In digits" },
       late: { type: "number", description: "Outer" },
+      either: {
+        ...(z.toJSONSchema(z.object({ a: z.number().or(z.string()) })).properties?.a as object),
+        description: "Any",
+      },
     });
     const Free = new JsonModel("free", z.object({ data: z.json() }));
     expect(JSON.stringify(z.toJSONSchema(Free.patchSchema, { io: "input" }))).toContain("$ref");
@@ -294,6 +299,13 @@ describe("patchSchema", () => {
     expectTypeOf<keyof typeof patch>().toEqualTypeOf<"text" | "place">();
     const { error } = new JsonModel("m", z.strictObject(shape), options).patchSchema.safeParse(body);
     expect(error?.issues).toMatchObject([{ code: "unrecognized_keys", keys }]);
+  });
+
+  it("refuses an unknown name in an intersection only if both sides are strict", () => {
+    const [a, b] = [z.strictObject({ a: z.int() }), z.object({ b: z.int() })];
+    const { patchSchema } = new JsonModel("m", z.object({ strict: a.and(b.strict()), lenient: a.and(b) }));
+    expect(issuesOf(patchSchema, { strict: { a: 1, c: 1 } })).toEqual(["unrecognized_keys at strict"]);
+    expect(patchSchema.parse({ lenient: { a: 1, c: 1 } })).toEqual({ lenient: { a: 1 } });
   });
 
   it.runIf("compile" in z)("gives the same through Zod's compiler", () => {
