@@ -8,6 +8,8 @@ export interface Discrepancy {
   readonly kind: "added" | "changed" | "deleted" | "known";
 }
 
+export const UPKEEP_ARGUMENTS = 5;
+
 /** For an index that the server does not keep up by itself, so that each write has to. */
 export interface Upkeep {
   /**
@@ -17,7 +19,7 @@ export interface Upkeep {
    */
   readonly lua: string;
   readonly keys: readonly string[];
-  /** There are four. `document` is what the body was made from, if that is at hand. */
+  /** There are `UPKEEP_ARGUMENTS`. `document` is what the body was made from, if that is at hand. */
   argumentsFor(key: string, body: Body | null, document?: PlainObject): string[];
   /** Says that every document has been given its entries since the index was created. */
   markBuilt(name: string): Promise<void>;

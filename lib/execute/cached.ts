@@ -10,7 +10,7 @@ import { Matcher } from "./matcher.js";
 import type { Documents } from "./page.js";
 import { describeQuery } from "./page-token.js";
 import type { Presenter } from "./presenter.js";
-import { Run, withRun } from "./run.js";
+import { Run, type RunState, withRun } from "./run.js";
 import { withSearch, withText } from "./searching.js";
 
 /** Long enough that nobody can find two queries with one name. */
@@ -46,6 +46,12 @@ async function load(store: Store, keys: readonly string[], paths?: readonly stri
   });
 }
 
+/** Only scores and highlights need the query itself, and starting that may take a look-up of its words. */
+function stateToShow(store: Store, asked: QueryState): RunState | Promise<RunState> {
+  if (asked.withScore) return withSearch(store, asked, true);
+  return asked.highlights ? withText(asked, true) : ANY_DOCUMENT;
+}
+
 /** A page of a query's kept ids. Its documents need not match any more, but they are in the scope. */
 export async function readCachedPage(
   store: Store,
@@ -53,14 +59,11 @@ export async function readCachedPage(
   presenter: Presenter,
   part: { ttlMs: number; offset: number; limit: number },
 ): Promise<Documents> {
-  const { limit, withScore, search } = asked;
+  const { limit, search } = asked;
   const meaning = [describeQuery(store, asked), limit, part.ttlMs, store.engine.indexes.wanted.name, search?.text];
   const name = digest(JSON.stringify(meaning), NAME_LENGTH);
   const { keys, total } = await keptIds(store, name, part, () => keysInOrder(store, asked));
   const documents = await load(store, keys, presenter.paths);
-  const state = withScore ? await withSearch(store, asked, true) : withText(asked, true);
-  // Only scores and highlights need the query itself, and starting that may take a look-up of its words.
-  const shown = withScore || asked.highlights ? state : ANY_DOCUMENT;
-  const started = Run.start(store, shown, ONE_PAGE);
+  const started = Run.start(store, await stateToShow(store, asked), ONE_PAGE);
   return { items: await withRun(started, (run) => presenter.present(run, documents)), total };
 }

@@ -76,7 +76,7 @@ export class CommitSteps {
       step.index = {
         keys: upkeep.keys.map((own) => this.#placeOf(own)),
         args: this.#rangeOf(upkeep.argumentsFor(key, written ?? slot.body)),
-        isUnchanged: slot.keepsValues,
+        isUnchanged: slot.keepsValues && slot.fieldTtls.size === 0,
       };
     return step;
   }

@@ -100,42 +100,6 @@ export const snapshotScript: Script = new Script(`${NEED}${SNAPSHOT} return read
   readOnly: true,
 });
 
-/** ARGV: kind, "create" or "save", expiry mode, milliseconds, body…. Returns 0 if "create" found a document. */
-export const saveScript: Script = new WriteScript(`${NEED}${PUT}
-local key = KEYS[1]
-local is_new = redis.call('EXISTS', key) == 0
-if ARGV[2] == 'create' and not is_new then return 0 end
-if ARGV[1] == 'hash' then plan_hash(key, redis.call('HGETALL', key), { set = { 5, #ARGV } }) end
-plan_expiry(key, ARGV[3], ARGV[4], is_new)
-if ARGV[1] == 'json' then
-  local is_set, problem = pcall(redis.call, 'JSON.SET', key, '$', ARGV[5])
-  if not is_set then
-    need('JSON.SET')
-    error(problem, 0)
-  end
-end
-carry_out()
-return 1
-`);
-
-/** Replaces a hash whose fields cannot expire singly, so that setting them all does no harm. ARGV: body…. */
-export const replaceHashScript: Script = new WriteScript(`
-local key = KEYS[1]
-local count = redis.call('HLEN', key)
-local function leftovers()
-  local kept, names = {}, {}
-  for i = 1, #ARGV, 2 do kept[ARGV[i]] = true end
-  for _, name in ipairs(redis.call('HKEYS', key)) do
-    if not kept[name] then names[#names + 1] = name end
-  end
-  return names
-end
-if count > 0 and not (may('HKEYS', key) and may('HDEL', key, 'f')) and #leftovers() > 0 then allowed('HDEL', key, 'f') end
-if count + redis.call('HSET', key, unpack(ARGV)) == #ARGV / 2 then return end
-local dropped = leftovers()
-for i = 1, #dropped, 2000 do redis.call('HDEL', key, unpack(dropped, i, math.min(i + 1999, #dropped))) end
-`);
-
 const DOCUMENT_STEP = `
 local function may_edit(key, edits)
   for _, edit in ipairs(edits) do

@@ -11,9 +11,8 @@ import { type DirectWrite, oncePerModel, sendDirect, unlessInvalid } from "./dir
 import { type Draft, detached } from "./draft.js";
 import { expectedKey } from "./expected-key.js";
 import { type Expiry, hasPassed, modelExpiry, whyNotExpirable } from "./expiry.js";
-import { indexedSaveScript } from "./indexed-save.js";
 import { forgetLoads, forgetStartedLoads } from "./loads.js";
-import { replaceHashScript, saveScript } from "./scripts.js";
+import { replaceHashScript, saveScriptFor } from "./save-script.js";
 import type { Slot } from "./slot.js";
 import type { Store } from "./store.js";
 import { renewTombstone } from "./tombstones.js";
@@ -93,18 +92,18 @@ export class Writer {
     const expiry = draft.expiry ?? this.#defaultExpiry;
     // Lua can pass on a few thousand arguments at most.
     const canSetAll = !expiry && !this.#fieldsCanExpire && body.length < 4000;
+    const way = canSetAll && storage.hasFields ? "wholeHash" : table.kind;
     const { upkeep } = this.#store.engine;
     if (upkeep) {
       const rest = upkeep.argumentsFor(key, body, document).concat(body);
-      const way = canSetAll && storage.hasFields ? "wholeHash" : table.kind;
-      return this.#saveWith(indexedSaveScript(way, upkeep), [key, ...upkeep.keys], draft, rest);
+      return this.#saveWith(saveScriptFor(way, upkeep), [key, ...upkeep.keys], draft, rest);
     }
     const command = expiry || (mustCreate && !isNew) ? undefined : storage.writeCommand(key, body, isNew);
     if (command) return connection.sendInTurn(key, command).then(() => document);
     if (canSetAll && !mustCreate) {
       return replaceHashScript.runInTurn(connection, [key], body).then(() => document);
     }
-    return this.#saveWith(saveScript, [key], draft, body);
+    return this.#saveWith(saveScriptFor(way, undefined), [key], draft, body);
   }
 
   /** Changes one document atomically. */
@@ -140,7 +139,7 @@ export class Writer {
 
   #saveWith(script: Script, keys: readonly string[], draft: Draft, rest: readonly string[]): Promise<PlainObject> {
     const { key, document, mustCreate, expiry = this.#defaultExpiry } = draft;
-    const args = [this.#store.table.kind, mustCreate ? "create" : "save", expiry?.mode ?? "", String(expiry?.ms ?? 0)];
+    const args = [mustCreate ? "create" : "save", expiry?.mode ?? "", String(expiry?.ms ?? 0)];
     return script
       .runInTurn(this.#connection, keys, args.concat(rest))
       .then((saved) => (saved === 1 ? document : Promise.reject(idTaken(key))));

@@ -62,6 +62,19 @@ describe("the work of one script", () => {
     expect(trips).toBeGreaterThan(5);
   });
 
+  it("counts the letters that it compares for near misses", async () => {
+    const Text = new HashModel("text", z.object({ body: z.string() }), {
+      index: { body: { text: true, stem: false } },
+    });
+    const db = database({ url: (await ownServer({ modules: false })).url, engine: "plain", models: { texts: Text } });
+    await db.migrate();
+    const wordOf = (n: number) => `${String(n).padStart(3, "0")}${"x".repeat(40)}`;
+    await db.texts.saveMany(range(200).map((n) => ({ body: wordOf(n) })));
+    const { result, trips } = await watch(() => db.texts.find((c) => c.body.matchesFuzzy(wordOf(0), 3)).count());
+    expect(result).toBe(200);
+    expect(trips).toBeGreaterThan(5);
+  });
+
   it("does not grow with the square of the number of alternatives", async () => {
     const { docs } = await filled(range(3000).map((n) => ({ shelf: n % 7, place: n })));
     const query = docs.find((c) => or(...range(3000).map((n) => and(c.shelf.eq(n % 2), c.place.eq(n)))));
@@ -69,6 +82,19 @@ describe("the work of one script", () => {
     expect(result).toBe(range(3000).filter((n) => n % 7 === n % 2).length);
     expect(trips).toBeLessThan(5);
   });
+});
+
+it("finds each of a long list of values, of any width in bytes, within and, or and not", async () => {
+  const nameOf = (n: number) => `${["", "é", "\u0002", "語", "😀"][n % 5]}${n}`;
+  const { docs } = await filled(range(12_000).map((n) => ({ shelf: n % 3, place: n, name: nameOf(n) })));
+  const names = range(7000).map((n) => nameOf(n * 2));
+  const counts = [
+    docs.find((c) => c.name.in(names)),
+    docs.find((c) => and(c.shelf.eq(0), c.name.in(names))),
+    docs.find((c) => and(c.place.lt(10), not(c.name.in(names)))),
+    docs.find((c) => or(c.shelf.eq(0), c.name.in(names))),
+  ].map((query) => query.count());
+  expect(await Promise.all(counts)).toEqual([6000, 2000, 5, 8000]);
 });
 
 it("misses no match that moves between alternatives while a query takes several scripts", async () => {

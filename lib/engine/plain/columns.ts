@@ -80,6 +80,13 @@ export class Columns {
     return this.#byName.get(`${role} ${field.path}`);
   }
 
+  /** The tags of the columns and compounds that depend on one top-level field, run together. */
+  tagsOf(property: string): string {
+    const depends = ({ role, field }: Column): boolean => role !== "key" && field.property === property;
+    const dependents = [...this.all.filter(depends), ...this.compounds.filter(({ parts }) => parts.some(depends))];
+    return dependents.map(({ tag }) => tag).join("");
+  }
+
   /** The column whose cells are in the order of the field. */
   ordering(field: IndexedField): Column | undefined {
     return this.of(field.isNatural ? "order" : "value", field);

@@ -13,7 +13,7 @@ local function letters_of(text)
 end
 
 local sought, limit, min = letters_of(asked.word), asked.distance, math.min
-local edits, fed, found = { [0] = {} }, {}, {}
+local work, edits, fed, found = asked.work, { [0] = {} }, {}, {}
 for at = 0, #sought do edits[0][at] = at end
 
 -- Works out the edits from the letters up to this one to each start of the sought word, and returns the fewest.
@@ -26,16 +26,17 @@ local function feed(depth, letter)
     end
     fewest = min(fewest, row[at])
   end
-  edits[depth], fed[depth] = row, letter
+  edits[depth], fed[depth], work = row, letter, work - (1 + #sought) / 10
   return fewest
 end
 
 local from, known = asked.stem .. asked.from, 0
-for work = asked.work, 0, -1 do
+while true do
   local member = redis.call('ZRANGEBYLEX', index.entries, '[' .. from, '(' .. asked.stem .. '\255', 'LIMIT', 0, 1)[1]
   if not member then break end
   local word = string.match(member, '^[^\2]*', #asked.stem + 1)
-  if work == 0 then return { 'ok', table.concat(found, '\0'), word } end
+  if work <= 0 then return { 'ok', table.concat(found, '\0'), word } end
+  work = work - 1 - #word / 10
   local letters, depth, is_settled = letters_of(word), 0, false
   while depth < known and letters[depth + 1] == fed[depth + 1] do depth = depth + 1 end
   while depth < #letters and not is_settled do

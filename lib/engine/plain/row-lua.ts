@@ -2,6 +2,7 @@
 // The members of `entries` are always exactly the entries of all rows, each followed by its id.
 // A script makes its functions anew on each run, so a write has those for rare cases inside those cases.
 
+import { RESERVED } from "../../model/table.js";
 import { TAG_LENGTH } from "./columns.js";
 
 const IDS = String.raw`
@@ -114,10 +115,29 @@ end
 row = table.concat(parts)
 `;
 
+// Nothing tells the index that a field has gone, so its columns are stale for as long as it is due to.
+const FOR_EXPIRING_FIELDS = String.raw`${TAGS}
+local tags, parts = '', {}
+for _, field in ipairs(cjson.decode(expirable)) do
+  local reply = server.pcall('HPTTL', key, 'FIELDS', 1, field[1])
+  local may_expire = reply[1] and reply[1] >= 0 or reply.err and not string.find(reply.err, 'Unknown %a* ?command')
+  if may_expire then tags = tags .. field[2] end
+end
+local stale = tag_set(tags)
+for entry in entries_of(row) do
+  if not stale[tag_of(entry)] then parts[#parts + 1] = '\1' .. entry end
+end
+for tag in pairs(stale) do parts[#parts + 1] = '\1!' .. tag .. '\2' end
+row = table.concat(parts)
+`;
+
 /** A write that sets an expiry clears away about this many entries of expired documents. */
 const CLEARED_BY_A_WRITE = 100;
 
-/** Lua for `Upkeep`. The arguments of a document are its id, the prefix, the tags that its writer knows, and its row. */
+/**
+ * Lua for `Upkeep`. The arguments of a document are its id, the prefix, the tags that its writer knows, its row, and the
+ * fields that may expire. A hash with such a field has the reserved one too, which keeps it from vanishing.
+ */
 export const UPKEEP: string = String.raw`
 local function open_index(catalog, entries, rows, id)
   local call = server.call
@@ -135,11 +155,12 @@ local function open_index(catalog, entries, rows, id)
   return { catalog = catalog, entries = entries, rows = rows, columns = state[1], ready = state[2], old = found[2] }
 end
 
-local function keep_index(index, key, is_unchanged, is_last, id, prefix, known, row)
+local function keep_index(index, key, is_unchanged, is_last, id, prefix, known, row, expirable)
   local call = redis.call
   ${SET_ROW}
   local at = server.call('PEXPIRETIME', key)
   if at == -2 then return set_row(index, id, index.old, nil) end
+  if expirable ~= '' and server.call('HMGET', key, '${RESERVED}')[1] then ${FOR_EXPIRING_FIELDS} end
   if known ~= index.columns then ${FOR_ALL_COLUMNS} end
   -- The clock lets a query that takes several scripts find the documents that have moved meanwhile.
   if index.old then row = row .. string.format('\1@%016.0f\2', call('HINCRBY', index.catalog, 'clock', '1')) end

@@ -1,6 +1,6 @@
 import type { Body } from "../../codec/format.js";
 import { Script } from "../../connection/script.js";
-import type { PlainObject } from "../../model/node.js";
+import { isUntyped, type PlainObject } from "../../model/node.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import type { Reader } from "../../storage/reader.js";
 import type { Discrepancy, Upkeep } from "../upkeep.js";
@@ -49,6 +49,14 @@ type Stored = [row: string, deadline: string];
 const entriesOf = (row: string): string[] => row.split(BEFORE_ENTRY).slice(1);
 const tagOf = (entry: string): string => entry.slice(entry.startsWith(STALE) ? STALE.length : 0).slice(0, TAG_LENGTH);
 
+/** As JSON, each indexed field that another version of the model may have let expire, with its columns' tags. */
+function expirableColumns({ table, storage }: Keyspace, columns: Columns): string {
+  if (!storage.hasFields) return "";
+  const optional = [...table.root.fields].flatMap(([name, node]) => (isUntyped(node) || node.optional ? name : []));
+  const indexed = optional.map((name) => [name, columns.tagsOf(name)]).filter(([, tags]) => tags !== "");
+  return indexed.length > 0 ? JSON.stringify(indexed) : "";
+}
+
 /** Keeps the rows of a model in step with its documents. */
 export class RowUpkeep implements Upkeep {
   readonly lua: string = UPKEEP;
@@ -58,6 +66,7 @@ export class RowUpkeep implements Upkeep {
   readonly #columns: Columns;
   readonly #rows: RowMaker;
   readonly #catalog: Catalog;
+  readonly #expirable: string;
 
   constructor(space: Keyspace, reader: Reader, columns: Columns, rows: RowMaker, catalog: Catalog) {
     this.keys = indexKeysOf(space.prefix);
@@ -66,12 +75,13 @@ export class RowUpkeep implements Upkeep {
     this.#columns = columns;
     this.#rows = rows;
     this.#catalog = catalog;
+    this.#expirable = expirableColumns(space, columns);
   }
 
   argumentsFor(key: string, body: Body | null, document?: PlainObject): string[] {
     const rows = this.#rows;
     const row = document ? rows.ofDocument(key, document) : body ? rows.ofBody(key, body) : "";
-    return [rows.idOf(key), this.#space.prefix, this.#columns.tags, row];
+    return [rows.idOf(key), this.#space.prefix, this.#columns.tags, row, this.#expirable];
   }
 
   markBuilt(name: string): Promise<void> {
