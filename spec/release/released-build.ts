@@ -5,8 +5,11 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { buildSync } from "esbuild";
 
 export const RELEASED_COMMIT = "c7a8bf0e669245f541b9e0ded372f6401a114011";
-/** It writes format 2. */
-export const FORMAT_2_COMMIT = "914c4f018c81df80b1dea6c1db9f000b6fdb6881";
+/** A commit that writes each of the formats between the release's and today's. */
+export const FORMAT_COMMITS = {
+  2: "914c4f018c81df80b1dea6c1db9f000b6fdb6881",
+  3: "eb4a8d98e378fc9d9e0a0a405053e4f6f0e1c6e8",
+};
 
 /** The main entry point and the structures. The release is given today's types, of which it has a part. */
 export type Build = typeof import("redis-zod-om") & typeof import("redis-zod-om/structures");

@@ -1,13 +1,13 @@
-// Format 2 has shortcuts under today's names, but made from words with their accents.
+// Format 2 has shortcuts under today's names, but made from words with their accents. Format 3 has today's documents.
 import { expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
 import { checkDocuments } from "../../lib/tools.js";
 import { collect, connectionOptions, idsOf, oneSlotNamespace } from "../support/database.js";
 import { current } from "./current-build.js";
-import { type Build, FORMAT_2_COMMIT, loadReleased } from "./released-build.js";
+import { type Build, FORMAT_COMMITS, loadReleased } from "./released-build.js";
 
-const older = await loadReleased(FORMAT_2_COMMIT);
+const builds = { 2: await loadReleased(FORMAT_COMMITS[2]), 3: await loadReleased(FORMAT_COMMITS[3]) };
 const schema = z.object({ title: z.string(), owner: z.string(), tags: z.array(z.string()) });
 const index = { title: { text: true }, owner: { caseSensitive: false, patterns: true }, tags: true } as const;
 const ROWS = [
@@ -15,12 +15,11 @@ const ROWS = [
   { id: "b", title: "Leeds", owner: "Zoey", tags: ["x"] },
 ];
 
-it.each([
-  ["hash", "before"],
-  ["hash", "after"],
-  ["json", "before"],
-  ["json", "after"],
-])("reads and queries format 2 %s documents %s migrate()", async (kind, when) => {
+const CASES = ([2, 3] as const).flatMap((format) =>
+  ["hash", "json"].flatMap((kind) => ["before", "after"].map((when) => [format, kind, when] as const)),
+);
+
+it.each(CASES)("reads and queries format %i %s documents %s migrate()", async (format, kind, when) => {
   const namespace = oneSlotNamespace();
   function start(build: Build) {
     const Model = kind === "json" ? build.JsonModel : (build.HashModel as unknown as Build["JsonModel"]);
@@ -30,7 +29,7 @@ it.each([
       models: { docs: new Model("doc", schema, { index }) },
     });
   }
-  await using old = start(older);
+  await using old = start(builds[format]);
   await old.migrate();
   await old.docs.saveMany(ROWS);
 
