@@ -72,6 +72,8 @@ export interface Abilities {
   /** `positions` can start after a given one. */
   readonly canResume: boolean;
   readonly canGroup: boolean;
+  /** The candidates lie in several parts, so `firstGroups` gives only shares of groups. */
+  readonly splitsGroups: boolean;
   readonly canFindNeighbours: boolean;
   /** It compares the numbers that were saved, not the server's own reading of them. */
   readonly holdsExactNumbers?: boolean;
@@ -141,8 +143,11 @@ export interface Selection {
   staleKeys(): Promise<string[]>;
   /** Adds all the candidates to a sink, in slices. `start` is called again if the read restarts. */
   groups<Sink extends SliceSink>(start: () => Sink): Promise<Sink>;
-  /** Whole groups, one to a slice, in lists that share none. Each has the first `count` of those within the bounds. */
-  firstGroups(refinements: GroupRefinements, count: number): Promise<Slice[][]>;
+  /**
+   * For each part of the candidates: its groups, one to a slice, in lists that share none. Each list has the first
+   * `count` of those within the bounds.
+   */
+  firstGroups(refinements: GroupRefinements, count: number): Promise<Slice[][][]>;
   /** The `k` nearest, or else those within `maxDistance` and a little beyond. */
   neighbours(vector: readonly number[], options: NearestOptions): Promise<Hits>;
 

@@ -5,9 +5,9 @@ import { allFinished, BATCH_SIZE } from "../storage/batches.js";
 import type { Slot } from "../write/slot.js";
 import type { Store } from "../write/store.js";
 import { atomically, UnitOfWork } from "../write/unit-of-work.js";
-import { keyLists } from "./listing.js";
+import { matchingKeys } from "./listing.js";
 import { Matcher } from "./matcher.js";
-import { Run, withRun } from "./run.js";
+import { Run, type RunState, withRun } from "./run.js";
 import { withSearch } from "./searching.js";
 
 type Stage = (slot: Slot) => unknown;
@@ -28,24 +28,39 @@ export function changeMatches(store: Store, asked: QueryState, stage: Stage): Pr
     }
     if (limit === 0) return 0;
     store.engine.doubt();
-    const ordered = limit === undefined ? { ...state, sort: [] } : state;
-    return withRun(Run.start(store, ordered, { kind: "each", limit, mayStop: false }), (run) => changeAll(run, stage));
+    return withRun(startChange(store, state), (run) => changeAll(run, stage));
   });
 }
 
+export function startChange(store: Store, state: RunState): Promise<Run> {
+  const { limit } = state;
+  const isLimited = limit !== undefined;
+  return Run.start(store, isLimited ? state : { ...state, sort: [] }, { kind: "each", limit, mayStop: isLimited });
+}
+
+/** It finds all the matches that it needs first, so that `maxScanned` refuses the call before any change. */
 async function changeAll(run: Run, stage: Stage): Promise<number> {
   const { store } = run;
   const limit = run.state.limit ?? Number.POSITIVE_INFINITY;
   const matcher = new Matcher(run, []);
   let changed = 0;
-  for await (const { keys } of keyLists(run)) {
-    for (let next = 0; next < keys.length && changed < limit; ) {
-      const batch = keys.slice(next, next + Math.min(BATCH_SIZE, limit - changed));
+  let found: readonly string[] = [];
+
+  async function changeFound(): Promise<void> {
+    for (let next = 0; next < found.length && changed < limit; ) {
+      const batch = found.slice(next, next + Math.min(BATCH_SIZE, limit - changed));
       next += batch.length;
       changed += await changeBatch(store, batch, matcher, stage);
     }
+    found = [];
+  }
+
+  for await (const keys of matchingKeys(run)) {
+    found = found.concat(keys);
+    if (changed + found.length >= limit) await changeFound();
     if (changed === limit) break;
   }
+  await changeFound();
   return changed;
 }
 

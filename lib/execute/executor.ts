@@ -4,7 +4,7 @@ import { snapshot } from "../model/snapshot.js";
 import type { ModelTable } from "../model/table.js";
 import type { Expression } from "../query/expression.js";
 import type {
-  ExplainedCall,
+  Call,
   Explanation,
   Grouping,
   GroupRefinements,
@@ -17,8 +17,8 @@ import { BATCH_SIZE } from "../storage/batches.js";
 import { stageChange } from "../write/changes.js";
 import type { Store } from "../write/store.js";
 import { stageDelete } from "../write/writer.js";
-import { aggregate } from "./aggregate.js";
-import { changeMatches } from "./bulk-changes.js";
+import { aggregate, startGroups } from "./aggregate.js";
+import { changeMatches, startChange } from "./bulk-changes.js";
 import { readCachedPage } from "./cached.js";
 import { countMatches, startCount } from "./count.js";
 import { explainRun } from "./explain.js";
@@ -62,7 +62,7 @@ export class Executor implements QueryExecutor {
   async page(asked: QueryState, offset: number, limit: number): Promise<Documents> {
     const presenter = this.#presenter(asked);
     if (limit === 0) return { items: [], total: await this.count(asked) };
-    return withRun(this.#start(asked, { kind: "page", offset, limit }), async (run) => {
+    return withRun(this.#start(asked, { kind: "page", offset, limit, atMost: asked.limit }), async (run) => {
       const { items, total } = await readPage(run, offset, limit, presenter.paths);
       return { items: await presenter.present(run, items), total };
     });
@@ -105,8 +105,7 @@ export class Executor implements QueryExecutor {
     options: NearestOptions,
   ): Promise<PlainObject[]> {
     const presenter = this.#presenter(asked);
-    const started = Run.start(this.#store, withText(asked, false), { kind: "nearest", options }, { near: field });
-    return withRun(started, async (run) => {
+    return withRun(this.#startNearest(asked, field, options), async (run) => {
       const neighbours = await findNearest(run, field, vector, options, presenter.paths);
       const documents = neighbours.map(({ document }) => document);
       const distances = neighbours.map(({ distance }) => distance);
@@ -136,15 +135,34 @@ export class Executor implements QueryExecutor {
     );
   }
 
-  async explain(asked: QueryState, call: ExplainedCall): Promise<Explanation> {
-    if (call === "count")
-      return explainRun(await this.#withState(asked, false, (state) => startCount(this.#store, state)), asked);
-    const goals: Record<typeof call, Goal> = {
-      page: { kind: "page", offset: 0, limit: 1 },
-      pageAfter: { kind: "pageAfter" },
-      all: eachGoal(asked, false),
-    };
-    return explainRun(await this.#start(asked, goals[call]), asked);
+  async explain(asked: QueryState, call: Call): Promise<Explanation> {
+    return explainRun(await this.#startCall(asked, call), asked);
+  }
+
+  #startCall(asked: QueryState, call: Call): Promise<Run> {
+    const store = this.#store;
+    const isLimited = asked.limit !== undefined;
+    switch (call.kind) {
+      case "page":
+        return this.#start(asked, { kind: "page", offset: 0, limit: 1, atMost: asked.limit });
+      case "pageAfter":
+        return this.#start(asked, { kind: "pageAfter" });
+      case "all":
+        return this.#start(asked, eachGoal(asked, false));
+      case "count":
+        return this.#withState(asked, false, (state) => startCount(store, state));
+      case "update":
+      case "delete":
+        return this.#withState(asked, isLimited, (state) => startChange(store, state));
+      case "groups":
+        return this.#withState(asked, isLimited, (state) => startGroups(store, state, call.grouping, call.refinements));
+      case "nearest":
+        return this.#startNearest(asked, call.field, call.options);
+    }
+  }
+
+  #startNearest(asked: QueryState, field: IndexedField, options: NearestOptions): Promise<Run> {
+    return Run.start(this.#store, withText(asked, false), { kind: "nearest", options }, { near: field });
   }
 
   #start(asked: QueryState, goal: Goal): Promise<Run> {

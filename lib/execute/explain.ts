@@ -12,7 +12,10 @@ const WORK: Readonly<Record<Goal["kind"], string>> = {
   nearest: "finds the nearest vectors",
 };
 
-const RANKING = "The server splits many matches into ranks, and the client orders a rank that is small";
+const RANKING = [
+  "The server splits many matches into ranks, and the client orders a rank that is small",
+  "If the server cannot split a rank, the client reads all its candidates",
+];
 
 /** Describes the plan that a run would follow now. It changes nothing. */
 export async function explainRun(run: Run, state: QueryState): Promise<Explanation> {
@@ -32,7 +35,7 @@ export async function explainRun(run: Run, state: QueryState): Promise<Explanati
     steps: [
       ...searches.map((search) => `Search for ${search}`),
       ...printSteps(plan),
-      ...(run.state.isByRelevance && plan.kind === "index" ? [RANKING] : []),
+      ...(run.state.isByRelevance && plan.kind === "index" ? RANKING : []),
     ],
     command: store.engine.commandFor(run.state, run.timeoutMs),
     server,

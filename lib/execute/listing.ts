@@ -1,6 +1,6 @@
 import type { PlainObject } from "../model/node.js";
 import { BATCH_SIZE } from "../storage/batches.js";
-import type { Matcher } from "./matcher.js";
+import { Matcher } from "./matcher.js";
 import type { Run } from "./run.js";
 import { scanInOrder } from "./scan.js";
 import { type Rows, readWindow } from "./window.js";
@@ -8,7 +8,7 @@ import { type Rows, readWindow } from "./window.js";
 /** The client checks at least this many candidates at a time. */
 const FEWEST_CHECKED = 20;
 
-export interface KeyList {
+interface KeyList {
   readonly keys: readonly string[];
   /** One for each key, if they came with the search. */
   readonly documents?: readonly PlainObject[] | undefined;
@@ -21,7 +21,7 @@ export interface KeyList {
  * Yields keys in the query's order, once each, and among them every match. A list is fetched only if the caller gets
  * that far. With `matcher`, the documents of the first may come along.
  */
-export async function* keyLists(run: Run, matcher?: Matcher): AsyncGenerator<KeyList, void, undefined> {
+async function* keyLists(run: Run, matcher?: Matcher): AsyncGenerator<KeyList, void, undefined> {
   const known = new Set<string>();
   let wasShort = false;
 
@@ -47,6 +47,32 @@ export async function* keyLists(run: Run, matcher?: Matcher): AsyncGenerator<Key
   }
 }
 
+/** Cuts up candidates for the client to check, in batches that grow as long as the caller wants more. */
+function batchesToCheck(run: Run): (keys: readonly string[]) => Generator<readonly string[], void, undefined> {
+  let fewest = FEWEST_CHECKED;
+  return function* (keys) {
+    for (let next = 0; next < keys.length; fewest *= 2) {
+      const batch = keys.slice(next, next + Math.min(fewest, Math.max(1, run.allowance), BATCH_SIZE));
+      next += batch.length;
+      run.willScan(batch.length);
+      yield batch;
+    }
+  };
+}
+
+/** Yields the keys of the matches in order. It reads only the documents that the server has not judged. */
+export async function* matchingKeys(run: Run): AsyncGenerator<readonly string[], void, undefined> {
+  const toCheck = batchesToCheck(run);
+  const matcher = new Matcher(run, [], "values");
+  for await (const { keys, isUnchecked } of keyLists(run)) {
+    if (!isUnchecked) yield keys;
+    for (const batch of isUnchecked ? toCheck(keys) : []) {
+      const documents = await matcher.load(batch);
+      yield batch.filter((_, at) => documents[at]);
+    }
+  }
+}
+
 /** Yields the first `limit` matches, a batch at a time. With `isWhole`, the matcher loads whole documents. */
 export async function* matchesOf(
   run: Run,
@@ -55,14 +81,17 @@ export async function* matchesOf(
   limit: number = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<PlainObject[], void, undefined> {
   let wanted = limit;
-  let fewest = FEWEST_CHECKED;
-  for await (const { keys, documents, isUnchecked } of keyLists(run, isWhole ? matcher : undefined)) {
+  const toCheck = batchesToCheck(run);
+  function* asWanted(keys: readonly string[]): Generator<readonly string[], void, undefined> {
     for (let next = 0; next < keys.length; ) {
-      const size = isUnchecked ? Math.min(fewest, Math.max(1, run.allowance)) : wanted;
-      const batch = keys.slice(next, next + (documents ? keys.length : Math.min(size, BATCH_SIZE)));
+      const batch = keys.slice(next, next + Math.min(wanted, BATCH_SIZE));
       next += batch.length;
-      fewest *= 2;
-      if (isUnchecked) run.willScan(batch.length);
+      yield batch;
+    }
+  }
+  for await (const { keys, documents, isUnchecked } of keyLists(run, isWhole ? matcher : undefined)) {
+    const batches = documents?.length ? [keys] : isUnchecked ? toCheck(keys) : asWanted(keys);
+    for (const batch of batches) {
       const found = (documents ?? (await matcher.load(batch))).filter((document) => document !== null).slice(0, wanted);
       wanted -= found.length;
       yield found;

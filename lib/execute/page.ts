@@ -1,6 +1,6 @@
 import type { PlainObject } from "../model/node.js";
 import { BATCH_SIZE } from "../storage/batches.js";
-import { keyLists } from "./listing.js";
+import { matchingKeys } from "./listing.js";
 import { Matcher } from "./matcher.js";
 import type { Run } from "./run.js";
 import { readWindow } from "./window.js";
@@ -24,18 +24,23 @@ export function readPage(run: Run, offset: number, limit: number, paths?: readon
   }
 
   async function fromKeys(): Promise<Documents> {
-    let keys: string[] = [];
-    run.repeatStep();
-    for await (const list of keyLists(run)) keys = keys.concat(list.keys);
     const items: PlainObject[] = [];
-    let next = offset;
-    // A document that has gone since the keys were listed makes room for the next.
-    while (items.length < limit && next < keys.length) {
-      const batch = keys.slice(next, next + Math.min(limit - items.length, BATCH_SIZE));
-      next += batch.length;
-      for (const document of await matcher.load(batch)) if (document) items.push(document);
+    let total = 0;
+    run.repeatStep();
+    for await (const keys of matchingKeys(run)) {
+      let next = Math.max(0, offset - total);
+      total += keys.length;
+      while (items.length < limit && next < keys.length) {
+        const batch = keys.slice(next, next + Math.min(limit - items.length, BATCH_SIZE));
+        next += batch.length;
+        // A document that has gone since the keys were listed makes room for the next.
+        const found = (await matcher.load(batch)).filter((document) => document !== null);
+        items.push(...found);
+        total -= batch.length - found.length;
+      }
+      if (items.length === limit && total >= (run.state.limit ?? Number.POSITIVE_INFINITY)) break;
     }
-    return { items, total: keys.length - (next - offset - items.length) };
+    return { items, total };
   }
 
   return run.next((step) => (step.kind === "server" ? fromServer() : fromKeys()));

@@ -4,7 +4,8 @@ import type { GroupRefinements, NearestOptions } from "../query/state.js";
 /** What a call wants of a query. */
 export type Goal =
   | { readonly kind: "count"; readonly atMost: number | undefined }
-  | { readonly kind: "page"; readonly offset: number; readonly limit: number }
+  /** Its total stops at `atMost`. */
+  | { readonly kind: "page"; readonly offset: number; readonly limit: number; readonly atMost?: number | undefined }
   | { readonly kind: "pageAfter" }
   /** The matches in order, of which `atFirst` are wanted at once. With `mayStop`, the rest may never be wanted. */
   | { readonly kind: "each"; readonly limit?: number | undefined; readonly atFirst?: number; readonly mayStop: boolean }
@@ -46,7 +47,7 @@ const FIRST_CHECKED = 100;
 /** How many times as much is read when a first read was not enough. */
 export const GROWTH = 10;
 
-/** The one place that chooses between the server and the client. It does no I/O. */
+/** Chooses between the server and the client. It does no I/O. */
 export function planQuery(goal: Goal, facts: Facts): Plan {
   const { unchecked, unsorted, hasStale } = facts.abilities;
   const isIndex = unchecked.length === 0 && !unsorted;
@@ -89,8 +90,9 @@ function checkedSteps(goal: Goal, { abilities: { unsorted, hasStale }, limits: {
   if (goal.kind === "count") return goal.atMost === undefined ? [] : growing(atLeast(goal.atMost));
   if (hasStale) return [];
   if (goal.kind === "nearest") return rangeSteps(goal.options);
-  if (goal.kind !== "each" || unsorted) return [];
-  return goal.mayStop ? growing(atLeast(goal.limit ?? 1)) : [];
+  if (unsorted) return [];
+  if (goal.kind === "page") return goal.atMost === undefined ? [] : growing(atLeast(goal.atMost));
+  return goal.kind === "each" && goal.mayStop ? growing(atLeast(goal.limit ?? 1)) : [];
 }
 
 function rangeSteps({ maxDistance = Number.POSITIVE_INFINITY }: NearestOptions): Step[] {

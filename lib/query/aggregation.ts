@@ -12,7 +12,17 @@ import { indexedField } from "./indexed-paths.js";
 import { TimeZone } from "./periods.js";
 import { fieldLike, NO_REFINEMENTS, toBound } from "./refinements.js";
 import type { ItemOf, KeyOf } from "./row-types.js";
-import type { Comparison, DateUnit, Grouping, GroupKey, GroupRefinements, Measure } from "./state.js";
+import type {
+  Comparison,
+  DateUnit,
+  Explanation,
+  Grouping,
+  GroupKey,
+  GroupRefinements,
+  Measure,
+  QueryExecutor,
+  QueryState,
+} from "./state.js";
 
 declare const RESULT: unique symbol;
 
@@ -124,20 +134,22 @@ export interface Grouped<M extends Model, Keys> {
   ): Aggregation<Simplify<Keys & Results<Wanted>>>;
 }
 
+interface Source {
+  readonly executor: QueryExecutor;
+  readonly state: QueryState;
+  readonly grouping: Grouping;
+}
+
 /** Rows of an aggregation, one for each group, in the order of their keys unless sorted. Immutable, like a query. */
 export class Aggregation<Row> {
-  readonly #run: (refinements: GroupRefinements) => Promise<PlainObject[]>;
+  readonly #source: Source;
   readonly #grouping: Grouping;
   readonly #refinements: GroupRefinements;
 
   /** @internal */
-  constructor(
-    run: (refinements: GroupRefinements) => Promise<PlainObject[]>,
-    grouping: Grouping,
-    refinements: GroupRefinements = NO_REFINEMENTS,
-  ) {
-    this.#run = run;
-    this.#grouping = grouping;
+  constructor(source: Source, refinements: GroupRefinements = NO_REFINEMENTS) {
+    this.#source = source;
+    this.#grouping = source.grouping;
     this.#refinements = refinements;
   }
 
@@ -191,7 +203,8 @@ export class Aggregation<Row> {
    * @example const rows = await groups.all()
    */
   async all(): Promise<Row[]> {
-    return (await this.#run(this.#refinements)) as Row[];
+    const { executor, state, grouping } = this.#source;
+    return (await executor.aggregate(state, grouping, this.#refinements)) as Row[];
   }
 
   /**
@@ -203,6 +216,16 @@ export class Aggregation<Row> {
     return (await this.limit(Math.min(1, this.#refinements.limit ?? 1)).all())[0] ?? null;
   }
 
+  /**
+   * Says how `all()` would be answered now, and why.
+   *
+   * @example (await groups.sortBy("people", "desc").limit(5).explain()).steps
+   */
+  explain(): Promise<Explanation> {
+    const { executor, state, grouping } = this.#source;
+    return executor.explain(state, { kind: "groups", grouping, refinements: this.#refinements });
+  }
+
   #known(name: string): string {
     const names = namesOf(this.#grouping);
     if (names.includes(name)) return name;
@@ -210,7 +233,7 @@ export class Aggregation<Row> {
   }
 
   #with(change: Partial<GroupRefinements>): Aggregation<Row> {
-    return new Aggregation(this.#run, this.#grouping, { ...this.#refinements, ...change });
+    return new Aggregation(this.#source, { ...this.#refinements, ...change });
   }
 }
 

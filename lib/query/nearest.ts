@@ -4,13 +4,7 @@ import { type VectorIndex, whyNotMeasurable } from "../model/vector.js";
 import { checkCount, checkOptions } from "./arguments.js";
 import type { NearestOptions, QueryState } from "./state.js";
 
-/** Checks the arguments of `nearest`, and returns the vector as a plain array. */
-export function checkNearest(
-  state: QueryState,
-  field: IndexedField,
-  vector: unknown,
-  options: NearestOptions | null,
-): number[] {
+export function checkNearest(state: QueryState, options: NearestOptions | null): void {
   if (state.sort.length > 0 || state.limit !== undefined || state.distance) {
     throw new QueryError(
       "nearest sets the order, the number and the distance itself: leave out sortBy, limit and withDistance",
@@ -22,9 +16,9 @@ export function checkNearest(
   if (k !== undefined || maxDistance === undefined) checkCount("k", k);
   if (maxDistance !== undefined && !Number.isFinite(maxDistance)) throw new QueryError("maxDistance must be a number");
   if (ef !== undefined) checkCount("ef", ef);
-  return checkVector(field, vector);
 }
 
+/** Returns the vector as a plain array. */
 export function checkVector(field: IndexedField, vector: unknown): number[] {
   const values = Array.isArray(vector) || ArrayBuffer.isView(vector) ? Array.from(vector as number[]) : undefined;
   const problem = values?.every(Number.isFinite)

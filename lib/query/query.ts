@@ -27,7 +27,7 @@ import { checkSelectable, toExpression } from "./filter.js";
 import { checkPoint, metersPer } from "./geo-operators.js";
 import type { Include, Included, NoLinks, OnlyKnownLinks } from "./include.js";
 import { fieldThat, indexedField, sortableField } from "./indexed-paths.js";
-import { checkNearest } from "./nearest.js";
+import { checkNearest, checkVector } from "./nearest.js";
 import type { DistanceUnit } from "./operator-types.js";
 import type { Params, ParamsOptions } from "./params.js";
 import { readParams } from "./params.js";
@@ -54,6 +54,8 @@ type SearchOptionsOf<M extends Model> = SearchOptions<
   SortablePath<M>,
   PathWith<M, { metric: string }>
 >;
+
+const EXPLAINED_CALLS: readonly ExplainedCall[] = ["page", "pageAfter", "all", "count", "update", "delete"];
 
 /** An immutable query: each call that refines it returns a new one, and nothing runs until a result is asked for. */
 export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, Extras = Record<never, never>> {
@@ -331,14 +333,8 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     vector: ArrayLike<number>,
     k: number | NearestOptions,
   ): Promise<RowOf<Document, Extras & { distance: number }>[]> {
-    const field = this.#field(path, (found) => !!found.vector, "is not a vector");
-    const options = typeof k === "object" ? k : { k };
-    return this.#executor.nearest(
-      this.#state,
-      field,
-      checkNearest(this.#state, field, vector, options),
-      options,
-    ) as Promise<never[]>;
+    const { field, options } = this.#nearest(path, k);
+    return this.#executor.nearest(this.#state, field, checkVector(field, vector), options) as Promise<never[]>;
   }
 
   /**
@@ -387,7 +383,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
     return {
       aggregate: (choose) => {
         const grouping = toGrouping(table, groupKeys, choose);
-        return new Aggregation((refinements) => this.#executor.aggregate(this.#state, grouping, refinements), grouping);
+        return new Aggregation({ executor: this.#executor, state: this.#state, grouping });
       },
     };
   }
@@ -426,7 +422,7 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
   }
 
   /**
-   * The FT.SEARCH command, with no I/O. Where the index cannot answer alone, it finds the candidates.
+   * The command that finds the candidates, with no I/O: `FT.SEARCH`, or `EVAL` on the plain engine.
    *
    * @example console.log(query.toCommand().join(" "))
    */
@@ -439,9 +435,21 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
    *
    * @example (await query.explain("count")).steps
    */
-  async explain(call: ExplainedCall = "page"): Promise<Explanation> {
-    if (["page", "pageAfter", "all", "count"].includes(call)) return this.#executor.explain(this.#state, call);
-    throw new QueryError('explain() takes "page", "pageAfter", "all" or "count"');
+  explain(call?: ExplainedCall): Promise<Explanation>;
+  /**
+   * The same for `nearest`, whose plan does not depend on the vector.
+   *
+   * @example (await db.films.find().explain("nearest", "embedding", 10)).plan
+   */
+  explain(call: "nearest", path: PathWith<M, { metric: string }>, k: number | NearestOptions): Promise<Explanation>;
+  async explain(
+    call: ExplainedCall | "nearest" = "page",
+    path?: string,
+    k?: number | NearestOptions,
+  ): Promise<Explanation> {
+    if (call === "nearest") return this.#executor.explain(this.#state, { kind: call, ...this.#nearest(path, k) });
+    if (EXPLAINED_CALLS.includes(call)) return this.#executor.explain(this.#state, { kind: call });
+    throw new QueryError(`explain() takes "${EXPLAINED_CALLS.join('", "')}" or "nearest"`);
   }
 
   /**
@@ -455,6 +463,13 @@ export class Query<M extends Model, Links = NoLinks, Document = DocumentOf<M>, E
 
   #field(path: unknown, suits: (field: IndexedField) => boolean, otherwise: string): IndexedField {
     return fieldThat(this.#executor.table, path, suits, otherwise);
+  }
+
+  #nearest(path: unknown, k: number | NearestOptions | undefined): { field: IndexedField; options: NearestOptions } {
+    const field = this.#field(path, (found) => !!found.vector, "is not a vector");
+    const options = typeof k === "object" ? k : { k };
+    checkNearest(this.#state, options);
+    return { field, options };
   }
 
   #firstOnly(): Query<M, Links, Document, Extras> {

@@ -76,7 +76,13 @@ export interface SuggestOptions {
 }
 
 /** A loop is planned like `all`, `first` like that with a limit of 1, and `exists` like `count` with a limit of 1. */
-export type ExplainedCall = "page" | "pageAfter" | "all" | "count";
+export type ExplainedCall = "page" | "pageAfter" | "all" | "count" | "update" | "delete";
+
+/** A call to explain, with the arguments that its plan depends on. */
+export type Call =
+  | { readonly kind: ExplainedCall }
+  | { readonly kind: "groups"; readonly grouping: Grouping; readonly refinements: GroupRefinements }
+  | { readonly kind: "nearest"; readonly field: IndexedField; readonly options: NearestOptions };
 
 export interface Explanation {
   /** The query in words. */
@@ -158,5 +164,5 @@ export interface QueryExecutor {
   update(state: QueryState, change: unknown): Promise<number>;
   delete(state: QueryState): Promise<number>;
   toCommand(state: QueryState): string[];
-  explain(state: QueryState, call: ExplainedCall): Promise<Explanation>;
+  explain(state: QueryState, call: Call): Promise<Explanation>;
 }

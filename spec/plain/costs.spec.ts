@@ -94,6 +94,21 @@ describe.each(CASES)("on the plain engine, %s", (_, filter, test, path) => {
   });
 });
 
+it("cuts one value or a range of a field in the natural order by ranks", async () => {
+  const Room = new HashModel("room", z.object({ name: z.string() }), { index: { name: { order: "natural" } } });
+  const own = database({ url: server.url, engine: "plain", models: { rooms: Room } });
+  await own.migrate();
+  const { rooms } = own;
+  await rooms.saveMany(range(3000).map((n) => ({ id: `r${1000 + n}`, name: `Room ${(n % 3) + 9}` })));
+  for (const query of [rooms.find({ name: "Room 10" }), rooms.find((c) => c.name.between("room 10", "room 10"))]) {
+    const sorted = query.sortBy("name", "desc");
+    const { result, calls } = await measure(() => sorted.page(500, 2));
+    expect([idsOf(result.items), result.total, calls.zrangebylex]).toEqual([["r2501", "r2504"], 1000, 1]);
+    const { next } = await sorted.pageAfter(null, 2);
+    expect(idsOf((await sorted.pageAfter(next, 2)).items)).toEqual(["r1007", "r1010"]);
+  }
+});
+
 it("tests only the documents of the rarest condition", async () => {
   const { result, trips, calls } = await measure(() => db.docs.find({ tenant: "t1", name: "n7" }).count());
   expect([result, trips]).toEqual([rows.filter((row) => row.tenant === "t1" && row.name === "n7").length, 1]);

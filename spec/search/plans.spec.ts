@@ -13,8 +13,9 @@ import {
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { internalsOf } from "../../lib/internals.js";
+import { database, ownServer } from "../connection/servers.js";
 import { idsOf, isCluster, KINDS, open, range, redis, setUp, sortedIds } from "../support/database.js";
-import { watch } from "../support/traffic.js";
+import { bytesOf, watch } from "../support/traffic.js";
 
 const schema = z.object({ sku: z.string(), n: z.int(), note: z.string().optional(), at: geoPoint().optional() });
 const rows = range(1200).map((n) => ({ id: `r${n}`, sku: `AB-${n}`, n }));
@@ -46,7 +47,65 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
       candidates: 0,
       advice: [],
     });
-    await expect(query.explain("delete" as never)).rejects.toThrow('explain() takes "page"');
+    await expect(query.explain("first" as never)).rejects.toThrow('explain() takes "page"');
+  });
+
+  it("explain tokens, changes, groups and nearest vectors, and change nothing", async () => {
+    const { docs } = await filled(true);
+    const query = docs.find((c) => c.sku.startsWith("AB"));
+    const firstStep = async (asked: Promise<{ steps: string[] }>) => (await asked).steps[1];
+    expect(await firstStep(docs.find().sortBy("n").explain("pageAfter"))).toContain("sorts what follows the token");
+    expect(await query.explain("delete")).toMatchObject({ plan: "checked", candidates: 1200 });
+    expect(await firstStep(query.limit(1).explain("update"))).toBe("The server gives the first 100 candidates");
+    expect(await docs.find().count()).toBe(1200);
+    const bySku = (within: typeof query) => within.groupBy("sku").aggregate((a) => ({ count: a.count() }));
+    expect(await firstStep(bySku(docs.find()).limit(3).explain())).toContain("sorts and cuts the groups");
+    expect(await bySku(query).explain()).toMatchObject({ plan: "checked", advice: ["Index sku with patterns: true"] });
+
+    const Point = new Model("point", z.object({ weight: z.number(), spot: vector(2) }), {
+      index: { weight: true, spot: { metric: "l2" } },
+    });
+    const points = (await setUp(Point)).docs;
+    await points.save({ weight: 0.5, spot: [1, 2] });
+    const median = points.find().aggregate((a) => ({ median: a.quantile("weight", 0.5) }));
+    expect(await median.explain()).toMatchObject({ plan: "checked", candidates: 1 });
+    expect(await firstStep(points.find().explain("nearest", "spot", 3))).toBe("The server finds the nearest vectors");
+    expect(await firstStep(points.find().explain("nearest", "spot", { maxDistance: 1 }))).toContain(
+      "within the distance",
+    );
+    await expect(points.find().explain("nearest", "weight" as never, 3)).rejects.toThrow("is not a vector");
+  });
+
+  it("stop a limited page, update or delete once it has its matches", async () => {
+    const { docs } = await filled(true, { maxScanned: 140 });
+    const firstFive = docs
+      .find((c) => c.sku.includes("7"))
+      .sortBy("n")
+      .limit(5);
+    expect((await firstFive.explain()).plan).toBe("checked");
+    expect(await firstFive.page(1, 2)).toEqual({ items: [rows[17], rows[27]], total: 5, hasMore: true });
+    expect(await firstFive.update({ sku: "gone" })).toBe(5);
+    expect(await firstFive.delete()).toBe(5);
+    expect(await firstFive.ids()).toEqual(["r73", "r74", "r75", "r76", "r77"]);
+    await expect(firstFive.limit(50).delete()).rejects.toThrow("maxScanned is 140");
+    expect(await docs.find().count()).toBe(1195);
+  });
+
+  it("cut groups on the server although they lie in several parts of the search", async () => {
+    const index = { sku: { sortable: true }, n: true, note: { sortable: true } } as const;
+    const server = await ownServer();
+    const db = database({ url: server.url, models: { docs: new Model("part", schema, { index }) }, maxScanned: 0 });
+    await db.migrate();
+    const { docs } = db;
+    const noteOf = (n: number) => (n % 50 === 0 ? undefined : `note ${n % 7 === 0 ? n % 9 : n}`);
+    await docs.saveMany(range(12_000).map((n) => ({ sku: `AB-${n}`, n, note: noteOf(n) })));
+    const query = docs.find((c) => or(c.sku.includes("1"), c.n.gte(6000)));
+    expect((await query.explain()).steps.filter((step) => step.startsWith("Search"))).toHaveLength(2);
+    const groups = query.groupBy("note").aggregate((a) => ({ count: a.count() }));
+    for (const sorted of [groups, groups.sortBy("note", "desc"), groups.sortBy("count", "desc")]) {
+      expect(await sorted.limit(10).all()).toEqual((await sorted.all()).slice(0, 10));
+      expect(await bytesOf(server.redis, () => sorted.limit(10).all())).toBeLessThan(100_000);
+    }
   });
 
   it("load a field on the server for up to a quarter of the documents that there are now", async () => {
@@ -71,7 +130,7 @@ describe.each(KINDS)("plans on $kind documents", ({ Model, kind }) => {
     const { docs } = await filled(true, { maxScanned: 1199 });
     const query = docs.find((c) => c.sku.startsWith("AB"));
     const calls = [query.count(), query.page(0, 1), query.all(), query.pageAfter(undefined, 1), query.facets("n")];
-    for (const outcome of await Promise.allSettled([...calls, query.delete(), query.limit(1).update({ n: -1 })])) {
+    for (const outcome of await Promise.allSettled([...calls, query.delete(), query.limit(1200).update({ n: -1 })])) {
       expect(outcome).toMatchObject({ reason: expect.any(QueryError) });
       expect(outcome).toMatchObject({
         reason: { message: expect.stringMatching(/1200 candidates.* 1199.*patterns: true/) },

@@ -122,11 +122,11 @@ export class Pager {
     return after ? afterRow(order, after.cells[0] ?? VALUE + after.id, after.id) : order;
   }
 
-  #toRows({ stem }: Order, members: string): Row[] {
+  #toRows({ stem, sortCell }: Order, members: string): Row[] {
     const isSorted = this.#program.sort.length > 0;
     return linesOf(members).map((member) => {
       const end = member.lastIndexOf(END);
-      return { id: member.slice(end + 1), cells: isSorted ? [member.slice(stem.length, end)] : [] };
+      return { id: member.slice(end + 1), cells: isSorted ? [sortCell ?? member.slice(stem.length, end)] : [] };
     });
   }
 }

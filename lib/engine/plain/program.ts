@@ -81,6 +81,7 @@ export function toProgram(
     choosesTies: false,
     canResume: true,
     canGroup: !!grouped,
+    splitsGroups: false,
     canFindNeighbours: false,
     holdsExactNumbers: true,
   };

@@ -105,7 +105,7 @@ export class PlainSelection implements Selection {
     return sink;
   }
 
-  async firstGroups(): Promise<Slice[][]> {
+  async firstGroups(): Promise<Slice[][][]> {
     throw new Declined("The plain engine sorts groups in the client");
   }
 

@@ -1,7 +1,8 @@
 // Where the matches of a query lie side by side in the index, so that ranks can count them and cut a page.
 
 import { compareText } from "../../query/compare.js";
-import { NULL } from "./cells.js";
+import { orderedAs } from "../../query/order.js";
+import { END, fromCell, NULL, toCell } from "./cells.js";
 import type { Column, Compound } from "./columns.js";
 import { allOf, isAlways, type Lookup, operandsOf, type Test } from "./lookups.js";
 import { isOneCell, NULLS, only, overlapOf, type Span, VALUES } from "./spans.js";
@@ -21,6 +22,8 @@ export interface Order {
   readonly stretches: readonly Stretch[];
   /** All its entries have the same cell. */
   readonly isTie?: boolean;
+  /** What they sort by, if that is not the cell itself. */
+  readonly sortCell?: string;
 }
 
 export interface OrderedBy {
@@ -57,9 +60,19 @@ export function orderOf(test: Test, { column, descending }: OrderedBy): Order | 
   const lookup = isAlways(test) ? wholeColumn(column) : test;
   if (!isCountable(lookup)) return undefined;
   const { stem, spans } = lookup;
-  if (lookup.column !== column || lookup.cells === "many") return undefined;
+  if (lookup.cells === "many") return undefined;
+  if (lookup.column !== column) return naturalTie(lookup, column);
   const values = overlapOf(spans, [VALUES]).map((span) => ({ span, descending }));
   return { stem, stretches: [...(descending ? values.reverse() : values), ...forwards(overlapOf(spans, [NULLS]))] };
+}
+
+/** The documents that have one value of a field tie in its natural order, which has a column of its own. */
+function naturalTie(lookup: Lookup, { field, role }: Column): Order | undefined {
+  if (role !== "order" || lookup.column.field !== field || lookup.column.role !== "value" || !isOneValue(lookup))
+    return undefined;
+  const value = fromCell(field, (lookup.spans[0] as Span)[0].slice(0, -END.length));
+  const sortCell = value === undefined ? NULL : toCell(field, orderedAs(field, value));
+  return { stem: lookup.stem, stretches: forwards(lookup.spans), isTie: true, sortCell };
 }
 
 /** The matches in the order of their keys, which is how the entries of one cell lie. */

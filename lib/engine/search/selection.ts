@@ -82,6 +82,7 @@ export class SearchSelection implements Selection {
       choosesTies: this.#pager.choosesTies,
       canResume: !layout.compat,
       canGroup: pipeline !== undefined,
+      splitsGroups: this.#program.parts.length > 1,
       // Stack 7.4 does not stem the words in the filter of a vector search.
       canFindNeighbours: isPlain && request.near !== undefined && !leavesOf(request.where).some(isJudgedByServer),
     };
@@ -135,11 +136,13 @@ export class SearchSelection implements Selection {
     return this.#probing(this.#groups(start));
   }
 
-  async firstGroups(refinements: GroupRefinements, count: number): Promise<Slice[][]> {
+  firstGroups(refinements: GroupRefinements, count: number): Promise<Slice[][][]> {
     const { parts, pipeline } = this.#program;
-    if (parts.length > 1) throw new Declined("A group may lie in several parts");
-    const source = { ...this.#rowsOf(parts[0] as Part), loaded: parts[0]?.attributes ?? [] };
-    return this.#probing(firstGroups(this.#setting, source, pipeline as GroupPipeline, refinements, count));
+    const heads = parts.map((part) => {
+      const source = { ...this.#rowsOf(part), loaded: part.attributes };
+      return firstGroups(this.#setting, source, pipeline as GroupPipeline, refinements, count);
+    });
+    return this.#probing(Promise.all(heads));
   }
 
   neighbours(vector: readonly number[], options: NearestOptions): Promise<Hits> {
