@@ -65,6 +65,11 @@ export class Connection {
     return this.#dispatcher.links.epoch;
   }
 
+  /** Like `epoch`, but a first socket to a node does not count. When it changes, acknowledged writes may have been lost. */
+  get breaks(): number {
+    return this.#dispatcher.links.breaks;
+  }
+
   /** True from the call of `close`, while operations under way may still send their commands. */
   get isClosed(): boolean {
     return this.#dispatcher.isClosed;

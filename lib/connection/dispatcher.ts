@@ -48,6 +48,7 @@ export class Dispatcher {
       scripts: new Set(),
       newestVersion: 0,
       epoch: 0,
+      breaks: 0,
     };
     this.turns = new Turns(limits.connectTimeoutMs);
     this.links = context;

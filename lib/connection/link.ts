@@ -22,6 +22,8 @@ export interface LinkContext {
   newestVersion: number;
   /** See `Connection.epoch`. */
   epoch: number;
+  /** See `Connection.breaks`. */
+  breaks: number;
 }
 
 /** How a cluster takes back commands that one node has not run. */
@@ -123,7 +125,7 @@ export class Link {
 
   #adopt(session: Session): void {
     const { pending, limits, sessions, scripts } = this.#context;
-    this.epoch++;
+    if (this.epoch++ > 0) this.#context.breaks++;
     // The very first socket replaces nothing, so what is asked while it opens need not be asked twice.
     if (this.#context.newestVersion > 0) this.#context.epoch++;
     sessions.add(session);
@@ -132,6 +134,7 @@ export class Link {
     this.#replicaWait = limits.replicas && new ReplicaWait(session, limits.replicas);
     void session.ended.then((reason) => {
       this.#context.epoch++;
+      this.#context.breaks++;
       sessions.delete(session);
       scripts.clear();
       pending.loseSession(session, reason);

@@ -8,6 +8,14 @@ export interface Discrepancy {
   readonly kind: "added" | "changed" | "deleted" | "known";
 }
 
+/** What a writer may know of a body. */
+export interface Known {
+  /** What it was made from. */
+  readonly document?: PlainObject;
+  /** The write leaves no field with an expiry of its own. */
+  readonly areFieldsLasting?: boolean;
+}
+
 export const UPKEEP_ARGUMENTS = 5;
 
 /** For an index that the server does not keep up by itself, so that each write has to. */
@@ -19,8 +27,8 @@ export interface Upkeep {
    */
   readonly lua: string;
   readonly keys: readonly string[];
-  /** There are `UPKEEP_ARGUMENTS`. `document` is what the body was made from, if that is at hand. */
-  argumentsFor(key: string, body: Body | null, document?: PlainObject): string[];
+  /** There are `UPKEEP_ARGUMENTS`. */
+  argumentsFor(key: string, body: Body | null, known?: Known): string[];
   /** Says that every document has been given its entries since the index was created. */
   markBuilt(name: string): Promise<void>;
   compare(keys: readonly string[]): Promise<Discrepancy[]>;

@@ -49,6 +49,8 @@ export class Run {
   #revisions = 0;
   #hasRepaired = false;
   #scanned = 0;
+  /** How many of those it has repaired. */
+  #repaired = 0;
 
   private constructor(store: Store, state: RunState, goal: Goal, request: Request, selection: Selection) {
     this.store = store;
@@ -151,10 +153,16 @@ export class Run {
     this.willScan(keys.length);
     let left = 0;
     for (const batch of inBatches(keys)) left += (await this.mender.mend(batch)).size;
+    this.#repaired = keys.length;
     if (left === 0) this.#use(await this.store.engine.select(this.#request));
-    // The scan will meet them again.
-    else this.#scanned -= keys.length;
+    else this.#uncountRepaired();
     return undefined;
+  }
+
+  /** Documents are still stale, so the scan will meet them again. */
+  #uncountRepaired(): void {
+    this.#scanned -= this.#repaired;
+    this.#repaired = 0;
   }
 
   async #revise(revised: Revised): Promise<void> {
@@ -164,6 +172,7 @@ export class Run {
 
   #use(selection: Selection): void {
     this.selection = selection;
+    if (selection.abilities.hasStale) this.#uncountRepaired();
     this.hasMetStale ||= selection.abilities.hasStale;
     this.plan = this.#planFor(this.plan.goal);
     this.#stepsDone = 0;

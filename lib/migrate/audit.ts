@@ -3,11 +3,13 @@ import { checkIndexable } from "../codec/search-copies.js";
 import { lacksMarker } from "../codec/staleness.js";
 import { Misfit, within } from "../codec/wire.js";
 import type { IndexState } from "../engine/indexes.js";
+import { RESERVED } from "../model/table.js";
 import { allFinished, inBatches } from "../storage/batches.js";
-import { misindexed, needsRepair, repair } from "../write/repair.js";
+import { misindexed, needsRepair, reindex, repair } from "../write/repair.js";
 import type { Store } from "../write/store.js";
 import { blame, sortedByKey } from "./bad-documents.js";
 import { findWrongEntries } from "./entries.js";
+import { readFieldTtls } from "./expiries.js";
 import type { BadDocument } from "./types.js";
 
 const LEAST_TIMEOUT_MS = 10_000;
@@ -44,12 +46,29 @@ function indexedValuesCheck({ table, codec }: Store): (key: string, entry: Entry
   return (key, entry) => checkIndexable(codec.layout, codec.decodePart(key, entry, properties));
 }
 
+/**
+ * Another version of the model may have let a field expire. That is refused if the field has a search copy, which
+ * would outlive it. Returns whether any other indexed field expires.
+ */
+async function checkExpiringFields(store: Store, key: string, body: Body): Promise<boolean> {
+  // A hash with such a field has the reserved one too.
+  if (!body.includes(RESERVED)) return false;
+  const expiring = await readFieldTtls(store, key);
+  const copied = store.codec.layout.copied.find(({ field }) => expiring.has(field.property));
+  const problem =
+    "has an expiry of its own, which its index cannot follow. Wait until it has gone, or take the expiry off";
+  if (copied) throw within(new Misfit(problem), copied.field.path);
+  return [...store.table.indexed.values()].some(({ property }) => expiring.has(property));
+}
+
 /** Gives documents the right search copies, and the indexed defaults that they lack. Returns those that cannot be indexed rightly. */
 export async function prepareDocuments(store: Store, onBatch: (done: number) => Promise<void>): Promise<BadDocument[]> {
   const check = indexedValuesCheck(store);
-  const prepare: Inspector = (key, entry, body) => {
+  const prepare: Inspector = async (key, entry, body) => {
     check(key, entry);
-    return needsRepair(store, key, entry, body) && repair(store, key);
+    const hasExpiringIndexed = await checkExpiringFields(store, key, body);
+    if (needsRepair(store, key, entry, body)) await repair(store, key);
+    if (hasExpiringIndexed && store.engine.upkeep) await reindex(store, key);
   };
   const found: BadDocument[] = [];
   let done = 0;
@@ -73,12 +92,13 @@ export async function* checkDocuments(store: Store): AsyncGenerator<{ count: num
 
 function checkBodies(store: Store): AsyncGenerator<{ count: number; bad: BadDocument[] }> {
   const { codec } = store;
-  return inspectAll(store, (key, entry, body) => {
+  return inspectAll(store, async (key, entry, body) => {
     checkIndexable(codec.layout, codec.decode(key, entry));
     // Queries know a document that lacks its copies, and answer rightly for it.
     const wrong = lacksMarker(codec.layout, entry.extras) ? undefined : misindexed(store, key, entry, body);
     const problem = "is indexed under another value than it has, after an outside edit. Migrate with --finalize";
     if (wrong) throw within(new Misfit(problem), wrong.field.path);
+    await checkExpiringFields(store, key, body);
   });
 }
 

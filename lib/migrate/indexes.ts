@@ -17,6 +17,7 @@ export async function buildIndex(run: Run, { model, store }: Subject, index: Ind
   await indexes.create(index);
   if (upkeep && (await indexes.state(name))?.isScanning) {
     await fillIndex(store, (done) => run.reach({ phase: "index", model, name, done }));
+    await run.lock.confirm();
     await upkeep.markBuilt(name);
   }
   const built = await untilComplete(indexes, name, ({ documents }) =>

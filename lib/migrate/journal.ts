@@ -63,7 +63,16 @@ export interface Records {
   get<Value>(name: string): Value | undefined;
 }
 
-/** The right to migrate. Both methods fail once another process has taken it over. */
+/** A restart or a failover may have undone work that was acknowledged. Only what the journal says still counts. */
+export class InterruptedError extends MigrationError {
+  constructor() {
+    super(
+      "The connection was lost during the migration or rollback, so the server may lack some of its work. Run it again",
+    );
+  }
+}
+
+/** The right to migrate. Both methods fail once another process has taken it over, or the connection has broken. */
 export interface Lock {
   /** Renews the lease. Call it before a change that is not made through `write`. */
   confirm(): Promise<void>;
@@ -107,24 +116,29 @@ export class Journal {
     const claim = [randomUUID(), String(leaseMs)];
     const run = async (script: Script, ...args: string[]): Promise<boolean> =>
       (await script.run(this.#connection, [this.#key], [...claim, ...args])) === 1;
-    const write: Lock["write"] = async (values) => {
-      const pairs = Object.entries(values).flatMap(([name, value]) => [name, JSON.stringify(value) ?? ""]);
-      if (await run(writeScript, ...pairs)) return;
-      throw new MigrationError(
-        `This process stalled for over ${leaseMs} ms, and another took over the migration. Migrate again`,
-      );
-    };
+    const send = (values: Readonly<Record<string, unknown>>): Promise<boolean> =>
+      run(writeScript, ...Object.entries(values).flatMap(([name, value]) => [name, JSON.stringify(value) ?? ""]));
     while (!(await run(acquireScript))) {
       onWait();
       await sleep(20 + Math.random() * 80);
     }
+    const { breaks } = this.#connection;
+    const checked = async (values: Readonly<Record<string, unknown>>): Promise<void> => {
+      const isHeld = await send(values);
+      if (this.#connection.breaks !== breaks) throw new InterruptedError();
+      if (isHeld) return;
+      throw new MigrationError(
+        `This process stalled for over ${leaseMs} ms, and another took over the migration. Migrate again`,
+      );
+    };
+    const confirm = (): Promise<void> => checked({});
     // A renewal that fails is of no consequence by itself: the next write finds out.
-    const heartbeat = setInterval(() => write({}).catch(() => {}), leaseMs / RENEWALS_PER_LEASE).unref();
+    const heartbeat = setInterval(() => send({}).catch(() => {}), leaseMs / RENEWALS_PER_LEASE).unref();
     try {
-      return await work({ write, confirm: () => write({}) });
+      return await work({ confirm, write: (values) => confirm().then(() => checked(values)) });
     } finally {
       clearInterval(heartbeat);
-      await write({ lock: undefined, lockUntil: undefined }).catch(() => {});
+      await send({ lock: undefined, lockUntil: undefined }).catch(() => {});
     }
   }
 }

@@ -9,7 +9,7 @@ import { dropOtherEngine } from "./engine-change.js";
 import { mendEntries } from "./entries.js";
 import { type Definition, modelField, RUNS, UNDOING } from "./history.js";
 import { buildIndex, dropIndex, makeLive, untilComplete } from "./indexes.js";
-import { Journal, type Records } from "./journal.js";
+import { InterruptedError, Journal, type Records } from "./journal.js";
 import { rollBack } from "./rollback.js";
 import { Run } from "./run.js";
 import { checkModules, listIndexes } from "./server-check.js";
@@ -29,6 +29,7 @@ import type {
 export { checkPrefixes } from "./server-check.js";
 
 const DEFAULT_LEASE_MS = 10_000;
+const MAX_INTERRUPTIONS = 5;
 const COMMON_OPTIONS = ["onProgress", "skipBadDocuments", "lockLeaseMs"];
 const MIGRATE_OPTIONS = [...COMMON_OPTIONS, "finalize"];
 
@@ -102,11 +103,15 @@ export class Migrator {
     const isSettled = ({ hasChanges, needsAudit, before, own }: Survey): boolean =>
       !hasChanges && !needsAudit && before.latestCaller === own.id;
     if (!surveys.every(isSettled) || records.get(UNDOING) !== undefined) {
-      result = await this.#locked(options, async (run) => {
-        ({ surveys, records } = await this.#overview(options.finalize));
-        await this.#apply(run, { surveys, records }, options.finalize);
-        return { changes: plansOf(surveys), skipped: run.skipped };
-      });
+      let changes: ModelPlan[] | undefined;
+      result = await despiteInterruptions(() =>
+        this.#locked(options, async (run) => {
+          ({ surveys, records } = await this.#overview(options.finalize));
+          changes ??= plansOf(surveys);
+          await this.#apply(run, { surveys, records }, options.finalize);
+          return { changes, skipped: run.skipped };
+        }),
+      );
     }
     for (const { model, store, live, plan } of surveys) {
       if (!live && plan.index === "none") continue;
@@ -176,6 +181,17 @@ export class Migrator {
     });
     for (const found of surveys) await switchOver(run, found);
     if (Object.keys(finished).length > 0) for (const runner of runners.values()) await runner.sweep();
+  }
+}
+
+/** Starts again from the journal, as after a kill. A rollback must not: it might undo one migration more. */
+async function despiteInterruptions<Result>(attempt: () => Promise<Result>): Promise<Result> {
+  for (let interruptions = 1; ; interruptions++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof InterruptedError) || interruptions === MAX_INTERRUPTIONS) throw error;
+    }
   }
 }
 

@@ -1,3 +1,4 @@
+import type { Body } from "../codec/format.js";
 import type { StorageKind } from "../model/table.js";
 import type { CommitEdits, Range } from "../storage/commit-edits.js";
 import { checkFieldTtl, type Expiry } from "./expiry.js";
@@ -21,6 +22,12 @@ interface Step extends CommitEdits {
   tombstone?: { key: number; seen: number | undefined; version: string };
   change?: { feed: number; maxLength: string; fields: Range };
   index?: { keys: number[]; args: Range; isUnchanged: boolean };
+}
+
+/** A field whose time is up goes within the commit. */
+function withoutExpired(body: Body | null, fieldTtls: Step["fieldTtls"]): Body | null {
+  const expired = new Set(fieldTtls.filter(({ ms }) => Number(ms) <= 0).map(({ name }) => name));
+  return body && expired.size > 0 ? body.filter((_, at) => !expired.has(body[at - (at % 2)] as string)) : body;
 }
 
 /** The keys and arguments of the commit script. It refuses what the server would refuse only after the first write. */
@@ -75,7 +82,7 @@ export class CommitSteps {
     if (upkeep && slot.isChanged)
       step.index = {
         keys: upkeep.keys.map((own) => this.#placeOf(own)),
-        args: this.#rangeOf(upkeep.argumentsFor(key, written ?? slot.body)),
+        args: this.#rangeOf(upkeep.argumentsFor(key, withoutExpired(written ?? slot.body, step.fieldTtls))),
         isUnchanged: slot.keepsValues && slot.fieldTtls.size === 0,
       };
     return step;

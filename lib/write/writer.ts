@@ -95,7 +95,7 @@ export class Writer {
     const way = canSetAll && storage.hasFields ? "wholeHash" : table.kind;
     const { upkeep } = this.#store.engine;
     if (upkeep) {
-      const rest = upkeep.argumentsFor(key, body, document).concat(body);
+      const rest = upkeep.argumentsFor(key, body, { document, areFieldsLasting: way === "wholeHash" }).concat(body);
       return this.#saveWith(saveScriptFor(way, upkeep), [key, ...upkeep.keys], draft, rest);
     }
     const command = expiry || (mustCreate && !isNew) ? undefined : storage.writeCommand(key, body, isNew);

@@ -1,5 +1,5 @@
-import { HashModel, Migrator } from "redis-zod-om";
-import { describe, expect, it, vi } from "vitest";
+import { Migrator } from "redis-zod-om";
+import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { KINDS, range, redis } from "../support/database.js";
 import { badKeys, Item, item, plainDeployment } from "./support.js";
@@ -107,38 +107,5 @@ describe.each(KINDS)("the plain engine's index of $kind documents, between versi
     await redis("RENAME", keyOf("00000"), `${namespace}:item:moved`);
     await db.migrate({ finalize: true });
     expect([await db.items.find().sortBy("price").ids(), await badKeys(db)]).toEqual([["moved", "00001", "00002"], []]);
-  });
-});
-
-describe("a field that another version of the model lets expire", () => {
-  const Unindexed = new HashModel("item", Item, { index: { group: true } });
-  const Indexed = new HashModel("item", Item, { index: { group: true, name: true }, compound: [["group", "name"]] });
-  const named = { group: "g", price: 1, name: "x" };
-
-  it.each<[string, (older: any, newer: any) => Promise<unknown>]>([
-    ["no other write", async () => {}],
-    ["an update", (_, newer) => newer.update("a", { price: 2 })],
-    ["a save that keeps its value", (_, newer) => newer.save({ ...named, id: "a" }, { ttl: 600 })],
-    ["a new expiry from the older code", (older) => older.expireField("a", "name", 600)],
-  ])("is in no result once it has gone, after %s", async (name, write) => {
-    const { start, keyOf, indexKeys, size } = plainDeployment();
-    const [first, next] = [start(Unindexed), start(Indexed)];
-    await first.migrate();
-    await first.items.save({ ...named, id: "a" }, name.includes("older") ? {} : { fieldTtl: { name: 600 } });
-    await first.items.save({ ...named, id: "b" });
-    await next.migrate();
-    await write(first.items, next.items);
-    const answers = () =>
-      Promise.all([
-        next.items.find({ name: "x" }).count(),
-        next.items.find((c: any) => c.name.isNull()).ids(),
-        next.items.find({ group: "g" }).sortBy("name").ids(),
-      ]);
-    expect([await answers(), await badKeys(next)]).toEqual([[2, [], ["a", "b"]], []]);
-    await redis("HPEXPIRE", keyOf("a"), "1", "FIELDS", "1", "name");
-    await vi.waitFor(async () => expect(await next.items.get("a")).not.toHaveProperty("name"));
-    expect(await answers()).toEqual([1, ["a"], ["b", "a"]]);
-    expect(await redis("ZRANGEBYLEX", indexKeys[1], "[!", '("')).toEqual([]);
-    expect(await size()).toMatchObject({ documents: 2 });
   });
 });

@@ -48,6 +48,10 @@ export class Asker {
     }
   }
 
+  get breaks(): number {
+    return this.#space.connection.breaks;
+  }
+
   commandFor(script: Script, question: object): string[] {
     return script.toCommand(indexKeysOf(this.#space.prefix), [this.#toText(question)]);
   }

@@ -31,7 +31,8 @@ export interface Program {
 }
 
 const HAS_STALE: Obstacle = {
-  reason: "Some documents were written by code that does not know this index, or cannot be read",
+  reason:
+    "Some documents were written by code that does not know this index, cannot be read, or have an indexed field that is due to expire",
   advice: "Run db.migrate({ finalize: true }) once the older code has stopped",
 };
 const BY_SCORE: Obstacle = { reason: "The plain engine scores text in the client", advice: "Add sortBy" };

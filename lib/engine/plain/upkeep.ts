@@ -1,9 +1,8 @@
 import type { Body } from "../../codec/format.js";
 import { Script } from "../../connection/script.js";
-import { isUntyped, type PlainObject } from "../../model/node.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import type { Reader } from "../../storage/reader.js";
-import type { Discrepancy, Upkeep } from "../upkeep.js";
+import type { Discrepancy, Known, Upkeep } from "../upkeep.js";
 import type { Catalog } from "./catalog.js";
 import { BEFORE_ENTRY, unescaped } from "./cells.js";
 import { type Columns, TAG_LENGTH } from "./columns.js";
@@ -52,8 +51,7 @@ const tagOf = (entry: string): string => entry.slice(entry.startsWith(STALE) ? S
 /** As JSON, each indexed field that another version of the model may have let expire, with its columns' tags. */
 function expirableColumns({ table, storage }: Keyspace, columns: Columns): string {
   if (!storage.hasFields) return "";
-  const optional = [...table.root.fields].flatMap(([name, node]) => (isUntyped(node) || node.optional ? name : []));
-  const indexed = optional.map((name) => [name, columns.tagsOf(name)]).filter(([, tags]) => tags !== "");
+  const indexed = [...table.root.fields.keys()].map((name) => [name, columns.tagsOf(name)]).filter(([, tags]) => tags);
   return indexed.length > 0 ? JSON.stringify(indexed) : "";
 }
 
@@ -78,10 +76,10 @@ export class RowUpkeep implements Upkeep {
     this.#expirable = expirableColumns(space, columns);
   }
 
-  argumentsFor(key: string, body: Body | null, document?: PlainObject): string[] {
+  argumentsFor(key: string, body: Body | null, { document, areFieldsLasting }: Known = {}): string[] {
     const rows = this.#rows;
     const row = document ? rows.ofDocument(key, document) : body ? rows.ofBody(key, body) : "";
-    return [rows.idOf(key), this.#space.prefix, this.#columns.tags, row, this.#expirable];
+    return [rows.idOf(key), this.#space.prefix, this.#columns.tags, row, areFieldsLasting ? "" : this.#expirable];
   }
 
   markBuilt(name: string): Promise<void> {

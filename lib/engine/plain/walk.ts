@@ -69,12 +69,21 @@ export function walkQuestion(test: Test, keys: Column, work: number, options: Wa
 export async function walk(asker: Asker, question: object, enough = Number.POSITIVE_INFINITY): Promise<Matches> {
   const checkTime = asker.startClock();
   const cellsById = new Map<string, readonly string[]>();
+  let breaks = asker.breaks;
   for (let cursor: string[] = []; ; checkTime()) {
     const [lines, dropped, next, count] = await asker.ask<[string, string, string, number?]>(
       walkScript,
       question,
       cursor,
     );
+    // A server that has lost writes has put the cursor's clock back.
+    const isCursorVoid = cursor.length > 0 && asker.breaks !== breaks;
+    breaks = asker.breaks;
+    if (isCursorVoid) {
+      cellsById.clear();
+      cursor = [];
+      continue;
+    }
     for (const line of linesOf(lines)) {
       const cells = line.split(BEFORE_ENTRY);
       cellsById.set(cells.shift() as string, cells);
