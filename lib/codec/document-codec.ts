@@ -41,6 +41,7 @@ export class DocumentCodec {
   /** The schema's fields and the managed ones. */
   readonly #stored: ObjectNode;
   readonly #hasNestedDefaults: boolean;
+  readonly #overwritesMembers: boolean;
   /** Properties that documents may carry but that are never stored, even by an open schema. */
   readonly unstored: Set<string>;
   readonly #parts = new WeakMap<readonly string[], ObjectNode | undefined>();
@@ -53,6 +54,7 @@ export class DocumentCodec {
     this.secrets = Secrets.of(table, prefix, keyring);
     this.#keyring = keyring;
     this.#stored = { ...table.root, fields: new Map([...table.root.fields, ...table.managed]) };
+    this.#overwritesMembers = someNode(table.root, (node) => !!node.overwrite && childrenOf(node).length > 0);
     const isDefaulted = (node: SchemaNode): boolean => node.fallback !== undefined;
     this.#hasNestedDefaults = someNode(
       table.root,
@@ -79,6 +81,8 @@ export class DocumentCodec {
         Object.assign(document, decodeFields(this.#stored, this.#toWire(document, new Room()), {}));
       const room = new Room();
       const wire = this.#toWire(document, room);
+      // Zod checks members before their container's overwrite, and a read checks them after it.
+      if (this.#overwritesMembers) decodeFields(this.#stored, wire, {});
       if (this.table.compat?.storesPk) wire.pk = String(document.id);
       if (this.table.computed.size > 0) addComputed(this.table, document);
       return this.#toBody(key, document, wire, previous, room);

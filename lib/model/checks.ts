@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { limitsOf } from "./limits.js";
-import type { OutputCheck } from "./node.js";
+import type { OutputCheck, Overwrite } from "./node.js";
 
 type Check = z.core.$ZodCheck<unknown>;
 
@@ -20,17 +20,26 @@ function afterOverwrites(checks: readonly Check[]): Check[] {
 }
 
 /** Runs `first` and then the checks. Nothing if no overwrite is among them all. */
-export function overwriteSchema(checks: readonly Check[], first?: z.core.$ZodType): z.core.$ZodType | undefined {
+export function overwriteOf(checks: readonly Check[], first?: Overwrite): Overwrite | undefined {
   if (!checks.some(isOverwrite)) return first;
-  const own = z.unknown().check(...checks);
-  return first ? z.pipe(first, own) : own;
+  const [amongChecks, alone] = [z.unknown().check(...checks), z.unknown().check(...checks.filter(isOverwrite))];
+  if (!first) return { amongChecks, alone };
+  return { amongChecks: z.pipe(first.amongChecks, amongChecks), alone: z.pipe(first.alone, alone) };
 }
 
-export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefined {
+const skippedByReads = new WeakSet<Check>();
+
+export function onlyOnWrites(check: Check): Check {
+  skippedByReads.add(check);
+  return check;
+}
+
+export function outputCheck(allChecks: readonly Check[], isForReads = true): OutputCheck | undefined {
   const checks = afterOverwrites(allChecks);
   if (checks.length === 0) return undefined;
   const full = z.unknown().check(...checks);
-  let quick = z.unknown().check(...checks.filter((check) => !isAsyncRefinement(check)));
+  const forReads = checks.filter((check) => isForReads && !skippedByReads.has(check));
+  let quick = z.unknown().check(...forReads.filter((check) => !isAsyncRefinement(check)));
   return {
     checks,
     limits: limitsOf(checks),
@@ -39,7 +48,7 @@ export function outputCheck(allChecks: readonly Check[]): OutputCheck | undefine
         return quick.safeParse(value).error?.issues;
       } catch (error) {
         if (!needsAsyncParse(error)) throw error;
-        quick = z.unknown().check(...checks.filter((check) => check._zod.def.check !== "custom"));
+        quick = z.unknown().check(...forReads.filter((check) => check._zod.def.check !== "custom"));
         return quick.safeParse(value).error?.issues;
       }
     },

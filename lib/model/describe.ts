@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { SchemaError } from "../errors.js";
 import { canGiveNothing, takesAbsence } from "./absence.js";
-import { isAsyncSchema, needsAsyncParse, outputCheck, overwriteSchema, ownChecks, parseNow } from "./checks.js";
+import { isAsyncSchema, needsAsyncParse, outputCheck, overwriteOf, ownChecks, parseNow } from "./checks.js";
 import { isGeoPointShape } from "./geo-point.js";
-import { checksOfSides, joinedSides, overwriteOfSides } from "./intersection.js";
-import { isUntyped, type Primitive, type SchemaNode, type Shape } from "./node.js";
+import { checksOfSides, joinedSides, overwriteOfSides, stripsOf } from "./intersection.js";
+import { isUntyped, type Overwrite, type Primitive, type SchemaNode, type Shape } from "./node.js";
 import { isCorner } from "./polygon.js";
 import { dimensionsOf } from "./vector.js";
 import { checkZodVersion, defOf, type Schema } from "./zod-schema.js";
@@ -22,7 +22,9 @@ interface Wrappers {
   /** An option of a union of strings or numbers has an overwrite. */
   optionOverwrites?: boolean;
   /** The overwrites of the sides of an intersection, which run before its own checks. */
-  innerOverwrite?: Schema | undefined;
+  innerOverwrite?: Overwrite | undefined;
+  /** The refinements of those sides. */
+  innerChecks?: readonly z.core.$ZodCheck<unknown>[];
   checks: z.core.$ZodCheck<unknown>[];
 }
 
@@ -44,11 +46,12 @@ function describeNode(schema: Schema, path: string, ancestors: Ancestors): Schem
   const shape: Shape = ancestor
     ? { type: "recursive", target: () => ancestor.node as SchemaNode }
     : shapeOf(core, wrappers, path, new Map(ancestors).set(core, slot));
-  const { optional, nullable, piped, checks } = wrappers;
+  const { optional, nullable, piped, innerOverwrite, innerChecks = [] } = wrappers;
+  const checks = [...innerChecks, ...wrappers.checks];
   const untyped = isUntyped({ ...shape, piped });
-  const bare = { fallback: undefined, piped: false, ownPipe: false, overwrite: undefined, check: undefined };
+  const bare = { fallback: undefined, piped: false, ownPipe: false, overwrite: innerOverwrite };
   // A schema that contains itself does so without the wrappers that it has here.
-  slot.node = { schema: core, optional, nullable, ...bare, ...shape };
+  slot.node = { schema: core, optional, nullable, ...bare, check: outputCheck(innerChecks, false), ...shape };
   const isDefaulted = wrappers.defaulted || (untyped && takesAbsence(schema));
   const node: SchemaNode = {
     schema,
@@ -57,7 +60,7 @@ function describeNode(schema: Schema, path: string, ancestors: Ancestors): Schem
     fallback: isDefaulted ? () => parseAbsent(schema, wrappers) : undefined,
     piped,
     ownPipe,
-    overwrite: wrappers.optionOverwrites ? schema : overwriteSchema(checks, wrappers.innerOverwrite),
+    overwrite: wrappers.optionOverwrites ? { amongChecks: schema, alone: schema } : overwriteOf(checks, innerOverwrite),
     check: outputCheck(checks),
     ...shape,
   };
@@ -184,10 +187,10 @@ function shapeOf(schema: Schema, wrappers: Wrappers, path: string, ancestors: An
       const [left, right] = [child(def.left), child(def.right)];
       const sides = joinedSides(left, right);
       if (!sides) return { type: "dynamic", allOf: [left, right] };
-      wrappers.checks.unshift(...checksOfSides(sides));
+      wrappers.innerChecks = checksOfSides(sides);
       wrappers.innerOverwrite = overwriteOfSides(sides);
       const fields = new Map(sides.flatMap((side) => [...side.fields]));
-      return { type: "object", fields, rest: undefined, strips: sides.some((side) => side.strips) };
+      return { type: "object", fields, rest: undefined, strips: stripsOf(sides) };
     }
     case "any":
     case "unknown":

@@ -35,7 +35,7 @@ export type Shape =
       readonly fields: ReadonlyMap<string, SchemaNode>;
       readonly rest: SchemaNode | undefined;
       /** Parsing drops unknown keys, and neither keeps nor refuses them. */
-      readonly strips?: boolean;
+      readonly strips?: boolean | undefined;
     }
   | { readonly type: "variants"; readonly discriminator: string; readonly options: ReadonlyMap<unknown, SchemaNode> }
   /** The schema does not say what it puts out, or allows several kinds, so the stored value names its own type. */
@@ -65,6 +65,12 @@ export interface OutputCheck {
   fully(value: unknown): Promise<readonly z.core.$ZodIssue[] | undefined>;
 }
 
+/** Schemas that run a value's own overwrites, and leave its members' alone. */
+export interface Overwrite {
+  readonly amongChecks: z.core.$ZodType;
+  readonly alone: z.core.$ZodType;
+}
+
 /** One schema, with its wrappers (optional, default, pipe …) folded into plain facts. */
 export type SchemaNode = Shape & {
   /** The user's own schema, wrappers included, for parsing input. */
@@ -77,8 +83,8 @@ export type SchemaNode = Shape & {
   readonly piped: boolean;
   /** The pipe is around this very schema, and not only around an option of its union. */
   readonly ownPipe: boolean;
-  /** Set if the value has `.trim()`, `.overwrite()` or their like. Runs them among its checks, and leaves its members alone. */
-  readonly overwrite: z.core.$ZodType | undefined;
+  /** Set if the value has `.trim()`, `.overwrite()` or their like. */
+  readonly overwrite: Overwrite | undefined;
   readonly check: OutputCheck | undefined;
 };
 

@@ -102,11 +102,16 @@ function nestedObject(node: ObjectNode): z.ZodObject {
 }
 
 function optionalMember(node: SchemaNode): z.ZodType {
-  const schema = mergedObject(node)?.optional() ?? checkedValue(node);
-  const layers = layersOf(node.schema).map((layer) => z.globalRegistry.get(layer));
+  return withNotesOf(node.schema, mergedObject(node)?.optional() ?? checkedValue(node));
+}
+
+/** Gives a new schema the description and other notes of one that it stands for. */
+function withNotesOf<Made extends Schema>(source: Schema, made: Made): Made {
+  const layers = layersOf(source).map((layer) => z.globalRegistry.get(layer));
   // An id names one schema only.
   const { id: _id, ...notes }: z.core.GlobalMeta = Object.assign({}, ...layers.reverse());
-  return Object.keys(notes).length > 0 ? schema.register(z.globalRegistry, notes) : schema;
+  if (Object.keys(notes).length > 0) z.globalRegistry.add(made as Schema, notes);
+  return made;
 }
 
 /** Nothing for a value that `update` replaces whole. */
@@ -142,7 +147,7 @@ function inputSide(schema: Schema): Schema {
     case "nullable":
       return z.nullable(inputSide(def.innerType));
     case "union": {
-      const options = def.options.map(inputSide);
+      const options = def.options.map(inputOption);
       const isSame = options.every((option, at) => option === def.options[at]);
       return isSame ? schema : z.core.clone(schema as z.core.$ZodUnion, { ...def, options });
     }
@@ -151,4 +156,9 @@ function inputSide(schema: Schema): Schema {
     default:
       return schema;
   }
+}
+
+function inputOption(option: Schema): Schema {
+  const input = inputSide(option);
+  return input === option ? option : withNotesOf(option, z.core.clone(input));
 }

@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { deepCopy, type Entries, entriesOf, isList, withEntries } from "./members.js";
-import type { SchemaNode } from "./node.js";
+import type { Overwrite, SchemaNode } from "./node.js";
 import { invalid, refusal } from "./parse.js";
 import { isCodec } from "./zod-schema.js";
 
@@ -23,13 +23,62 @@ export interface PartialChange {
 export async function settle(subject: string, node: SchemaNode, change: PartialChange, path: Path): Promise<unknown> {
   // In a union of containers, the pipe of an option has had its turn already.
   const isPiped = node.ownPipe || (node.piped && node.type !== "variants" && node.type !== "dynamic");
-  const schema = isPiped ? node.schema : node.overwrite;
-  const value = schema ? await rerun(subject, schema, isPiped, change, path) : change.after;
+  let value = change.after;
+  if (isPiped) value = await rerun(subject, node.schema, true, change, path);
+  else if (node.overwrite && change.isInput) value = await overwriteInput(subject, node.overwrite, change, path);
+  else if (node.overwrite) value = await rerun(subject, node.overwrite.amongChecks, false, change, path);
   const issues = await node.check?.fully(value);
   if (issues) throw invalid(subject, issues, path);
   return value;
 }
 
+const REPLACE_IT = "replace the whole value with new input";
+
+/** Takes the new parts of a value through its overwrites. Where the stored parts make that unsure, it refuses. */
+async function overwriteInput(
+  subject: string,
+  { amongChecks, alone }: Overwrite,
+  change: PartialChange,
+  path: Path,
+): Promise<unknown> {
+  const { before, after } = change;
+  const run = (): Promise<z.ZodSafeParseResult<unknown>> => z.safeParseAsync(amongChecks, deepCopy(after));
+  if (before != null && !(await attempt(alone, before))) {
+    // An overwrite that throws on its own output gives nothing to compare with.
+    const result = await run().catch(() => undefined);
+    if (result?.error) throw invalid(subject, result.error.issues, path);
+    if (result && keepsOthers(before, after, result.data)) return result.data;
+    throw refusal(subject, path, `has an overwrite that cannot take this change: ${REPLACE_IT}`);
+  }
+  let issues: readonly Issue[] = [];
+  async function parse(): Promise<unknown> {
+    const result = await run();
+    if (result.success) return result.data;
+    const earlier = before == null ? undefined : ((await attempt(amongChecks, before))?.error?.issues ?? []);
+    const added = newIssues(result.error.issues, earlier, false);
+    if (added.length > 0) throw invalid(subject, added, path);
+    issues = result.error.issues;
+    return z.parseAsync(alone, deepCopy(after));
+  }
+  const value = await keepUnchanged(subject, alone, change, parse, path);
+  // A check that the stored value fails too is excused only if the overwrites leave the new parts as they are.
+  if (issues.length === 0 || isDeepStrictEqual(value, after)) return value;
+  const unsure = issues.map((issue) => ({
+    ...issue,
+    message: `${issue.message}. A stored part may be the cause: ${REPLACE_IT}`,
+  }));
+  throw invalid(subject, unsure, path);
+}
+
+/** Whether parsing has left alone each part that the change has. */
+function keepsOthers(before: unknown, after: unknown, parsed: unknown): boolean {
+  if (isDeepStrictEqual(after, before)) return isDeepStrictEqual(parsed, before);
+  const [olds, news, results] = [before, after, parsed].map(entriesOf);
+  if (!olds || !news || !results) return true;
+  return [...news].every(([key, item]) => !olds.has(key) || keepsOthers(olds.get(key), item, results.get(key)));
+}
+
+/** For a value in stored terms, which goes through a schema only if a second run would change nothing. */
 async function rerun(
   subject: string,
   schema: z.core.$ZodType,
@@ -38,7 +87,6 @@ async function rerun(
   path: Path,
 ): Promise<unknown> {
   const { before, after } = change;
-  const isInput = change.isInput && !isPiped;
   // A codec can work out the input, and check that. A one-way transform throws here.
   const encoded = isCodec(schema) ? await z.safeEncodeAsync(schema, deepCopy(after)).catch(() => undefined) : undefined;
   if (encoded?.error) throw invalid(subject, encoded.error.issues, path);
@@ -53,8 +101,6 @@ async function rerun(
     if (issues.length > 0) throw invalid(subject, issues, path);
     return after;
   }
-  if (isInput && (before == null || (await attempt(schema, before))?.success))
-    return keepUnchanged(subject, schema, change, () => z.parseAsync(schema, deepCopy(after)), path);
   const again = await attempt(schema, result.data);
   return again?.success && isDeepStrictEqual(again.data, result.data) ? result.data : after;
 }
@@ -105,11 +151,7 @@ function restore(subject: string, states: States, given: readonly Path[], path: 
   if (givenHere.length === 0 && isDeepStrictEqual(after, before)) {
     const isRandom = !isDeepStrictEqual(reparsed, repeated);
     if (isRandom || isDeepStrictEqual(parsed, reparsed)) return before;
-    throw refusal(
-      subject,
-      path,
-      "would go through its transform a second time: replace the whole value with new input",
-    );
+    throw refusal(subject, path, `would go through its transform a second time: ${REPLACE_IT}`);
   }
   const members = states.map(entriesOf);
   if (members.includes(undefined)) return parsed;

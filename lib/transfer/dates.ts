@@ -34,7 +34,9 @@ const YEAR_10000_SERIAL = 2_958_466;
 const YEAR_10000_SECONDS = 253_402_300_800;
 
 const notADate = (): Misfit =>
-  new Misfit('expected a date such as "2024-05-31", or a time with its zone such as "2024-05-31T14:30:00Z"');
+  new Misfit(
+    'expected a date such as "2024-05-31", or a time with its zone such as "2024-05-31T14:30:00Z". Names of months must be English',
+  );
 const unclear = (cause: string): Misfit => new Misfit(`expected a date that can be read in one way, but ${cause}`);
 
 /** Whether import reads a date even where the schema has a reading of its own. */

@@ -44,6 +44,7 @@ export class NumberReader {
   readonly #options: NumberOptions;
   readonly #isCommaSeparated: boolean;
   #hasAssumedPoint = false;
+  #hasSeenPoint = false;
   #hasSeenComma = false;
 
   constructor(options: NumberOptions, isCommaSeparated: boolean) {
@@ -86,17 +87,20 @@ export class NumberReader {
     const digits = decimal ? digitsOf(text, decimal) : this.#withEitherMark(text, isInteger);
     if (digits) return digits;
     const mark = decimal ? ` with a decimal ${decimal}` : "";
-    throw new Misfit(`expected a number${mark}, and no unit or other text. If the text means "none", use --empty`);
+    throw new Misfit(
+      `expected a number${mark}, and no unit or other text. Format a currency or a percentage as a plain number. If the text means "none", use --empty`,
+    );
   }
 
   #withEitherMark(text: string, isInteger: boolean): Digits | undefined {
     const [point, comma] = [digitsOf(text, "point"), digitsOf(text, "comma")];
     if (point && comma && /[.,]/.test(text)) {
-      // Where commas part the cells, a point is nearly always a decimal point. A whole number would have none.
-      if (text.includes(",") || !this.#isCommaSeparated || isInteger)
+      // An earlier number can show that a point marks decimals. A whole number would have none.
+      if (text.includes(",") || !this.#isCommaSeparated || !this.#hasSeenPoint || isInteger)
         throw new Misfit(`its "${text.includes(",") ? "," : "."}" may mark decimals or thousands. ${USE_DECIMAL}`);
       this.#hasAssumedPoint = true;
     }
+    this.#hasSeenPoint ||= !!point && !comma;
     this.#hasSeenComma ||= !point && !!comma;
     if (this.#hasAssumedPoint && this.#hasSeenComma)
       throw new Misfit(`the file has decimal commas, and also numbers such as 1.234. ${USE_DECIMAL}`);

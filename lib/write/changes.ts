@@ -69,10 +69,16 @@ export async function stageChange(slot: Slot, change: unknown): Promise<PlainObj
 
   const fields = schemaFields(table, current);
   const wanted = schemaFields(table, given);
-  const patch = typeof change === "function" ? diffOutputs(table.name, table.root, fields, wanted) : wanted;
+  // To repeat the primary key is to change nothing, so it must not be taken for new input.
+  const { primaryKey } = table;
+  const repeatsKey = primaryKey !== undefined && isDeepStrictEqual(wanted[primaryKey], fields[primaryKey]);
+  const named = repeatsKey
+    ? Object.fromEntries(Object.entries(wanted).filter(([name]) => name !== primaryKey))
+    : wanted;
+  const patch = typeof change === "function" ? diffOutputs(table.name, table.root, fields, wanted) : named;
   const next = await applyPatch(table.name, table.root, fields, patch);
-  if (table.primaryKey !== undefined && !isDeepStrictEqual(next[table.primaryKey], fields[table.primaryKey])) {
-    throw refusal(table.name, [table.primaryKey], "is the primary key, so it cannot be changed");
+  if (primaryKey !== undefined && !isDeepStrictEqual(next[primaryKey], fields[primaryKey])) {
+    throw refusal(table.name, [primaryKey], "is the primary key, so it cannot be changed");
   }
   if (table.embeddings.length > 0) {
     codec.checkSize(next);

@@ -249,7 +249,7 @@ describe("patchSchema", () => {
       size: z.number().default(1).describe("In metres").readonly(),
       count: z.string().transform(Number).describe("In digits").optional(),
       late: z.lazy(() => z.number().default(1).describe("Inner")).describe("Outer"),
-      either: z.union([z.number().default(1), z.string()]).describe("Any"),
+      either: z.union([z.number().default(1).describe("Count"), z.string()]).describe("Any"),
     });
     const { properties } = z.toJSONSchema(new JsonModel("box", schema).patchSchema, { io: "input" });
     expect(properties).toEqual({
@@ -257,10 +257,7 @@ describe("patchSchema", () => {
       size: { type: "number", description: "In metres" },
       count: { type: "string", description: "In digits" },
       late: { type: "number", description: "Outer" },
-      either: {
-        ...(z.toJSONSchema(z.object({ a: z.number().or(z.string()) })).properties?.a as object),
-        description: "Any",
-      },
+      either: { anyOf: [{ type: "number", description: "Count" }, { type: "string" }], description: "Any" },
     });
     const Free = new JsonModel("free", z.object({ data: z.json() }));
     expect(JSON.stringify(z.toJSONSchema(Free.patchSchema, { io: "input" }))).toContain("$ref");

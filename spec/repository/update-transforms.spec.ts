@@ -2,6 +2,7 @@ import { ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { KINDS, setUp } from "../support/database.js";
+import { starterFor } from "./one-value.js";
 
 const toCents = (dollars: number) => dollars * 100;
 const dedupe = (items: string[]) => [...new Set(items)];
@@ -41,18 +42,7 @@ const CONTAINERS: Wrap[] = [
 ];
 
 describe.each(KINDS)("transforms in updates of $kind documents", ({ Model }) => {
-  async function start(schema: z.ZodType, value: unknown) {
-    const docs: any = (await setUp(new Model("m", z.object({ value: schema })))).docs;
-    await docs.save({ id: "a", value });
-    const read = async () => (await docs.get("a")).value;
-    const patch = (change: unknown) => docs.update("a", change).then(read);
-    const edit = (change: (value: any) => unknown) =>
-      patch((doc: any) => {
-        change(doc.value);
-        return doc;
-      });
-    return { docs, read, patch, edit };
-  }
+  const start = starterFor(Model);
 
   describe.each(AMOUNTS)("a %s", (_, amount) => {
     it.each(CONTAINERS)("runs only on new values in %s", async (_, wrap, make, find) => {
@@ -136,59 +126,6 @@ describe.each(KINDS)("transforms in updates of $kind documents", ({ Model }) => 
     const { docs, patch } = await start(line.overwrite(scale), { amount: 5, note: "a" });
     expect(await patch({ value: { note: "b" } })).toEqual({ amount: 500, note: "b" });
     expect(await docs.increment("a", "value.amount")).toBe(501);
-  });
-
-  const amount = z.object({ amount: z.number().max(100_000) });
-  const scaled = amount.overwrite((value) => ({ amount: toCents(value.amount) }));
-  const noted = z.object({ note });
-  const flagged = z.object({ flag: z.boolean().optional() });
-
-  it.each<[string, z.ZodType]>([
-    ["an object", amount.extend({ note }).overwrite(scale)],
-    ["the left of an intersection", scaled.and(noted)],
-    ["the right of an intersection", noted.and(scaled)],
-    ["the first of three objects", scaled.and(noted).and(flagged)],
-    ["a wrapped side", z.lazy(() => scaled).and(noted)],
-    ["an intersection", amount.and(noted).overwrite(scale)],
-  ])("runs the overwrite of %s once on each value that is given", async (_, schema) => {
-    const { docs, patch, edit } = await start(schema, { amount: 5, note: "a" });
-    expect(await patch({ value: { note: "b" } })).toEqual({ amount: 500, note: "b" });
-    expect(await patch({ value: { amount: 7 } })).toEqual({ amount: 700, note: "b" });
-    expect(await edit((value) => (value.amount = 3))).toEqual({ amount: 300, note: "b" });
-    expect(await edit((value) => (value.note = "c"))).toEqual({ amount: 300, note: "c" });
-    expect(await docs.increment("a", "value.amount")).toBe(301);
-    await expect(patch({ "value.amount": 100_001 })).rejects.toThrow(/value.amount: Too big/);
-    for (const same of [{ value: { amount: 100 } }, { "value.amount": 100 }, { value: { amount: 100, note: "c" } }]) {
-      await patch({ "value.amount": 1 });
-      expect(await patch(same)).toEqual({ amount: 10_000, note: "c" });
-    }
-  });
-
-  it("runs a model's own overwrite on a given value that equals the stored one, at any depth", async () => {
-    const schema = z
-      .object({ line, other: line })
-      .overwrite((doc) => ({ line: scale(doc.line), other: scale(doc.other) }));
-    const { docs } = await setUp(new Model("m", schema));
-    await docs.save({ id: "a", line: { amount: 5, note: "a" }, other: { amount: 6, note: "b" } });
-    await docs.update("a", { line: { amount: 500 } });
-    expect(await docs.get("a")).toMatchObject({ line: { amount: 50_000 }, other: { amount: 600 } });
-  });
-
-  it("holds a patch to the refinements of every side of an intersection", async () => {
-    const positive = amount.refine((value) => value.amount > 0, "must be positive");
-    for (const schema of [positive.and(noted).and(flagged), z.lazy(() => positive).and(noted)]) {
-      const { patch, read } = await start(schema, { amount: 5, note: "a" });
-      await expect(patch({ "value.amount": -1 })).rejects.toThrow(/must be positive/);
-      expect(await read()).toEqual({ amount: 5, note: "a" });
-    }
-  });
-
-  it("shows a side's refinement only the fields of that side", async () => {
-    const either = z.object({ a: z.int(), b: z.int() }).partial();
-    const onlyOne = either.refine((value) => Object.keys(value).length === 1, "needs one of the two");
-    const { patch } = await start(onlyOne.and(noted), { a: 1, note: "a" });
-    expect(await patch({ value: { a: undefined, b: 2 } })).toEqual({ b: 2, note: "a" });
-    await expect(patch({ "value.a": 1 })).rejects.toThrow(/needs one of the two/);
   });
 
   it("does not salt an untouched member again", async () => {
