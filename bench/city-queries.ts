@@ -1,6 +1,16 @@
 // The queries whose cost is measured, each with its answer worked out in plain JavaScript.
 import { createRequire } from "node:module";
-import { and, type GeoPoint, geoPoint, HashModel, JsonModel, not, or, type Repository } from "redis-zod-om";
+import {
+  and,
+  type FieldsOf,
+  type GeoPoint,
+  geoPoint,
+  HashModel,
+  JsonModel,
+  not,
+  or,
+  type Repository,
+} from "redis-zod-om";
 import { z } from "zod";
 import { costsOf, edits, wordsOf } from "./plain-text.js";
 import { unaccented } from "./typing.js";
@@ -77,6 +87,19 @@ export interface Measured {
   expected(all: readonly City[]): unknown;
 }
 
+/** Some of the cities: as a condition, and in plain JavaScript. */
+interface Among {
+  readonly filter: Parameters<Cities["find"]>[0];
+  holds(city: City): boolean;
+}
+
+const EVERY: Among = { filter: {}, holds: () => true };
+/** The server has to test each name for one part, and can look the other up. */
+const EITHER = {
+  filter: (c: FieldsOf<typeof CITY_MODELS.json>) => or(c.name.includes("er"), c.country.eq("GB")),
+  holds: ({ name, country }) => name.includes("er") || country === "GB",
+} satisfies Among;
+
 const SIZE = 20;
 const LEEDS = { longitude: -1.55, latitude: 53.8 };
 const MUNICH = { longitude: 11.58, latitude: 48.14 };
@@ -99,12 +122,7 @@ function kilometres(from: GeoPoint, to: GeoPoint): number {
 }
 
 /** The 20 most populous matches, and the total. Ties may come in any order, so only the populations are compared. */
-function matching(
-  name: string,
-  passes: number,
-  filter: Parameters<Cities["find"]>[0],
-  holds: (city: City) => boolean,
-): Measured {
+function matching(name: string, passes: number, filter: Among["filter"], holds: Among["holds"]): Measured {
   return {
     name,
     passes,
@@ -126,52 +144,57 @@ function paged(
   sorted: (query: CityQuery) => CityQuery,
   order: (a: City, b: City) => number,
   shown: keyof City = "id",
+  among = EVERY,
 ): Measured {
   return {
     name,
     passes,
     prepare: async (cities) => async () => {
-      const { items, total } = await sorted(cities.find()).page(offset, SIZE);
+      const { items, total } = await sorted(cities.find(among.filter)).page(offset, SIZE);
       return { total, shown: items.map((city) => city[shown]) };
     },
     expected(all) {
-      const items = all.toSorted((a, b) => order(a, b) || byId(a, b)).slice(offset, offset + SIZE);
-      return { total: all.length, shown: items.map((city) => city[shown]) };
+      const found = all.filter(among.holds).sort((a, b) => order(a, b) || byId(a, b));
+      return { total: found.length, shown: found.slice(offset, offset + SIZE).map((city) => city[shown]) };
     },
   };
 }
 
 function afterToken(
   name: string,
+  passes: number,
   skipped: number,
   path: "population" | "country",
   direction: "asc" | "desc",
+  among = EVERY,
 ): Measured {
   const sign = direction === "asc" ? 1 : -1;
   return {
     name,
-    passes: 3,
+    passes,
     async prepare(cities) {
-      const query = cities.find().sortBy(path, direction);
+      const query = cities.find(among.filter).sortBy(path, direction);
       const { next } = await query.select().pageAfter(undefined, skipped);
       return async () => (await query.pageAfter(next as string, SIZE)).items.map(({ id }) => id);
     },
     expected: (all) =>
       all
-        .toSorted((a, b) => sign * compare(a[path], b[path]) || byId(a, b))
+        .filter(among.holds)
+        .sort((a, b) => sign * compare(a[path], b[path]) || byId(a, b))
         .slice(skipped, skipped + SIZE)
         .map(({ id }) => id),
   };
 }
 
-function nearest(name: string, origin: GeoPoint): Measured {
+function nearest(name: string, passes: number, origin: GeoPoint, among = EVERY): Measured {
   return {
     name,
-    passes: 3,
+    passes,
     prepare: async (cities) => async () =>
-      (await cities.find().sortByDistance("location", origin).page(0, 10)).items.map(({ id }) => id),
+      (await cities.find(among.filter).sortByDistance("location", origin).page(0, 10)).items.map(({ id }) => id),
     expected: (all) =>
       all
+        .filter(among.holds)
         .map((city) => ({ city, distance: kilometres(origin, city.location) }))
         .sort((a, b) => a.distance - b.distance || byId(a.city, b.city))
         .slice(0, 10)
@@ -228,6 +251,15 @@ function commonest(all: readonly City[], path: "name" | "country"): { value: str
     .sort((a, b) => b.count - a.count || compare(a.value, b.value));
 }
 
+function countries(name: string, passes: number, among = EVERY): Measured {
+  return {
+    name,
+    passes,
+    prepare: async (cities) => async () => (await cities.find(among.filter).facets("country")).country,
+    expected: (all) => commonest(all.filter(among.holds), "country"),
+  };
+}
+
 const patterns = (path: "label" | "name", how: string, passes: number): Measured[] =>
   (
     [
@@ -246,7 +278,9 @@ const patterns = (path: "label" | "name", how: string, passes: number): Measured
   );
 
 const startsWord = (start: string) => (city: City) => wordsOf(city.name).some((word) => word.startsWith(start));
-const isNear = (city: City): boolean => wordsOf(city.name).some((word) => word.length < 8 && edits(word, "paris") <= 2);
+const hasNear = (typed: string, distance: number) => (city: City) =>
+  wordsOf(city.name).some((word) => word.length <= typed.length + distance && edits(word, typed) <= distance);
+const isNear = hasNear("paris", 2);
 // These have the stem of "san".
 const isSan = (city: City): boolean => wordsOf(city.name).some((word) => word === "san" || word === "sans");
 const isInFrance = ({ location: { longitude, latitude } }: City): boolean =>
@@ -256,6 +290,8 @@ const isInTriangle = ({ location: { longitude, latitude } }: City): boolean =>
 // The last names have no digits, so their natural order is that of their plain letters, with signs before those.
 const plainTitle = ({ title }: City): string => unaccented(title).toLowerCase().replace(/\p{P}/gu, "!");
 const byPopulation = (direction: "asc" | "desc") => (query: CityQuery) => query.sortBy("population", direction);
+const byTwoKeys = (query: CityQuery) => query.sortBy("country").sortBy("population", "desc");
+const countryThenLargest = (a: City, b: City): number => compare(a.country, b.country) || largestFirst(a, b);
 
 export const MEASURED: readonly Measured[] = [
   ...patterns("label", "with patterns", 3),
@@ -275,6 +311,8 @@ export const MEASURED: readonly Measured[] = [
   matching('matchesPrefix("l")', 20, (c) => c.name.matchesPrefix("l"), startsWord("l")),
   matching('matchesPrefix("san")', 20, (c) => c.name.matchesPrefix("san"), startsWord("san")),
   matching('matchesFuzzy("paris", 2)', 20, (c) => c.name.matchesFuzzy("paris", 2), isNear),
+  matching('matchesFuzzy("rio", 2), a short word', 20, (c) => c.name.matchesFuzzy("rio", 2), hasNear("rio", 2)),
+  matching('matchesFuzzy("london", 3)', 20, (c) => c.name.matchesFuzzy("london", 3), hasNear("london", 3)),
   matching(
     'not(matches("san"))',
     20,
@@ -331,15 +369,9 @@ export const MEASURED: readonly Measured[] = [
     (a, b) => compare(a.name, b.name),
     "name",
   ),
-  afterToken("pageAfter", 5000, "population", "desc"),
-  afterToken("pageAfter, inside a long tie", 5000, "country", "desc"),
-  paged(
-    "Two sort keys",
-    5,
-    0,
-    (query) => query.sortBy("country").sortBy("population", "desc"),
-    (a, b) => compare(a.country, b.country) || largestFirst(a, b),
-  ),
+  afterToken("pageAfter", 3, 5000, "population", "desc"),
+  afterToken("pageAfter, inside a long tie", 3, 5000, "country", "desc"),
+  paged("Two sort keys", 5, 0, byTwoKeys, countryThenLargest),
   paged(
     "Sorted by a bigint",
     20,
@@ -347,12 +379,7 @@ export const MEASURED: readonly Measured[] = [
     (query) => query.sortBy("serial"),
     (a, b) => compare(a.serial, b.serial),
   ),
-  {
-    name: 'facets("country")',
-    passes: 3,
-    prepare: async (cities) => async () => (await cities.find().facets("country")).country,
-    expected: (all) => commonest(all, "country"),
-  },
+  countries('facets("country")', 3),
   {
     name: "The ten commonest names",
     passes: 20,
@@ -365,8 +392,8 @@ export const MEASURED: readonly Measured[] = [
     },
     expected: (all) => commonest(all, "name").slice(0, 10),
   },
-  nearest("The ten nearest", LEEDS),
-  nearest("The ten nearest, from mid-ocean", PACIFIC),
+  nearest("The ten nearest", 3, LEEDS),
+  nearest("The ten nearest, from mid-ocean", 3, PACIFIC),
   matching("A rectangle round France", 3, (c) => c.location.withinPolygon(FRANCE), isInFrance),
   matching("A triangle as large", 3, (c) => c.location.withinPolygon(TRIANGLE), isInTriangle),
   matching(
@@ -381,4 +408,15 @@ export const MEASURED: readonly Measured[] = [
     (c) => not(c.location.within(LEEDS, 9000, "km")),
     ({ location }) => kilometres(LEEDS, location) > 9000,
   ),
+  matching(
+    "A triangle, under an or",
+    20,
+    (c) => and(EITHER.filter(c), c.location.withinPolygon(TRIANGLE)),
+    (city) => EITHER.holds(city) && isInTriangle(city),
+  ),
+  nearest("The ten nearest, under an or", 20, MUNICH, EITHER),
+  paged("page(10000, 20), under an or", 20, 10_000, byPopulation("desc"), largestFirst, "population", EITHER),
+  afterToken("pageAfter, under an or", 20, 5000, "population", "desc", EITHER),
+  paged("Two sort keys, under an or", 20, 0, byTwoKeys, countryThenLargest, "id", EITHER),
+  countries('facets("country"), under an or', 20, EITHER),
 ];
