@@ -1,4 +1,5 @@
 // What queries cost on 135,233 cities, or COPIES times as many. Run: npm run bench:cities [-- parts of rows' names]
+// It fails if a row takes more than its passes, or moves more than 200 KB.
 import { isDeepStrictEqual } from "node:util";
 import { createClient } from "redis";
 import { createDatabase } from "redis-zod-om";
@@ -8,11 +9,13 @@ import { KINDS, type Kind } from "./person.js";
 import { median, onePass, timed } from "./timing.js";
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
+const MOST_BYTES = 200_000;
 
 const all = readCities(Number(process.env.COPIES ?? 1));
 const wanted = process.argv.slice(2);
 const chosen = MEASURED.filter(({ name }) => wanted.length === 0 || wanted.some((part) => name.includes(part)));
 const answers = chosen.map(({ expected }) => expected(all));
+const overruns: string[] = [];
 
 async function measure(kind: Kind): Promise<void> {
   await using server = await startServer({ args: ["--slowlog-log-slower-than", "100"] });
@@ -50,11 +53,19 @@ async function measure(kind: Kind): Promise<void> {
       passes,
       (middle("bytes") / 1000).toFixed(0),
     ];
-    console.log(`| ${[name, kind, ...figures, middle("hold").toFixed(0)].join(" | ")} |`);
+    const over = [middle("ratio") > passes && "passes", middle("bytes") > MOST_BYTES && "KB"]
+      .filter(Boolean)
+      .join(", ");
+    if (over) overruns.push(`${name} (${kind}): ${over}`);
+    console.log(`| ${[name, kind, ...figures, middle("hold").toFixed(0), over].join(" | ")} |`);
   }
   await admin.close();
 }
 
-console.log("| Query | Kind | ms | Passes | Allowed | KB | Longest command, ms |");
-console.log("| --- | --- | --- | --- | --- | --- | --- |");
+console.log("| Query | Kind | ms | Passes | Allowed | KB | Longest command, ms | Over |");
+console.log("| --- | --- | --- | --- | --- | --- | --- | --- |");
 for (const kind of KINDS) await measure(kind);
+if (overruns.length > 0) {
+  console.error(`\nOver the allowed passes or ${MOST_BYTES / 1000} KB:\n${overruns.join("\n")}`);
+  process.exitCode = 1;
+}
