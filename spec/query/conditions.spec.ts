@@ -222,6 +222,67 @@ describe.each(KINDS)("conditions on $kind documents", ({ Model }) => {
       expect(await docs.find((c) => c.id.lt("B")).delete()).toBe(3);
     });
 
+    describe("beside other fields", () => {
+      const boat = z.object({ port: z.string(), length: z.int(), note: z.string().optional() });
+      const index = { port: true, length: { sortable: true } } as const;
+
+      /** With generated ids, in the order of saving. */
+      async function fleet() {
+        const { docs } = await setUp(new Model("boat", boat, { index }));
+        const save = (port: string, length: number) => docs.save({ port, length });
+        const boats = [await save("Hull", 12), await save("Oban", 30), await save("Hull", 7), await save("Hull", 9)];
+        return { docs, boats: boats as [Boat, Boat, Boat, Boat] };
+      }
+      type Boat = z.output<typeof boat> & { id: string };
+
+      it("finds the whole document by a generated id, if it meets the other conditions", async () => {
+        const { docs, boats } = await fleet();
+        for (const each of boats) expect(await docs.find((c) => c.id.eq(each.id)).first()).toEqual(each);
+        const [{ id }] = boats;
+        expect(await docs.find({ id, port: "Hull" }).all()).toEqual([boats[0]]);
+        expect(await docs.find({ id, port: "Oban" }).all()).toEqual([]);
+        await docs.delete(id);
+        expect(await docs.find({ id }).first()).toBeNull();
+      });
+
+      it("sorts those in a list of ids, or not in it, by another field", async () => {
+        const { docs, boats } = await fleet();
+        const [a, b, c, d] = boats;
+        const among = docs.find(({ id }) => id.in(idsOf([a, b, c])));
+        expect(await among.sortBy("length").all()).toEqual([c, a, b]);
+        const others = docs.find(({ id }) => id.notIn(idsOf([b, c])));
+        expect(await others.sortBy("length").all()).toEqual([d, a]);
+        expect(await finder(docs)(({ id }) => id.notIn([]))).toEqual(idsOf(boats).sort());
+      });
+
+      it("updates and deletes those in a list of ids, and no others", async () => {
+        const { docs, boats } = await fleet();
+        const [a, b, c, d] = boats;
+        const among = docs.find(({ id }) => id.in([a.id, c.id, "gone"])).sortBy("length");
+        expect(await among.update({ port: "Wick" })).toBe(2);
+        expect(await among.all()).toEqual([c, a].map((each) => ({ ...each, port: "Wick" })));
+        expect(await among.delete()).toBe(2);
+        expect(await docs.find().sortBy("length").all()).toEqual([d, b]);
+      });
+
+      it("pages the matches of another condition in the order of their generated ids", async () => {
+        const { docs, boats } = await fleet();
+        const inHull = boats.filter(({ port }) => port === "Hull").sort((a, b) => (a.id < b.id ? -1 : 1));
+        const query = docs.find({ port: "Hull" });
+        expect(await query.sortBy("id", "desc").all()).toEqual(inHull.toReversed());
+        for (const [at, each] of inHull.entries())
+          expect(await query.sortBy("id").page(at, 1)).toEqual({ items: [each], total: 3, hasMore: at < 2 });
+      });
+
+      it("finds and pages by numeric ids from 0", async () => {
+        const { docs } = await setUp(new Model("boat", boat.extend({ id: z.int() }), { index }));
+        await docs.saveMany([10, 2, 0, 1].map((id) => ({ id, port: id === 1 ? "Oban" : "Hull", length: 5 })));
+        expect(await docs.find({ id: 0 }).all()).toEqual([{ id: 0, port: "Hull", length: 5 }]);
+        expect(await docs.find({ port: "Hull" }).sortBy("id").ids()).toEqual([0, 2, 10]);
+        expect(await docs.find().sortBy("id").page(1, 2)).toMatchObject({ items: [{ id: 1 }, { id: 2 }], total: 4 });
+      });
+    });
+
     it("orders numeric ids by size", async () => {
       const { docs } = await setUp(new Model("note", note.extend({ id: z.int() }), { index: { n: true } }));
       const ids = [-3, 0, 9, 10, Number.MAX_SAFE_INTEGER - 1, Number.MAX_SAFE_INTEGER];

@@ -398,6 +398,20 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
     }
   });
 
+  it.each([
+    ["french", ["aimée", "aimer"], { aimée: ["aimer", "aimée"], aimee: ["aimée"] }],
+    ["german", ["Häuser", "Haus"], { hauser: ["Haus", "Häuser"] }],
+  ] as const)(
+    "finds the forms of an unaccented %s word if its ending needs no accent",
+    async (language, words, found) => {
+      const options = { index: { text: { text: true } }, language } as const;
+      const { docs } = await setUp(new Model("page", z.object({ text: z.string() }), options));
+      await docs.saveMany(words.map((text) => ({ id: text, text })));
+      for (const [typed, forms] of Object.entries(found))
+        expect(await sortedIds(docs.find((c) => c.text.matches(typed))), typed).toEqual(forms);
+    },
+  );
+
   it("searches computed fields, and includes relations", async () => {
     const people = new Model(
       "person",
@@ -480,6 +494,40 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
       expect(await query.ids()).toEqual(expected);
       const { items, total } = await query.page(95, 20);
       expect([items.map(({ id }) => id), total]).toEqual([expected.slice(95, 115), 150]);
+    });
+
+    it("compares with the vectorField, which a model with two vectors needs", async () => {
+      const schema = item.extend({ look: vector(3) });
+      const { docs } = await setUp(new Model("item", schema, { index: { ...itemIndex, look: { metric: "l2" } } }));
+      await docs.saveMany([
+        { id: "text", name: "Lamp", at: [9, 9], look: [9, 9, 9] },
+        { id: "near", name: "Torch", at: [0, 1], look: [5, 5, 5] },
+        { id: "alike", name: "Vase", at: [5, 5], look: [0, 0, 1] },
+      ]);
+      const search = (vector: number[], vectorField?: "at" | "look") =>
+        docs.find().search("lamp", { vector, vectorField, k: 1 });
+      expect(await search([0, 0], "at").ids()).toEqual(["text", "near"]);
+      expect(await search([0, 0, 0], "look").ids()).toEqual(["text", "alike"]);
+      expect(await docs.find().search("lamp").ids()).toEqual(["text"]);
+
+      expect(() => search([0, 0])).toThrow(QueryError);
+      expect(() => search([0, 0])).toThrow("A search with a vector needs vectorField: at or look");
+      expect(() => search([0, 0], "name" as never)).toThrow(/name is not a vector/);
+      expect(() => search([0, 0], "look")).toThrow(QueryError);
+    });
+
+    it("drops the vector along with text that has no word", async () => {
+      const { docs } = await setUp(new Model("item", item, { index: itemIndex }));
+      await docs.saveMany(ROWS);
+      const inShop = docs.find({ shop: "a" });
+      const unsearched = await inShop.page(0, 10);
+      expect(unsearched.total).toBe(5);
+      for (const text of ["", " ?! ", null, undefined]) {
+        expect(await inShop.search(text, { vector: [0, 0], k: 1 }).page(0, 10)).toEqual(unsearched);
+        const everything = docs.find().search(text, { vector: [0, 0], k: 1 });
+        await expect(everything.delete()).rejects.toThrow(/search for no word/);
+      }
+      expect(() => inShop.search("", { vector: [1] })).toThrow(QueryError);
     });
 
     it("keeps nearest among the text matches, and refuses a wrong vector", async () => {
