@@ -7,12 +7,53 @@ import { bytesOf, watch } from "../support/traffic.js";
 const all = readCities();
 const answers = new Map<string, unknown>();
 
-function mostTrips(name: string): number {
-  // Finding a deep page takes a few guesses, which come from a random sample.
-  if (name.startsWith("page(")) return 30;
-  // Many matches are split into ranks, one criterion at a time.
-  return name.startsWith("search(") ? 20 : 12;
-}
+/** The most round trips for each row. One that is not listed takes a single trip. */
+const TRIPS: Record<string, number> = {
+  'startsWith("San"), sortable': 3,
+  'includes("ford"), sortable': 3,
+  'endsWith("burg"), sortable': 3,
+  'includes("a"), sortable': 2,
+  "Two patterns in and, or and not, sortable": 3,
+  'matchesPrefix("san")': 4,
+  'matchesFuzzy("paris", 2)': 3,
+  'matchesFuzzy("rio", 2), a short word': 3,
+  'matchesFuzzy("london", 3)': 3,
+  'not(matches("san"))': 2,
+  "Those words in and, or and not": 7,
+  'search("San Francisco"), a whole name': 9,
+  'search("s")': 5,
+  'search("san")': 16,
+  'search("san j")': 9,
+  'search("Sao Pualo"), mistyped': 4,
+  'between("M", "P") on a string': 2,
+  "some, with two fields": 2,
+  "id.in, 100 ids": 2,
+  'sortBy("id")': 2,
+  pageAfter: 3,
+  "pageAfter, inside a long tie": 2,
+  "Two sort keys": 2,
+  "Sorted by a bigint": 2,
+  "The ten commonest names": 6,
+  "The ten nearest": 3,
+  "The ten nearest, from mid-ocean": 8,
+  "A triangle as large": 2,
+  "within 1,500 km": 2,
+  "not within 9,000 km": 2,
+  "A triangle, under an or": 3,
+  "The ten nearest, under an or": 5,
+  "pageAfter, under an or": 4,
+  "Two sort keys, under an or": 3,
+  'facets("country"), under an or': 2,
+  // Finding a deep page takes guesses from a random sample, so these leave room for a few wrong ones.
+  "page(10000, 20)": 12,
+  "page(10000, 20), inside a long tie": 16,
+  "page(30000, 20), by name": 12,
+  "page(10000, 20), under an or": 14,
+};
+
+it("bounds the round trips only of rows that exist", () => {
+  expect(MEASURED.map(({ name }) => name)).toEqual(expect.arrayContaining(Object.keys(TRIPS)));
+});
 
 async function serve(kind: "hash" | "json") {
   const server = await ownServer();
@@ -33,7 +74,7 @@ describe.each([await serve("hash"), await serve("json")])("on 135,233 cities as 
     const bytes = await bytesOf(server.redis, async () => {
       const { result, trips } = await watch(run);
       expect(result).toEqual(answers.get(name));
-      expect(trips).toBeLessThanOrEqual(mostTrips(name));
+      expect(trips).toBeLessThanOrEqual(TRIPS[name] ?? 1);
     });
     expect(bytes).toBeLessThan(200_000);
   });
