@@ -4,7 +4,7 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { database, ownServer, startCluster } from "../connection/servers.js";
 import { range } from "../support/database.js";
-import { Item, item } from "./support.js";
+import { badKeys, Item, item } from "./support.js";
 
 const index = { group: true, price: true, name: { text: true } } as const;
 const items = new HashModel("item", Item, { index });
@@ -125,6 +125,37 @@ describe.each([HashModel, JsonModel as unknown as typeof HashModel])("a change o
     expect((await new Migrator(plain).status()).inSync).toBe(true);
   });
 
+  it("finds at `finalize` what code on the search engine has written since the migration", async () => {
+    const { search, plain } = await both();
+    await search.migrate();
+    await search.items.saveMany(range(10).map(item));
+    await plain.migrate();
+
+    await search.items.save({ ...item(10), name: "Running shoes" });
+    await search.items.save({ ...item(1), group: "g0" });
+    await search.items.update("00002", { price: 99, name: "Runs well" });
+    await search.items.delete("00005");
+    const answersOf = ({ items }: typeof plain) =>
+      Promise.all([
+        items.find().count(),
+        items.find({ group: "g0" }).sortBy("price").ids(),
+        items.find({ group: "g1" }).count(),
+        items.find().sortBy("price", "desc").limit(2).ids(),
+        items
+          .find((c) => c.name.matches("run"))
+          .sortBy("price")
+          .ids(),
+        items.find((c) => c.name.matches("name")).count(),
+      ]);
+    const right = [10, ["00000", "00001", "00010"], 1, ["00002", "00010"], ["00010", "00002"], 8];
+    expect(await answersOf(search)).toEqual(right);
+    expect((await badKeys(plain)).map(({ key }) => key)).toEqual([1, 2, 5, 10].map((n) => `item:${item(n).id}`));
+
+    await plain.migrate({ finalize: true });
+    expect(await answersOf(plain)).toEqual(right);
+    expect(await badKeys(plain)).toEqual([]);
+  });
+
   it("is not rolled back, and not made by code that lacks a data step", async () => {
     const { search, start } = await both();
     await search.migrate();
@@ -142,6 +173,27 @@ it.each([
   ["german", "haus häuser hauses laufen läuft laufend größe grösse kinder kind"],
   ["spanish", "correr corriendo corrió niño niños nino canción canciones"],
   ["russian", "книга книги книгой бег бегущий ёлка елки"],
+  ["arabic", "كتاب الكتاب كتابها معلم المعلمون معلمات مدرسة المدرسة"],
+  ["armenian", "գիրք գրքեր գրքերը քաղաք քաղաքներ քաղաքում աշխատել աշխատում"],
+  ["chinese", "run runs running book books"],
+  ["danish", "hund hunden hundene løbe løber løbende kærlig kærlighed"],
+  ["dutch", "boek boeken lopen lopend kat katten mogelijk mogelijkheden"],
+  ["finnish", "talo talossa talot kirja kirjat kirjassa pöytä pöydällä"],
+  ["greek", "βιβλίο βιβλία βιβλίου άνθρωπος άνθρωποι δρόμος δρόμοι"],
+  ["hindi", "लड़का लड़के लड़कों किताब किताबें किताबों"],
+  ["hungarian", "ház házak házban könyv könyvek könyvet asztal asztalon"],
+  ["indonesian", "baca membaca dibaca bacaan makan makanan buku bukunya"],
+  ["irish", "bád mbád cat gcat ceart ceartaigh éan n-éan oibrí oibríocht"],
+  ["italian", "gatto gatti gatta parlare parlando parlò città libro libri"],
+  ["lithuanian", "namas namai namo knyga knygos knygų vaikas vaikai"],
+  ["nepali", "किताब किताबहरू किताबमा घर घरमा घरको"],
+  ["norwegian", "hund hunden hundene løpe løper kjærlig kjærlighet"],
+  ["portuguese", "gato gatos falar falando falou canção canções nação nações"],
+  ["romanian", "carte cartea cărți cărțile copil copilul lucra lucrează"],
+  ["serbian", "knjiga knjige knjigom grad gradovi kuća kuće књига књиге"],
+  ["swedish", "hund hunden hundarna springa springer kärlek kärleken"],
+  ["tamil", "மரம் மரங்கள் புத்தகம் புத்தகங்கள் வீடு வீடுகள்"],
+  ["turkish", "kitap kitaplar kitabı okul okulda okullar çocuk çocuklar"],
 ] as const)("finds the same forms of %s words on both engines", async (language, text) => {
   const { url } = await ownServer();
   const words = text.split(" ");
