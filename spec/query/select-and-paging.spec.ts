@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { and, not, or, QueryError } from "redis-zod-om";
+import { and, type Filter, not, or, QueryError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { countTraffic } from "../repository/round-trips.js";
@@ -37,21 +37,19 @@ describe.each(KINDS)("on $kind documents", ({ Model }) => {
       expect(() => query.select("address.town" as never)).toThrow(QueryError);
     });
 
-    it.skipIf(isCluster || isPlain)("leaves the other fields on the server", async () => {
+    it.skipIf(isCluster)("leaves the other fields on the server", async () => {
       const { docs, namespace } = await setUp(Item);
       const large = "word ".repeat(20_000);
       await docs.save({ name: "A", body: large, owner: { name: "o", notes: large } });
       const bytesFor = async (run: (counted: typeof docs) => Promise<unknown>) =>
         (await countTraffic((connection) => open({ models: { docs: Item }, namespace, ...connection }).docs, run))
           .bytes;
-      expect(
-        await bytesFor((counted) =>
-          counted
-            .find((c) => c.body.matches("word"))
-            .select("name", "address.city")
-            .all(),
-        ),
-      ).toBeLessThan(2000);
+      const bytesOfSelected = (filter: Filter<typeof Item>) =>
+        bytesFor((counted) => counted.find(filter).select("name", "address.city").all());
+      expect(await bytesOfSelected({ name: "A" })).toBeLessThan(2000);
+      // The plain engine reads the text of each match, to score it and to check it.
+      const textBytes = isPlain ? 2 * large.length : 0;
+      expect(await bytesOfSelected((c) => c.body.matches("word"))).toBeLessThan(2000 + textBytes);
       expect(await bytesFor((counted) => counted.find().all())).toBeGreaterThan(200_000);
     });
   });

@@ -27,6 +27,9 @@ const schema = z.object({
 const index = { name: { caseSensitive: false }, note: { caseSensitive: false } } as const;
 const ID = "1541815603606036481";
 
+/** Only on the search engine does a query write to the documents of another program. */
+const mendingQuery = (query: () => Promise<unknown>) => (isPlain ? [] : [query]);
+
 /** Long doubles, as the server prints them, that it would store as another number if they were sent again. */
 async function driftingNumbers(send: typeof redis, key: string): Promise<{ sent: string; printed: string }[]> {
   const through = async (numbers: string[]): Promise<string[]> => {
@@ -45,14 +48,14 @@ async function driftingNumbers(send: typeof redis, key: string): Promise<{ sent:
 describe.skipIf(!hasModules)("a JSON document of another program", () => {
   const foreign = `"tweetId":${ID},"one":1.0,"7":[1.0,18446744073709551615],"text":"a\\\\\\":[1.0,"`;
 
-  it.skipIf(isPlain)("keeps its numbers and their order through every partial write", async () => {
+  it("keeps its numbers and their order through every partial write", async () => {
     const { start, keyOf } = deployment();
     const model = new JsonModel("item", schema, { index });
     const { db, items } = start(model);
     await db.migrate();
     const step = { name: "add", model: "items", up: (doc: any) => void doc.n++ };
     for (const write of [
-      () => items.find({ name: "nobody" }).count(),
+      ...mendingQuery(() => items.find({ name: "nobody" }).count()),
       () => db.migrate({ finalize: true }),
       () => items.increment("a", "n"),
       () => items.update("a", { meta: { a: 2 }, note: undefined }),
@@ -83,8 +86,10 @@ describe.skipIf(!hasModules)("a JSON document of another program", () => {
     expect(JSON.parse(stored).__om).toMatchObject({ lower_name: "a" });
   });
 
-  it.skipIf(isPlain)("keeps long doubles, which the server would alter if they were sent again", async () => {
-    const { docs, keyOf } = await setUp(new JsonModel("item", schema.extend({ xs: z.array(z.number()) }), { index }));
+  it("keeps long doubles, which the server would alter if they were sent again", async () => {
+    const { db, docs, keyOf } = await setUp(
+      new JsonModel("item", schema.extend({ xs: z.array(z.number()) }), { index }),
+    );
     const numbers = (await driftingNumbers(redis, keyOf("probe"))).slice(0, 4);
     const textOf = (form: "sent" | "printed", rows: number[], rest: string) => {
       const row = (k: number) => (numbers[k] ? `{"k":${k},"x":${numbers[k][form]}}` : `{"k":${k}}`);
@@ -96,6 +101,8 @@ describe.skipIf(!hasModules)("a JSON document of another program", () => {
       return `{"name":"A","x":${parts[0]},"rows":${parts[1]},"xs":${parts[2]}`;
     };
 
+    // The plain engine sees another program's document only at `finalize`.
+    if (isPlain) await db.migrate({ finalize: true });
     expect(await docs.find({ name: "a" }).count()).toBe(1);
     await docs.update("a", { n: 0.1 + 0.2, note: undefined, meta: { a: 1 } });
     await docs.push("a", "rows", { k: 8 }, { k: 9 });
@@ -202,7 +209,7 @@ describe.skipIf(isCluster)("a hash of another program", () => {
     return (...args: (string | Buffer)[]): Promise<any> => client.sendCommand(args, { typeMapping });
   }
 
-  it.skipIf(isPlain)("keeps its bytes, spellings and field expiries through every partial write", async () => {
+  it("keeps its bytes, spellings and field expiries through every partial write", async () => {
     const [{ start, keyOf }, send] = [deployment(), await withBytes()];
     const model = new HashModel("item", schema.extend({ ratio: z.number() }), { index });
     const { db, items } = start(model);
@@ -210,7 +217,7 @@ describe.skipIf(isCluster)("a hash of another program", () => {
     const rows = `[{"k": 1, "id": ${ID}, "one": 1.0}]`;
     const step = { name: "add", model: "items", up: (doc: any) => void doc.n++ };
     for (const write of [
-      () => items.find({ name: "nobody" }).count(),
+      ...mendingQuery(() => items.find({ name: "nobody" }).count()),
       () => items.increment("a", "n"),
       () => items.update("a", { note: undefined }),
       () => db.transaction((tx) => tx.items.update("a", (doc) => ({ ...doc, n: 9 }))),

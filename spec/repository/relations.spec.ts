@@ -62,7 +62,7 @@ describe.each(KINDS)("references between $kind documents", ({ Model }) => {
     expect(await db.people.get("gone", { include: { boss: true } })).toBeNull();
   });
 
-  it.skipIf(isCluster || isPlain)("take one more round trip for each level", async () => {
+  it.skipIf(isCluster)("take one more round trip for each level", async () => {
     const { db, namespace } = await blog();
     await db.people.saveMany(range(100).map((n) => ({ id: `u${n}`, name: "u", bossId: "ann" })));
     await db.posts.saveMany(range(100).map((n) => ({ n: n + 10, authorId: `u${n}`, likedBy: ["ann"] })));
@@ -74,7 +74,8 @@ describe.each(KINDS)("references between $kind documents", ({ Model }) => {
           .include({ fans: true, author: { boss: true, posts: true } })
           .page(0, 100),
     );
-    expect(trips).toBe(3);
+    // The plain engine finds the posts of several authors in one trip, and loads them in another.
+    expect(trips).toBe(isPlain ? 4 : 3);
   });
 
   it("combine with a selection", async () => {
