@@ -4,12 +4,13 @@ import { createClient } from "redis";
 import { describe, expect, it, vi } from "vitest";
 import { freePort } from "../../lib/testing/launch.js";
 import { createProject } from "../migrate/project.js";
-import { connectionOptions, newNamespace, redis } from "../support/database.js";
+import { connectionOptions, newNamespace, oneSlotNamespace, redis } from "../support/database.js";
 
 const project = createProject(["esm", "cjs"]);
 const body = `createDatabase({
   ...JSON.parse(process.env.CONNECTION),
   namespace: process.env.NAMESPACE,
+  engine: process.env.ENGINE,
   models: {
     people: new HashModel("person", z.object({ name: z.string(), age: z.number() }), {
       index: process.env.NEXT ? { name: true, age: true } : { name: true },
@@ -27,8 +28,7 @@ project.write(
   'import { db } from "../lib/database.mjs";\nconsole.log("noise");\nsetInterval(() => {}, 1000);\nexport default db as object;',
 );
 
-function session(env: Record<string, string> = {}) {
-  const namespace = newNamespace();
+function session(env: Record<string, string> = {}, namespace = newNamespace()) {
   const start = (args: string[], more: Record<string, string> = {}) =>
     project.node([project.bin, ...args], {
       CONNECTION: JSON.stringify(connectionOptions),
@@ -85,6 +85,28 @@ it("takes a project through migrate, status, import, check, export and rollback"
   child.stdin.end(exported);
   expect((await ended).code).toBe(0);
   expect((await other.cli("export")).stdout).toBe(exported);
+});
+
+it("names the documents that the plain engine has wrong entries for, until they are mended", {
+  timeout: 120_000,
+}, async () => {
+  const { cli, namespace } = session({ ENGINE: "plain" }, oneSlotNamespace());
+  const keyOf = (id: string) => `${namespace}:person:${id}`;
+  expect((await cli("migrate")).code).toBe(0);
+  expect((await cli(`import ${people}`)).code).toBe(0);
+  await redis("HSET", keyOf("a"), "name", "Anna");
+  await redis("DEL", keyOf("b"));
+  await redis("HSET", keyOf("c"), "name", "Cy", "age", "3");
+
+  const { code, stdout } = await cli("check");
+  expect(code).toBe(2);
+  expect(stdout).toContain(`${keyOf("a")}: is indexed under other values`);
+  expect(stdout).toContain(`${keyOf("b")}: is still in the index`);
+  expect(stdout).toContain(`${keyOf("c")}: is not in the index`);
+  expect(stdout).toContain("Migrate with --finalize");
+
+  expect(await cli("migrate --finalize")).toMatchObject({ code: 0, stderr: "" });
+  expect(await cli("check")).toMatchObject({ code: 0, stdout: expect.stringContaining("Checked 2 documents") });
 });
 
 it("writes nothing if any row of a file is bad, and names its line and field", async () => {

@@ -1,5 +1,7 @@
 import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildSync } from "esbuild";
 import fc from "fast-check";
@@ -24,6 +26,28 @@ it("is bundled for a browser, and runs without Node", async () => {
 
 it("the browser check refuses the main entry point", async () => {
   await expect(bundleForBrowser(root, "lib/index.ts")).rejects.toThrow("is not for a browser");
+});
+
+it("leaves the CSV parser to the command line, in every entry point", () => {
+  function importsCsvParser(file: string): boolean {
+    const { metafile } = buildSync({
+      absWorkingDir: root,
+      entryPoints: [file],
+      platform: "node",
+      format: "esm",
+      packages: "external",
+      bundle: true,
+      metafile: true,
+      write: false,
+    });
+    return Object.values(metafile.inputs).some(({ imports }) =>
+      imports.some(({ path }) => path.startsWith("csv-parse")),
+    );
+  }
+  const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+  const entries = Object.keys(exports).flatMap((name) => (name.endsWith(".json") ? [] : join("lib", name, "index.ts")));
+  expect(entries).toContain(join("lib", "index.ts"));
+  expect([...entries, "lib/cli/main.ts"].filter(importsCsvParser)).toEqual(["lib/cli/main.ts"]);
 });
 
 it("digests long words as Node does", () => {
