@@ -138,6 +138,39 @@ describe.each(KINDS)("refined includes of $kind documents", ({ Model }) => {
     expect(await tripsFor(100)).toBeLessThanOrEqual((await tripsFor(2)) + 1);
   });
 
+  it.each([
+    ["one", "author", (q: any) => q.select("name"), 1],
+    ["one with a condition", "author", (q: any) => q.where((c: any) => c.age.gte(0)).select("name"), 1],
+    ["many", "fans", (q: any) => q.sortBy("age", "desc").limit(2).select("name"), 2],
+    [
+      "many with a condition",
+      "fans",
+      (q: any) =>
+        q
+          .where((c: any) => c.age.gte(0))
+          .sortBy("age")
+          .limit(2),
+      2,
+    ],
+  ])("take no round trip for each parent: %s", async (_, name, refine, each) => {
+    const db = await blog();
+    await db.people.saveMany(range(300).map((age) => ({ id: `v${age}`, name: "V", passwordHash: "hash", age })));
+    await db.posts.saveMany(
+      range(100).map((n) => ({ id: `p${n}`, authorId: `v${n}`, likedBy: range(3).map((at) => `v${n * 3 + at}`) })),
+    );
+    const tripsFor = async (count: number) => {
+      const query = db.posts
+        .find()
+        .limit(count)
+        .include({ [name]: refine } as never);
+      await query.all();
+      const { result, trips } = await watch(() => query.all());
+      expect(result.flatMap((post: any) => post[name] ?? [])).toHaveLength(count * each);
+      return trips;
+    };
+    expect(await tripsFor(100)).toBeLessThanOrEqual((await tripsFor(2)) + 1);
+  });
+
   it("refuse a function that is wrong, even where there is no parent", async () => {
     const db = await blog();
     const faults = [

@@ -11,8 +11,9 @@ import {
   ValidationError,
   vector,
 } from "redis-zod-om";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { z } from "zod";
+import { UnitOfWork } from "../../lib/write/unit-of-work.js";
 import {
   collect,
   idsOf,
@@ -27,6 +28,18 @@ import {
 import { watch } from "../support/traffic.js";
 
 const withoutNamespace = (command: string[]) => command.map((word) => word.replace(/spec-[\w{}-]+/g, ""));
+
+/** Runs `intrude` once, after the next write has read its document and before it goes on. */
+function betweenReadAndWrite(intrude: () => Promise<unknown>): void {
+  const { slot } = UnitOfWork.prototype;
+  const spy = vi.spyOn(UnitOfWork.prototype, "slot").mockImplementation(async function (this: UnitOfWork, ...args) {
+    spy.mockRestore();
+    const read = await slot.apply(this, args);
+    await intrude();
+    return read;
+  });
+  onTestFinished(() => spy.mockRestore());
+}
 
 describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
   const Ticket = z.object({
@@ -142,6 +155,21 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
     });
     await expect(update).rejects.toThrow(NotFoundError);
     expect(await db.tickets.get("ours")).toMatchObject({ tenant: "globex", title: "Broken printer" });
+  });
+
+  it.each<[string, (tickets: any) => Promise<unknown>, object]>([
+    ["delete", (tickets) => tickets.delete("ours"), { value: false }],
+    ["take", (tickets) => tickets.take("ours"), { value: null }],
+    ["expire", (tickets) => tickets.expire("ours", 500), { value: false }],
+    ["a patch", (tickets) => tickets.update("ours", { title: "Changed" }), { reason: expect.any(NotFoundError) }],
+    ["a save", (tickets) => tickets.save({ id: "ours", title: "Changed" }), { reason: expect.any(ConflictError) }],
+  ])("keeps %s from a document that changes tenant between the read and the write", async (_, write, outcome) => {
+    const { acme, another, db, ours, keyOf } = await helpDesk();
+    betweenReadAndWrite(() => another().tickets.update("ours", { tenant: "globex" }));
+    expect(await Promise.allSettled([write(acme.tickets)])).toMatchObject([outcome]);
+    expect(await db.tickets.get("ours")).toEqual({ ...ours, tenant: "globex" });
+    expect(await redis("TTL", keyOf("ours"))).toBe(-1);
+    expect(await sortedIds(db.tickets.find({ tenant: "globex" }))).toEqual(["ours", "theirs"]);
   });
 
   it("gives a contested id to one tenant", async () => {
@@ -417,6 +445,29 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
         return [withoutNamespace(command), rest];
       },
     };
+    const onCachedQuery: Record<string, Call> = {
+      page: (cached) => cached.page(0, 5),
+      all: (cached) => cached.all(),
+      count: (cached) => cached.count(),
+    };
+    const tally = (a: any) => ({ n: a.count() });
+    const onGroups: Record<string, Call> = {
+      aggregate: (groups) => groups.aggregate(tally).all(),
+    };
+    const onAggregation: Record<string, Call> = {
+      having: (rows) => Promise.all([rows.having("n", "gte", 1).all(), rows.having(({ n }: any) => n > 0).all()]),
+      sortBy: (rows) => rows.sortBy("tenant", "desc").all(),
+      limit: (rows) => rows.limit(5).all(),
+      all: (rows) => rows.all(),
+      first: (rows) => rows.sortBy("tenant", "desc").first(),
+    };
+    const onInclude: Record<string, Call> = {
+      where: (related) => related.where({ tenant: "globex" }),
+      sortBy: (related) => related.sortBy("votes", "desc"),
+      limit: (related) => related.limit(1),
+      select: (related) => related.select("title"),
+      include: (related) => related.include({ agent: true, cases: true }),
+    };
     const onDatabase: Record<string, Call> = {
       withSignal: (db) => db.withSignal(new AbortController().signal).tickets.get("theirs"),
       scope: (db) => db.scope({ tickets: { votes: 1 } }).tickets.get("theirs"),
@@ -473,16 +524,30 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
       expect(methodsOf(acme.tickets)).toEqual(namesOf(onDocuments, takeovers, moreTakeovers, onRepository));
       expect(await acme.transaction((tx) => methodsOf(tx.tickets))).toEqual(namesOf(onDocuments, takeovers));
       expect(methodsOf(acme.tickets.find())).toEqual(namesOf(onQuery));
+      expect(methodsOf(acme.tickets.find().cached({ ttl: 60 }))).toEqual(namesOf(onCachedQuery));
+      const groups = acme.tickets.find().groupBy("tenant");
+      expect(methodsOf(groups)).toEqual(namesOf(onGroups));
+      expect(methodsOf(groups.aggregate(tally))).toEqual(namesOf(onAggregation));
+      const refine = vi.fn((related) => related);
+      await acme.tickets.get("ours", { include: { cases: refine } });
+      expect(methodsOf(refine.mock.lastCall![0])).toEqual(namesOf(onInclude));
       expect(methodsOf(acme).filter((name) => !FOR_THE_WHOLE_DATABASE.includes(name))).toEqual(namesOf(onDatabase));
     });
 
     it("behaves as if the other tenant had no documents, and changes none", async () => {
       const [crowded, alone] = [await world(true), await world(false)];
       const before = await crowded.stored();
+      // The scope must not be given the ids that others have kept for the same query.
+      for (const { tickets } of [crowded.db, crowded.db.scope({ tickets: { tenant: "globex" } })])
+        await tickets.find().cached({ ttl: 60 }).all();
       const routes: [Record<string, Call>, (db: any, call: Call) => unknown][] = [
         [{ ...onDocuments, ...onRepository }, (db, call) => call(db.tickets)],
         [onDocuments, (db, call) => db.transaction((tx: any) => call(tx.tickets))],
         [onQuery, (db, call) => call(db.tickets.find())],
+        [onCachedQuery, (db, call) => call(db.tickets.find().cached({ ttl: 60 }))],
+        [onGroups, (db, call) => call(db.tickets.find().groupBy("tenant"))],
+        [onAggregation, (db, call) => call(db.tickets.find().groupBy("tenant").aggregate(tally))],
+        [onInclude, (db, call) => db.tickets.find().include({ agent: call, cases: call }).all()],
         [onDatabase, (db, call) => call(db)],
       ];
       for (const [calls, route] of routes) {
