@@ -154,9 +154,11 @@ it("sends changes as events, until the browser leaves or has missed some", async
   browser.abort();
   expect(await next()).toBeUndefined();
 
-  const afterGap = await listen({ headers: { "Last-Event-ID": "1-0" } });
-  expect(await afterGap()).toContain("event: reload");
-  expect(await afterGap()).toBeUndefined();
+  for (const unknownPosition of ["1-0", "nonsense"]) {
+    const afterGap = await listen({ headers: { "Last-Event-ID": unknownPosition } });
+    expect(await afterGap()).toContain("event: reload");
+    expect(await afterGap()).toBeUndefined();
+  }
 });
 
 it("checks a title in the client component, without the server's packages", () => {
