@@ -293,6 +293,22 @@ const byPopulation = (direction: "asc" | "desc") => (query: CityQuery) => query.
 const byTwoKeys = (query: CityQuery) => query.sortBy("country").sortBy("population", "desc");
 const countryThenLargest = (a: City, b: City): number => compare(a.country, b.country) || largestFirst(a, b);
 
+function commonestNames(name: string, { filter, holds }: Among): Measured {
+  return {
+    name,
+    passes: 20,
+    prepare: async (cities) => async () => {
+      const names = cities
+        .find(filter)
+        .groupBy("name")
+        .aggregate((a) => ({ count: a.count() }));
+      const rows = await names.sortBy("count", "desc").limit(10).all();
+      return rows.map((row) => ({ value: row.name, count: row.count }));
+    },
+    expected: (all) => commonest(all.filter(holds), "name").slice(0, 10),
+  };
+}
+
 export const MEASURED: readonly Measured[] = [
   ...patterns("label", "with patterns", 3),
   matching(
@@ -380,18 +396,7 @@ export const MEASURED: readonly Measured[] = [
     (a, b) => compare(a.serial, b.serial),
   ),
   countries('facets("country")', 3),
-  {
-    name: "The ten commonest names",
-    passes: 20,
-    prepare: async (cities) => async () => {
-      const names = cities
-        .find()
-        .groupBy("name")
-        .aggregate((a) => ({ count: a.count() }));
-      return (await names.sortBy("count", "desc").limit(10).all()).map(({ name, count }) => ({ value: name, count }));
-    },
-    expected: (all) => commonest(all, "name").slice(0, 10),
-  },
+  commonestNames("The ten commonest names", EVERY),
   nearest("The ten nearest", 3, LEEDS),
   nearest("The ten nearest, from mid-ocean", 3, PACIFIC),
   matching("A rectangle round France", 3, (c) => c.location.withinPolygon(FRANCE), isInFrance),
@@ -419,4 +424,5 @@ export const MEASURED: readonly Measured[] = [
   afterToken("pageAfter, under an or", 20, 5000, "population", "desc", EITHER),
   paged("Two sort keys, under an or", 20, 0, byTwoKeys, countryThenLargest, "id", EITHER),
   countries('facets("country"), under an or', 20, EITHER),
+  commonestNames("The ten commonest names, under an or", EITHER),
 ];

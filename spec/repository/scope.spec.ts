@@ -460,6 +460,7 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
       limit: (rows) => rows.limit(5).all(),
       all: (rows) => rows.all(),
       first: (rows) => rows.sortBy("tenant", "desc").first(),
+      explain: async (rows) => ({ ...(await rows.limit(5).explain()), command: undefined }),
     };
     const onInclude: Record<string, Call> = {
       where: (related) => related.where({ tenant: "globex" }),

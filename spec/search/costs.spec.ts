@@ -34,6 +34,7 @@ const TRIPS: Record<string, number> = {
   "Two sort keys": 2,
   "Sorted by a bigint": 2,
   "The ten commonest names": 6,
+  "The ten commonest names, under an or": 9,
   "The ten nearest": 3,
   "The ten nearest, from mid-ocean": 8,
   "A triangle as large": 2,
