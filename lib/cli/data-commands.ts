@@ -33,7 +33,8 @@ function chooseModels({ internals: { stores } }: Loaded, names: readonly string[
 export async function check(loaded: Loaded, output: Output, names: readonly string[]): Promise<number> {
   const documents: (BadDocument & { model: string })[] = [];
   let checked = 0;
-  for (const [model, store] of chooseModels(loaded, names)) {
+  const stores = chooseModels(loaded, names);
+  for (const [model, store] of stores) {
     await store.checkLookupKey();
     for await (const batch of loaded.tools.checkDocuments(store)) {
       checked += batch.count;
@@ -42,9 +43,11 @@ export async function check(loaded: Loaded, output: Output, names: readonly stri
     }
   }
   documents.sort((a, b) => (a.key < b.key ? -1 : 1));
+  const hasEntries = [...stores.values()].some(({ engine }) => engine.upkeep);
+  const faults = `${documents.length} did not fit the schema${hasEntries ? " or the index" : ""}`;
   output.result({ checked, documents }, [
     ...documents.map(({ key, reason }) => `${key}: ${reason}`),
-    `Checked ${count(checked, "document")}: ${documents.length === 0 ? "all fit" : `${documents.length} did not fit`} the schema.`,
+    `Checked ${count(checked, "document")}: ${documents.length === 0 ? "all fit the schema" : faults}.`,
   ]);
   return documents.length === 0 ? 0 : FOUND_PROBLEMS;
 }

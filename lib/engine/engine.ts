@@ -46,6 +46,8 @@ export interface Request extends Pick<QueryState, "where" | "sort"> {
   readonly usesScores?: boolean;
   /** A further condition, which the index judges as well as it can by itself. Its negation gets just the others. */
   readonly roughly?: Expression | undefined;
+  /** It narrows a selection that the caller confirms afterwards, so what that one has asked need not be asked again. */
+  readonly isRank?: boolean | undefined;
   readonly grouping?: Grouping | undefined;
   /** The vector field of a search for neighbours. */
   readonly near?: IndexedField | undefined;
@@ -128,7 +130,7 @@ export interface Selection {
   /** Asks whether the best case holds, and does nothing else. */
   confirm(): Promise<void>;
   /** Those of the candidates that meet two more conditions. It starts from what this one has learnt. */
-  narrowed(exactly: Expression, roughly: Expression): Promise<Selection>;
+  narrowed(exactly: Expression, roughly: Expression, options?: Pick<Request, "isRank">): Promise<Selection>;
   count(atMost?: number): Promise<number>;
   /** Part of the order. Ties go by key, except where the engine `choosesTies`. */
   window(window: Window): Promise<Hits>;

@@ -63,7 +63,8 @@ function isAbout(value: SortValue, listed: SortValue, { origin }: SortKey): bool
 }
 
 async function askAfter(run: Run, after: Bookmark | undefined, count: number): Promise<Position[]> {
-  if (run.state.isByRelevance) return (await relevantPositions(run, 0, count, after)).positions;
+  if (run.state.isByRelevance)
+    return (await relevantPositions(run, { offset: 0, limit: count, needsTotal: false }, after)).positions;
   return exactPositions(run, 0, count, after && asServed(after));
 }
 

@@ -1,11 +1,11 @@
 import { Declined } from "../engine/declined.js";
-import { type Hits, Revised, type Selection } from "../engine/engine.js";
+import { type Hits, Revised, type Selection, type Window } from "../engine/engine.js";
 import { toTerm } from "../model/field.js";
 import { checked, EVERYTHING, negate } from "../query/expression.js";
 import { comparePositions, type Position, sortValueOf } from "../query/order.js";
 import { type Criterion, highestCost, scoreOf, withCost } from "../query/relevance.js";
 import type { Search } from "../query/state.js";
-import { inBatches } from "../storage/batches.js";
+import { BATCH_SIZE, inBatches } from "../storage/batches.js";
 import { Deadline } from "../text/deadline.js";
 import { toCosts } from "./evaluate.js";
 import { Matcher } from "./matcher.js";
@@ -19,6 +19,7 @@ import type { Run } from "./run.js";
 /** A cost that comes about in more ways would make too long a query. */
 const MAX_WAYS = 64;
 const MAX_REVISIONS = 10;
+const AS_RANK = { isRank: true };
 const CANNOT_RANK = "The index cannot tell the better matches from the others";
 
 /** The matches that have the same first costs. */
@@ -62,32 +63,36 @@ export async function rankInClient(run: Run, keys: readonly string[]): Promise<P
   return positions;
 }
 
-/** Part of the order. `total` is there if it came free, and then no match lies outside one list of one moment. */
+/** Part of the order. With `isWhole`, no match lies outside one list of one moment, whose length is the total. */
 export async function relevantPositions(
   run: Run,
-  offset: number,
-  count: number,
+  { offset, limit: count, needsTotal }: Window,
   after?: Bookmark,
-): Promise<{ positions: Position[]; total?: number | undefined }> {
+): Promise<{ positions: Position[]; total: number | undefined; isWhole: boolean }> {
   const wanted: Wanted = { skip: offset, count, after, found: new Map() };
   const { fused } = run.state;
   const few = await fewKeys(run, run.selection);
   if (few) await takeRanked(run, wanted, few.keys, []);
   else if (!fused) await takeFromRanks(run, wanted, { selection: run.selection, costs: [0] });
   else {
-    await takeRanked(run, wanted, [...fused.keys()], []);
+    // Their places are known, so only as many are read as are wanted.
+    for (const keys of inBatches([...fused.keys()], after ? BATCH_SIZE : offset + count))
+      if (wanted.found.size < count) await takeRanked(run, wanted, keys, []);
     const { id } = run.store.table;
     const isFused = checked({ kind: "oneOf", field: id, terms: [...fused.values()].map((one) => toTerm(id, one.id)) });
     if (wanted.found.size < count)
       await take(run, wanted, {
-        selection: await run.selection.narrowed(negate(isFused), EVERYTHING),
+        selection: await run.selection.narrowed(negate(isFused), EVERYTHING, AS_RANK),
         costs: [fused.size],
       });
   }
   const positions = [...wanted.found.values()];
   const known = placed.get(run) ?? new Map();
   if (run.state.withScore) for (const { key, costs } of positions) placed.set(run, known.set(key, costs));
-  return { positions, total: few?.isAll ? few.keys.length : undefined };
+  if (few?.isAll) return { positions, total: few.keys.length, isWhole: true };
+  // The ranks rest on what the whole selection has asked the server. To count or confirm it asks that again.
+  if (!few && !needsTotal) await run.selection.confirm();
+  return { positions, total: needsTotal ? await run.selection.count() : undefined, isWhole: false };
 }
 
 /**
@@ -100,18 +105,29 @@ async function fewKeys(run: Run, selection: Selection): Promise<Hits | undefined
   return hits.keys.length <= slack ? hits : undefined;
 }
 
-async function take(run: Run, wanted: Wanted, rank: Rank): Promise<void> {
+/** The same for a rank. Most are empty or large, so it is counted first. */
+async function keysIfFew(run: Run, selection: Selection): Promise<Hits | undefined> {
+  const { slack } = run.store.engine.limits;
+  const size = await selection.count(slack + 1);
+  if (size === 0) return { keys: [] };
+  return size <= slack ? fewKeys(run, selection) : undefined;
+}
+
+/** Returns whether the rank has any candidate. */
+async function take(run: Run, wanted: Wanted, rank: Rank): Promise<boolean> {
   const size = wanted.skip > 0 ? await settled(rank, (selection) => selection.count()) : Infinity;
   if (size <= wanted.skip && isExact(rank.selection)) {
     wanted.skip -= size;
-    return;
+    return size > 0;
   }
-  const few = await settled(rank, (selection) => fewKeys(run, selection));
+  const few = await settled(rank, (selection) => keysIfFew(run, selection));
   if (!isExact(rank.selection)) {
     if (criterionAt(run, rank.costs.length - 1)?.isRough) throw new Declined(CANNOT_RANK);
-    return takeByScan(run, wanted, rank);
+    await takeByScan(run, wanted, rank);
+    return true;
   }
-  return few ? takeRanked(run, wanted, few.keys, rank.costs) : takeFromRanks(run, wanted, rank);
+  await (few ? takeRanked(run, wanted, few.keys, rank.costs) : takeFromRanks(run, wanted, rank));
+  return few?.keys.length !== 0;
 }
 
 async function takeRanked(run: Run, wanted: Wanted, keys: readonly string[], known: readonly number[]): Promise<void> {
@@ -155,8 +171,14 @@ async function takeFromRanks(run: Run, wanted: Wanted, rank: Rank): Promise<void
   }
   if (!(await canSplit(rank, criterion))) return takeByScan(run, wanted, rank);
   const first = after?.costs?.[costs.length] ?? 0;
-  for (let cost = first; cost <= highestCost(criterion) && wanted.found.size < wanted.count; cost++)
-    await take(run, wanted, { selection: await narrowed(rank, criterion, cost), costs: [...costs, cost] });
+  const last = highestCost(criterion);
+  let hasBetter = first > 0;
+  for (let cost = first; cost <= last && wanted.found.size < wanted.count; cost++) {
+    const own = await narrowed(rank, criterion, cost);
+    // The last cost has the longest condition, which adds nothing if every match has that cost.
+    const selection = cost === last && !hasBetter && isExact(own) ? rank.selection : own;
+    if (await take(run, wanted, { selection, costs: [...costs, cost] })) hasBetter = true;
+  }
 }
 
 /** Rough ranks fit together only if the server makes them all. The last one has every condition of the others. */
@@ -179,7 +201,9 @@ function mostWays({ ladders }: Criterion): number {
 
 function narrowed({ selection }: Rank, criterion: Criterion, cost: number): Promise<Selection> {
   const condition = withCost(criterion, cost);
-  return criterion.isRough ? selection.narrowed(EVERYTHING, condition) : selection.narrowed(condition, EVERYTHING);
+  return criterion.isRough
+    ? selection.narrowed(EVERYTHING, condition, AS_RANK)
+    : selection.narrowed(condition, EVERYTHING, AS_RANK);
 }
 
 /** A document that is rewritten meanwhile may turn up in two ranks. */

@@ -14,13 +14,9 @@ export interface Rows extends Hits {
 export async function readWindow(run: Run, { offset, limit, needsTotal }: Window, matcher?: Matcher): Promise<Rows> {
   const { selection, store, state } = run;
   if (state.isByRelevance) {
-    const { positions, total } = await relevantPositions(run, offset, limit);
+    const { positions, total, isWhole } = await relevantPositions(run, { offset, limit, needsTotal });
     const keys = positions.map(({ key }) => key);
-    return {
-      keys,
-      total: total ?? (needsTotal ? await selection.count() : undefined),
-      isAll: offset === 0 && total === keys.length,
-    };
+    return { keys, total, isAll: isWhole && offset === 0 && total === keys.length };
   }
   if (sortsByDistance(state.sort)) {
     const [positions, total] = await Promise.all([

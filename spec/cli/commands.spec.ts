@@ -104,6 +104,7 @@ it("names the documents that the plain engine has wrong entries for, until they 
   expect(stdout).toContain(`${keyOf("b")}: is still in the index`);
   expect(stdout).toContain(`${keyOf("c")}: is not in the index`);
   expect(stdout).toContain("Migrate with --finalize");
+  expect(stdout).toContain("3 did not fit the schema or the index.");
 
   expect(await cli("migrate --finalize")).toMatchObject({ code: 0, stderr: "" });
   expect(await cli("check")).toMatchObject({ code: 0, stdout: expect.stringContaining("Checked 2 documents") });

@@ -135,6 +135,8 @@ function fused(word: string, trips: number): Case {
   };
 }
 
+const velvetLanterns = withWord("velvet").filter(({ title }) => title.includes("lantern"));
+
 const CASES: Case[] = [
   matching(
     "isEmpty on strings",
@@ -184,7 +186,10 @@ const CASES: Case[] = [
   searching("heirloom northwnid lant", 4, () =>
     withWord("heirloom").filter(({ title, maker }) => title.includes("lantern") && maker === "Northwind"),
   ),
+  searching("velvet lantern", 22, () => velvetLanterns),
+  searching("northwnid velvet lant", 28, () => velvetLanterns.filter(({ maker }) => maker === "Northwind")),
   fused("heirloom", 9),
+  fused("copper", 20),
 ];
 
 async function serve(kind: "hash" | "json") {

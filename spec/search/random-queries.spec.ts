@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { and } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
-import { idsOf, KINDS } from "../support/database.js";
+import { idsOf, isPlain, KINDS } from "../support/database.js";
 import { comparable, compareBy, condition, document, index, ORIGIN, SORTABLE, schema, sortKeys } from "./oracle.js";
 import { at } from "./oracle-cases.js";
-import { fillAtRandom, SETTINGS } from "./random-settings.js";
+import { fillAtRandom, SETTINGS, watchSteps } from "./random-settings.js";
 
 const GROUPABLE = [
   ...SORTABLE.filter((path) => path !== "bio"),
@@ -44,7 +44,13 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
             path === "place" ? query.sortByDistance(path, ORIGIN, direction) : query.sortBy(path as "name", direction),
           filled.docs.find(build),
         );
-      return { ...filled, sorted };
+      const answered = watchSteps();
+      /** A plan that always declined would pass too, so under low limits the given steps must each give results. */
+      async function check(property: fc.IAsyncProperty<any>, runs: number, steps: string[]) {
+        await filled.check(property, runs);
+        if (setting === "under low limits" && !isPlain) expect([...answered]).toEqual(expect.arrayContaining(steps));
+      }
+      return { ...filled, sorted, check };
     }
 
     it("have the matches, order, count and pages of an in-memory evaluation", async () => {
@@ -58,6 +64,7 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           const query = sorted(tested.build, keys);
           const [found, count, page] = await Promise.all([query.all(), query.count(), query.page(offset, limit)]);
           const [firstFew, fewCounted] = await Promise.all([query.limit(limit).all(), query.limit(limit).count()]);
+          const cutPage = await query.limit(limit + 3).page(2, limit);
           const wanted = stored.filter(tested.holds);
 
           expect(idsOf(found).sort(), query.toCommand().join(" ").slice(0, 500)).toEqual(idsOf(wanted).sort());
@@ -68,7 +75,9 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           if (setting !== "beside a writer") {
             expect(idsOf(page.items)).toEqual(idsOf(window));
             expect(idsOf(firstFew)).toEqual(idsOf(found.slice(0, limit)));
+            expect(idsOf(cutPage.items)).toEqual(idsOf(found.slice(2, limit + 2)));
           }
+          expect(cutPage.total).toBe(Math.min(limit + 3, wanted.length));
           expect([firstFew.length, fewCounted]).toEqual([0, 1].map(() => Math.min(limit, wanted.length)));
           expect(page.items.map((item, place) => compareBy(keys)(item, window[place]!) || 0)).toEqual(
             window.map(() => 0),
@@ -77,7 +86,16 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           expect(page).toMatchObject({ total: wanted.length, hasMore: offset + limit < wanted.length });
         },
       );
-      await check(property, 400);
+      await check(property, 400, [
+        "count: server",
+        "count: head",
+        "count: scan",
+        "page: server",
+        "page: head",
+        "page: scan",
+        "each: head",
+        "each: scan",
+      ]);
     });
 
     it("have the same keyset pages", async () => {
@@ -100,7 +118,7 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           );
         },
       );
-      await check(property, 100);
+      await check(property, 100, ["pageAfter: server", "pageAfter: scan"]);
     });
 
     it("have the same groups", async () => {
@@ -153,7 +171,7 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           }
         },
       );
-      await check(property, 150);
+      await check(property, 150, ["groups: server", "groups: scan"]);
     });
 
     it("have the same first groups, whether the server or the client cuts them", async () => {
@@ -183,7 +201,7 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           );
         },
       );
-      await check(property, 150);
+      await check(property, 150, ["groups: firstGroups"]);
     });
 
     it("have the same nearest vectors", async () => {
@@ -202,7 +220,7 @@ describe.each(KINDS)("random queries on $kind documents", ({ Model }) => {
           expect(found.filter(({ document: row }) => !tested.holds(row))).toEqual([]);
         },
       );
-      await check(property, 150);
+      await check(property, 150, ["nearest: server", "nearest: inRange", "nearest: scan"]);
     });
   });
 });

@@ -1,7 +1,8 @@
 // The circumstances under which the random queries run.
 import fc from "fast-check";
 import type { Model } from "redis-zod-om";
-import { expect } from "vitest";
+import { expect, onTestFinished } from "vitest";
+import { Run } from "../../lib/execute/run.js";
 import { internalsOf } from "../../lib/internals.js";
 import { ownServer } from "../connection/servers.js";
 import { idsOf, isCluster, isPlain, range, setUp } from "../support/database.js";
@@ -23,6 +24,25 @@ export const SETTINGS: (readonly [number, Setting])[] = [
   ...SEEDS.map((seed) => [seed + 500, "under low limits"] as const),
   ...SEEDS.map((seed) => [seed, "beside a writer"] as const),
 ];
+
+/** Gathers the goal and the step of each plan that gives a result during this test, as in "page: server". */
+export function watchSteps(): Set<string> {
+  const answered = new Set<string>();
+  const { next } = Run.prototype;
+  // A spy would keep every call of a long run.
+  Run.prototype.next = function (this: Run, perform) {
+    return next.call(this, async (step) => {
+      const result = await perform(step);
+      const split = step.kind === "firstGroups" && this.selection.abilities.splitsGroups ? " in parts" : "";
+      if (result !== undefined) answered.add(`${this.plan.goal.kind}: ${step.kind}${split}`);
+      return result;
+    });
+  } as Run["next"];
+  onTestFinished(() => {
+    Run.prototype.next = next;
+  });
+  return answered;
+}
 
 export async function fillAtRandom<M extends Model, Row extends object>(
   model: M,

@@ -10,9 +10,11 @@ import { attributeOf } from "./compile.js";
 import { expansionOf } from "./expansions.js";
 import { isWord, mistypedTerms, nearStarts, nearTerms } from "./near-words.js";
 import { type Searcher, unlessDenied } from "./searcher.js";
-import { Parameters } from "./syntax.js";
+import { type Compiled, Parameters } from "./syntax.js";
 import { isExpandable } from "./text-clauses.js";
 import { soughtTerms } from "./word-forms.js";
+
+type Pattern = Compiled & { readonly attribute: Attribute };
 
 /** Finds the indexed terms that a leaf stands for. It serves one query, and asks the server nothing twice. */
 export class Dictionary {
@@ -37,6 +39,16 @@ export class Dictionary {
     }
     const terms = await this.#near(searcher, attribute, leaf as LeafOf<"start" | "fuzzyWord" | "typed">);
     return terms ? [terms] : null;
+  }
+
+  /** Whether the server expands each pattern in full. With `mayRecall`, an earlier answer will do. */
+  expandInFull(searcher: Searcher, patterns: readonly Pattern[], mayRecall: boolean): Promise<boolean[]> {
+    const questions = patterns.map(({ query, params }) => ["expansion", JSON.stringify([query, params])]);
+    if (!mayRecall) for (const question of questions) this.#asked.delete(question.join(" "));
+    const answers = patterns.map(({ attribute, ...pattern }, at) =>
+      this.#once(questions[at] as string[], () => expansionOf(this.#space.connection, searcher, attribute, pattern)),
+    );
+    return Promise.all(answers).then((lists) => lists.map((terms) => terms !== undefined));
   }
 
   async #near(

@@ -6,6 +6,7 @@ import { allOf, anyOf, type Clause } from "./clauses.js";
 import { type ServerKey, sortedAttribute, toServerKey } from "./columns.js";
 import { mayHoldNull } from "./compat-clauses.js";
 import { Compiler, neededBy } from "./compile.js";
+import type { Dictionary } from "./dictionary.js";
 import { type GroupPipeline, toGroupPipeline } from "./grouping.js";
 import { type Part, toParts, wholePart } from "./parts.js";
 import type { Searcher } from "./searcher.js";
@@ -39,6 +40,7 @@ export interface Setting {
   readonly request: Request;
   readonly program: Program;
   readonly searcher: Searcher;
+  readonly dictionary: Dictionary;
   reselect(findings: Findings, request?: Request): Promise<Selection>;
 }
 

@@ -7,7 +7,7 @@ import { defineIndex } from "./definition.js";
 import { Dictionary } from "./dictionary.js";
 import { isWord, UNINDEXED_SIGN } from "./near-words.js";
 import { ownOrderOptions } from "./pager.js";
-import { probe } from "./probe.js";
+import { type Probed, probe } from "./probe.js";
 import { type Program, staleClause, toProgram } from "./program.js";
 import { isSpeltRight, readSpellings } from "./replies.js";
 import { firstMissing, SearchIndex } from "./search-index.js";
@@ -68,13 +68,21 @@ export class SearchEngine implements Engine {
           return findings;
         };
         const learnt = needsAsking(program)
-          ? await this.#ask(program, searcher, dictionary).catch(askAgain)
+          ? await this.#ask({ program, searcher, dictionary, request }).catch(askAgain)
           : undefined;
         if (learnt) findings = learnt;
         else {
           const reselect = (revised: Findings, next = request): Promise<Selection> =>
             this.#select(next, revised, dictionary);
-          return new SearchSelection({ space: this.#space, limits: this.limits, request, program, searcher, reselect });
+          return new SearchSelection({
+            space: this.#space,
+            limits: this.limits,
+            request,
+            program,
+            searcher,
+            dictionary,
+            reselect,
+          });
         }
       }
     }
@@ -113,7 +121,8 @@ export class SearchEngine implements Engine {
   }
 
   /** Looks up the terms of leaves, or else whether tests would load too many rows. Nothing, if the program stands. */
-  async #ask(program: Program, searcher: Searcher, dictionary: Dictionary): Promise<Findings | undefined> {
+  async #ask(asking: Probed): Promise<Findings | undefined> {
+    const { program, searcher, dictionary } = asking;
     const { compiler, parts, attributes } = program;
     const { findings, parameters, unresolved } = compiler;
     if (unresolved.size > 0) {
@@ -129,7 +138,7 @@ export class SearchEngine implements Engine {
       };
     }
     // A count over a pattern that overflows is too low, or on Redis 8 an error.
-    const probed = compiler.expanded.size > 0 && (await probe(this.#space.connection, searcher, program));
+    const probed = compiler.expanded.size > 0 && (await probe(asking));
     if (probed) return probed;
     const isTooMany = async (rows: number): Promise<boolean> =>
       rows > this.limits.costlyRows && rows * ROWS_PER_LOADED > (await searcher.count(parameters.finish(true)));

@@ -92,10 +92,11 @@ export class SearchSelection implements Selection {
     return this.#probing(Promise.resolve());
   }
 
-  narrowed(exactly: Expression, roughly: Expression): Promise<Selection> {
+  narrowed(exactly: Expression, roughly: Expression, options?: Pick<Request, "isRank">): Promise<Selection> {
     const { request, reselect } = this.#setting;
     return reselect(this.#program.compiler.findings, {
       ...request,
+      ...options,
       where: combine("and", [request.where, exactly]),
       roughly: combine("and", [request.roughly ?? EVERYTHING, roughly]),
     });
@@ -213,7 +214,7 @@ export class SearchSelection implements Selection {
     work.catch(() => {});
     let revised: Findings | undefined;
     try {
-      const probing = probe(space.connection, this.#searcher, this.#program);
+      const probing = probe(this.#setting);
       revised = probing && (await probing);
       if (!revised) return await work;
     } catch (error) {

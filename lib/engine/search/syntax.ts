@@ -45,6 +45,15 @@ export class Parameters {
     return { query: toQuery(clause), params: this.toArguments(), keys };
   }
 
+  /** One clause with only its own parameters, numbered afresh, so that clauses that mean the same are the same. */
+  alone(clause: Clause): Compiled {
+    const own = new Parameters();
+    const query = toQuery(clause).replace(/\$p(\d+)/g, (_, number: string) =>
+      own.add(this.#pairs[Number(number) * 2 + 1] as string),
+    );
+    return { query, params: own.toArguments() };
+  }
+
   toArguments(): string[] {
     return this.#pairs.length > 0 ? ["PARAMS", String(this.#pairs.length), ...this.#pairs] : [];
   }
