@@ -65,9 +65,11 @@ export class Connection {
     return this.#dispatcher.links.epoch;
   }
 
-  /** Like `epoch`, but a first socket to a node does not count. When it changes, acknowledged writes may have been lost. */
-  get breaks(): number {
-    return this.#dispatcher.links.breaks;
+  /** Its result says whether a write sent from now on may have been undone, since the socket that took it has gone. */
+  watchWrites(): () => boolean {
+    const { links } = this.#dispatcher;
+    const earlier = links.writes;
+    return () => links.lastUnsureWrite > earlier;
   }
 
   /** True from the call of `close`, while operations under way may still send their commands. */

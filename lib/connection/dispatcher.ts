@@ -48,7 +48,8 @@ export class Dispatcher {
       scripts: new Set(),
       newestVersion: 0,
       epoch: 0,
-      breaks: 0,
+      writes: 0,
+      lastUnsureWrite: 0,
     };
     this.turns = new Turns(limits.connectTimeoutMs);
     this.links = context;

@@ -22,8 +22,10 @@ export interface LinkContext {
   newestVersion: number;
   /** See `Connection.epoch`. */
   epoch: number;
-  /** See `Connection.breaks`. */
-  breaks: number;
+  /** How many writes have been sent. */
+  writes: number;
+  /** The number of the latest write that went through a socket which has since been lost or replaced. */
+  lastUnsureWrite: number;
 }
 
 /** How a cluster takes back commands that one node has not run. */
@@ -48,6 +50,7 @@ export class Link {
   #replicaWait: ReplicaWait | undefined;
   #waiting: { command: Command; asking: boolean }[] = [];
   #isConnecting = false;
+  #lastWrite = 0;
   /** Goes up with each new socket, behind which there may be another server process. */
   epoch = 0;
 
@@ -78,6 +81,7 @@ export class Link {
   #write(session: Session, command: Command): void {
     const replicaWait = this.#replicaWait;
     command.session = session;
+    if (command.isWrite) this.#lastWrite = ++this.#context.writes;
     session.acquire();
     session.client.sendCommand(command.args, command.options.doublesAsText ? DOUBLES_AS_TEXT : REPLY_SHAPE).then(
       (reply) => {
@@ -125,7 +129,8 @@ export class Link {
 
   #adopt(session: Session): void {
     const { pending, limits, sessions, scripts } = this.#context;
-    if (this.epoch++ > 0) this.#context.breaks++;
+    this.epoch++;
+    this.#doubtWrites();
     // The very first socket replaces nothing, so what is asked while it opens need not be asked twice.
     if (this.#context.newestVersion > 0) this.#context.epoch++;
     sessions.add(session);
@@ -134,11 +139,15 @@ export class Link {
     this.#replicaWait = limits.replicas && new ReplicaWait(session, limits.replicas);
     void session.ended.then((reason) => {
       this.#context.epoch++;
-      this.#context.breaks++;
+      if (this.#session === session) this.#doubtWrites();
       sessions.delete(session);
       scripts.clear();
       pending.loseSession(session, reason);
     });
+  }
+
+  #doubtWrites(): void {
+    this.#context.lastUnsureWrite = Math.max(this.#context.lastUnsureWrite, this.#lastWrite);
   }
 
   #couldNotOpen(error: unknown): void {

@@ -122,10 +122,10 @@ export class Journal {
       onWait();
       await sleep(20 + Math.random() * 80);
     }
-    const { breaks } = this.#connection;
+    const mayHaveLostWrites = this.#connection.watchWrites();
     const checked = async (values: Readonly<Record<string, unknown>>): Promise<void> => {
       const isHeld = await send(values);
-      if (this.#connection.breaks !== breaks) throw new InterruptedError();
+      if (mayHaveLostWrites()) throw new InterruptedError();
       if (isHeld) return;
       throw new MigrationError(
         `This process stalled for over ${leaseMs} ms, and another took over the migration. Migrate again`,

@@ -104,10 +104,13 @@ export class Migrator {
       !hasChanges && !needsAudit && before.latestCaller === own.id;
     if (!surveys.every(isSettled) || records.get(UNDOING) !== undefined) {
       let changes: ModelPlan[] | undefined;
+      let previous: Run | undefined;
       result = await despiteInterruptions(() =>
         this.#locked(options, async (run) => {
           ({ surveys, records } = await this.#overview(options.finalize));
           changes ??= plansOf(surveys);
+          run.skip(previous?.skipped ?? []);
+          previous = run;
           await this.#apply(run, { surveys, records }, options.finalize);
           return { changes, skipped: run.skipped };
         }),

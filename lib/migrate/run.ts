@@ -31,6 +31,10 @@ export class Run {
         sortedByKey(documents),
       );
     }
+    this.skip(documents);
+  }
+
+  skip(documents: readonly BadDocument[]): void {
     for (const document of documents) if (!this.#skipped.has(document.key)) this.#skipped.set(document.key, document);
   }
 }

@@ -36,14 +36,8 @@ function onOwnMembers(side: ObjectNode, { _zod: { def, check } }: Check): Check 
   const narrowed = (payload: Payload): Payload => ({ ...payload, value: ownMembers(side, payload.value) });
   const { when } = def;
   const lifted = new z.core.$ZodCheck({ ...def, ...(when && { when: (payload) => when(narrowed(payload)) }) });
-  // Zod does not check a default.
-  lifted._zod.check = (payload) => (holdsFallback(side, payload.value) ? undefined : check(narrowed(payload)));
+  lifted._zod.check = (payload) => check(narrowed(payload));
   return lifted;
-}
-
-function holdsFallback({ fields, fallback }: ObjectNode, value: unknown): boolean {
-  const own = fallback?.();
-  return isPlainObject(own) && isPlainObject(value) && [...fields.keys()].every((name) => own[name] === value[name]);
 }
 
 /** Runs each side's overwrites on that side's fields. Nothing if neither has any. */

@@ -75,7 +75,10 @@ function keepsOthers(before: unknown, after: unknown, parsed: unknown): boolean 
   if (isDeepStrictEqual(after, before)) return isDeepStrictEqual(parsed, before);
   const [olds, news, results] = [before, after, parsed].map(entriesOf);
   if (!olds || !news || !results) return true;
-  return [...news].every(([key, item]) => !olds.has(key) || keepsOthers(olds.get(key), item, results.get(key)));
+  return [...news].every(([key, item]) => {
+    const source = isList(after) ? earlierPlace(olds, news, key) : key;
+    return !olds.has(source) || keepsOthers(olds.get(source), item, results.get(key));
+  });
 }
 
 /** For a value in stored terms, which goes through a schema only if a second run would change nothing. */

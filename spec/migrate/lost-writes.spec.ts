@@ -1,9 +1,10 @@
 // A server that comes back from a snapshot, like a promoted replica, lacks writes that were acknowledged.
+import { setTimeout as sleep } from "node:timers/promises";
 import { HashModel, Migrator } from "redis-zod-om";
 import { expect, it, vi } from "vitest";
 import { walkScript } from "../../lib/engine/plain/walk-script.js";
 import { Run } from "../../lib/migrate/run.js";
-import { database, later, ownServer, scratchFolder } from "../connection/servers.js";
+import { database, later, ownServer, scratchFolder, startCluster } from "../connection/servers.js";
 import { Item, item } from "../plain/support.js";
 import { range } from "../support/database.js";
 
@@ -74,6 +75,49 @@ it("has a rollback say that writes may be lost, and finishes it when asked again
   await expect(new Migrator(db).rollback()).rejects.toThrow("the server may lack some of its work");
   await new Migrator(db).rollback();
   expect(await db.items.getMany(range(COUNT).map((n) => item(n).id))).toEqual(range(COUNT).map(item));
+});
+
+it("reports the documents that it skipped before the connection broke", async () => {
+  const server = await ownServer();
+  const start = (index: object): any =>
+    database({
+      url: server.url,
+      models: { items: new HashModel("item", Item, { index }), others: new HashModel("other", Item, { index }) },
+    });
+  await start({ group: true }).migrate();
+  await server.redis("HSET", "item:bad", "group", "g", "price", "dear");
+  const { reach } = Run.prototype;
+  const cuts = [() => server.redis("CLIENT", "KILL", "TYPE", "normal").then(() => sleep(200))];
+  const spy = vi.spyOn(Run.prototype, "reach").mockImplementation(async function (this: Run, progress) {
+    if (progress.phase === "swap" && progress.model === "others") await cuts.pop()?.();
+    return reach.call(this, progress);
+  });
+  later(() => spy.mockRestore());
+  const { skipped } = await start({ group: true, price: true }).migrate({ skipBadDocuments: true });
+  expect([skipped, cuts]).toMatchObject([[{ key: "item:bad" }], []]);
+});
+
+it("is not put off by a cluster's sockets that close before it, or that took none of its writes", async () => {
+  const nodes = await startCluster();
+  const cut = (chosen: (typeof nodes)[number][]) =>
+    Promise.all(chosen.map((node) => node.redis("CLIENT", "KILL", "TYPE", "normal"))).then(() => sleep(200));
+  let idle: (typeof nodes)[number][] = [];
+  const [step] = migrations as [(typeof migrations)[0]];
+  const db: any = database({
+    url: nodes[0].url,
+    cluster: true,
+    namespace: "shop",
+    hashTag: "namespace",
+    models: { items: new HashModel("item", Item) },
+    migrations: [{ ...step, down: (doc: any) => cut(idle).then(() => step.down(doc)) }],
+  } as never);
+  await db.items.save(item(1));
+  await db.migrate();
+  const sizes = await Promise.all(nodes.map((node) => node.redis("DBSIZE")));
+  idle = nodes.filter((_, at) => sizes[at] === 0);
+  await cut([...nodes]);
+  expect([(await new Migrator(db).rollback()).steps, idle.length]).toEqual([["dearer"], 2]);
+  expect(await db.items.get(item(1).id)).toEqual(item(1));
 });
 
 it("misses no match of a query whose scripts lie on both sides of the loss", async () => {

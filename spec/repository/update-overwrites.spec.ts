@@ -112,6 +112,16 @@ describe.each(KINDS)("the overwrites and refinements of objects in $kind documen
     await expect(host.patch({ "value.url": "nonsense" })).rejects.toThrow(/replace the whole value/);
   });
 
+  it("does not take a member that has only moved for new input, where the overwrite throws on its output", async () => {
+    const inCents = (dollars: number) => toCents(z.number().max(1000).parse(dollars));
+    const { docs, read } = await start(
+      z.array(z.number()).overwrite((all) => all.map(inCents)),
+      [50, 2, 3],
+    );
+    await expect(docs.pull("a", "value", 5000)).rejects.toThrow(/replace the whole value/);
+    expect(await read()).toEqual([5000, 200, 300]);
+  });
+
   it("holds an intersection that contains itself to its sides at every depth", async () => {
     const branches = z.object({ child: z.lazy(() => tree).optional(), kids: z.array(z.lazy(() => tree)).optional() });
     const tree: any = scaled.refine((value) => value.amount > 0, "must be positive").and(branches);
@@ -121,10 +131,12 @@ describe.each(KINDS)("the overwrites and refinements of objects in $kind documen
     await expect(patch({ value: { child: { amount: -1 } } })).rejects.toThrow(/must be positive/);
   });
 
-  it("reads and patches a side that holds its fallback, and gives a side's condition only its fields", async () => {
+  it("reads a side that holds its fallback, takes no update to it, and gives a side's condition only its fields", async () => {
     const isPositive = (value: { amount: number }) => value.amount > 0;
     const caught = await start(amount.refine(isPositive).catch({ amount: 0 }).and(noted), { amount: -1, note: "a" });
-    expect(await caught.patch({ "value.note": "b" })).toEqual({ amount: 0, note: "b" });
+    expect(await caught.read()).toEqual({ amount: 0, note: "a" });
+    expect(await caught.patch({ "value.amount": 2 })).toEqual({ amount: 2, note: "a" });
+    await expect(caught.patch({ "value.amount": 0 })).rejects.toThrow(/Invalid input/);
     const when = ({ value }: { value: unknown }) => amount.strict().safeParse(value).success;
     const { patch } = await start(amount.refine(isPositive, { when }).and(noted), { amount: 1, note: "a" });
     await expect(patch({ "value.amount": -1 })).rejects.toThrow(/Invalid input/);

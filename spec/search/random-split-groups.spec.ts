@@ -15,7 +15,7 @@ const document = fc.record({
   code: fc.stringMatching(/^[abc]{2}$/),
   rank: fc.nat(9),
   town: skewed.map((n) => (n === 2 ? undefined : `Town ${n}`)),
-  size: skewed,
+  size: fc.tuple(skewed, fc.boolean()).map(([n, isSigned]) => (n === 0 && isSigned ? -0 : n)),
 });
 const ORDERS = [
   [],

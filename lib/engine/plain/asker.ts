@@ -48,8 +48,8 @@ export class Asker {
     }
   }
 
-  get breaks(): number {
-    return this.#space.connection.breaks;
+  get epoch(): number {
+    return this.#space.connection.epoch;
   }
 
   commandFor(script: Script, question: object): string[] {

@@ -69,7 +69,7 @@ export function walkQuestion(test: Test, keys: Column, work: number, options: Wa
 export async function walk(asker: Asker, question: object, enough = Number.POSITIVE_INFINITY): Promise<Matches> {
   const checkTime = asker.startClock();
   const cellsById = new Map<string, readonly string[]>();
-  let breaks = asker.breaks;
+  let epoch = asker.epoch;
   for (let cursor: string[] = []; ; checkTime()) {
     const [lines, dropped, next, count] = await asker.ask<[string, string, string, number?]>(
       walkScript,
@@ -77,8 +77,8 @@ export async function walk(asker: Asker, question: object, enough = Number.POSIT
       cursor,
     );
     // A server that has lost writes has put the cursor's clock back.
-    const isCursorVoid = cursor.length > 0 && asker.breaks !== breaks;
-    breaks = asker.breaks;
+    const isCursorVoid = cursor.length > 0 && asker.epoch !== epoch;
+    epoch = asker.epoch;
     if (isCursorVoid) {
       cellsById.clear();
       cursor = [];

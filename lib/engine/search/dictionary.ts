@@ -83,13 +83,15 @@ export class Dictionary {
   async #inSlot(searcher: Searcher, attribute: Attribute, slot: SoughtWord): Promise<string[] | undefined> {
     const word = spellerOf(attribute.field)(slot.word);
     if (!isExpandable(word)) return [shortened(word)];
-    const [mistyped = [], longer] = await Promise.all([
+    const [mistyped, longer] = await Promise.all([
       slot.typos > 0 ? this.#mistyped(searcher, attribute, word, slot.typos) : [],
       slot.isUnfinished
         ? this.#once(["longer", attribute.name, word], () => this.#longer(searcher, attribute, word))
         : [],
     ]);
-    return longer && [word, ...mistyped, ...longer].filter((term) => isCompared(attribute, term));
+    // Either look-up lists the word itself, if the field has it.
+    const unlisted = mistyped && (slot.typos > 0 || slot.isUnfinished) ? [] : [word];
+    return longer && [...unlisted, ...(mistyped ?? []), ...longer].filter((term) => isCompared(attribute, term));
   }
 
   async #longer(searcher: Searcher, attribute: Attribute, word: string): Promise<readonly string[] | undefined> {

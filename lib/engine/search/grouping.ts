@@ -51,6 +51,10 @@ function fromStored({ valueType }: IndexedField, value: unknown): unknown {
   return valueType === "number" ? Number(value) : value;
 }
 
+/** The server makes two groups of 0 and -0. Adding 0 joins them, but is an error on a missing value. */
+const mayHoldMinusZero = ({ kind }: Layout, { valueType }: IndexedField): boolean =>
+  kind === "hash" && valueType === "number";
+
 function columnFor(layout: Layout, { field, bucket, zone }: GroupKey): Column | undefined {
   const attribute = layout.exact.get(field.path) as Attribute;
   const single = (text: string): unknown[] => [fromStored(field, text)];
@@ -66,7 +70,9 @@ function columnFor(layout: Layout, { field, bucket, zone }: GroupKey): Column | 
   // Replies round a fraction to 12 digits, and JSON alters some.
   const isFraction = field.valueType === "number" && !field.integer;
   if (!field.multiple && (attribute.copy === undefined || attribute.copy.startsWith("value"))) {
-    return isFraction ? undefined : { attribute, source: `@${attribute.name}`, read: single };
+    const source = `@${attribute.name}`;
+    const expression = mayHoldMinusZero(layout, field) && !field.optional ? `${source} + 0` : undefined;
+    return isFraction ? undefined : { attribute, source, expression, read: single };
   }
   const names = field.multiple ? field.steps.slice(0, field.steps.indexOf(EACH)) : field.steps;
   if (field.revision !== undefined || !names.every((name) => isPlainName(name as string))) return undefined;
@@ -84,7 +90,8 @@ function columnFor(layout: Layout, { field, bucket, zone }: GroupKey): Column | 
 }
 
 /** Whether the stored values are equal and ordered exactly as the groups are. */
-function isOneGroupEach({ field, bucket, zone }: GroupKey): boolean {
+function isOneGroupEach(layout: Layout, { field, bucket, zone }: GroupKey): boolean {
+  if (field.optional && mayHoldMinusZero(layout, field)) return false;
   if (zone || field.isNatural || field.multiple || !field.caseSensitive || field.valueType === "bigint") return false;
   return bucket ? !field.optional && (bucket === "hour" || bucket === "day") : field.valueType !== "isoDate";
 }
@@ -147,7 +154,7 @@ export function toGroupPipeline(layout: Layout, { keys, measures }: Grouping): G
     return [`@__gap${at}`, `@${name}`];
   });
   for (const [at, { name }] of totalled.entries()) steps.push("APPLY", `exists(@${name})`, "AS", `__has${at}`);
-  const isWhole = wanted.length === keys.length && keys.length > 0 && keys.every(isOneGroupEach);
+  const isWhole = wanted.length === keys.length && keys.length > 0 && keys.every((key) => isOneGroupEach(layout, key));
   const optionalKeys = isWhole ? columnNames.filter((_, at) => keys[at]?.field.optional) : [];
   for (const name of optionalKeys) steps.push("APPLY", `exists(@${name})`, "AS", `${name}___has`);
   steps.push("GROUPBY", String(grouped.length), ...grouped, "REDUCE", "COUNT", "0", "AS", "__documents");
@@ -169,7 +176,7 @@ export function toGroupPipeline(layout: Layout, { keys, measures }: Grouping): G
     if (value) values.set(name, value);
   }
   const [first] = columns;
-  const firstKey = first?.source === `@${first?.attribute.name}` && !first.expression ? first.attribute : undefined;
+  const firstKey = first?.source === `@${first?.attribute.name}` && !keys[0]?.bucket ? first.attribute : undefined;
 
   return {
     attributes,

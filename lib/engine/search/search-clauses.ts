@@ -3,6 +3,7 @@ import { spellerOf } from "../../model/indexed-field.js";
 import type { LeafOf } from "../../query/expression.js";
 import { JOIN_MARK } from "../../text/compounds.js";
 import { shortened } from "../../text/words.js";
+import { anyOf } from "./clauses.js";
 import { amongLongWords, anyTerm, fuzzyClause, isExpandable, spellTerms } from "./text-clauses.js";
 import { type Context, exactly, type Translation, UNDECIDED } from "./translation.js";
 
@@ -28,15 +29,32 @@ export function translateShape(context: Context, { field, shape }: LeafOf<"shape
   return heads ? exactly(context.parameters.tags(heads.name, [shape])) : UNDECIDED;
 }
 
+/** Each way to spell the slots makes the query longer. */
+const MAX_SPELLINGS = 4;
+
 /**
  * It is rough: the server lets one word fill two slots, and counts places across texts. A slot whose words it will not
  * list, since too many start that way, is left out.
  */
-export function translateNear(context: Context, leaf: LeafOf<"near">, { name }: Attribute): Translation {
+export function translateNear(context: Context, leaf: LeafOf<"near">, attribute: Attribute): Translation {
   const lists = context.termsOf(leaf);
   if (!lists) return UNDECIDED;
-  const slots = lists.map((terms) => `(${spellTerms(terms).join("|")})`);
-  if (slots.length < 2) return exactly(slots.length === 0 || `@${name}:${slots[0]}`);
-  const { slop } = leaf;
-  return exactly(`((@${name}:(${slots.join(" ")}))=>{$slop:${slop};$inorder:${leaf.inOrder}})`);
+  if (lists.length < 2) return exactly(!lists[0] || anyTerm(attribute, lists[0]));
+  const options = `{$slop:${leaf.slop};$inorder:${leaf.inOrder}}`;
+  return exactly(anyOf(spellingsOf(leaf, lists).map((terms) => `((@${attribute.name}:(${terms}))=>${options})`)));
+}
+
+/**
+ * A slot must not be a union. Whether the server sees all the places of one depends on how it came to the document,
+ * which could then meet both the clause and its negation, or neither. Beyond a few spellings, only the typed word counts.
+ */
+function spellingsOf({ field, slots }: LeafOf<"near">, lists: readonly (readonly string[])[]): string[] {
+  const choices = lists.map(spellTerms);
+  while (choices.reduce((product, { length }) => product * length, 1) > MAX_SPELLINGS) {
+    const lengths = choices.map(({ length }) => length);
+    const at = lengths.lastIndexOf(Math.max(...lengths));
+    const typed = spellerOf(field)(slots[at]?.word ?? "");
+    choices[at] = spellTerms(lists[at]?.filter((term) => term === typed) ?? []);
+  }
+  return choices.reduce((starts, terms) => starts.flatMap((start) => terms.map((term) => `${start} ${term}`)));
 }
