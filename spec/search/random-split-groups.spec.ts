@@ -17,7 +17,7 @@ const document = fc.record({
   town: skewed.map((n) => (n === 2 ? undefined : `Town ${n}`)),
   size: fc.tuple(skewed, fc.boolean()).map(([n, isSigned]) => (n === 0 && isSigned ? -0 : n)),
 });
-const ORDERS = [
+const ORDERS: [name: string, direction: string][][] = [
   [],
   [["key", "desc"]],
   [["n", "desc"]],
@@ -26,7 +26,7 @@ const ORDERS = [
     ["key", "desc"],
   ],
   [["n", "asc"]],
-] as const;
+];
 
 describe.each(KINDS)("the first groups of $kind documents that lie in several parts", ({ Model }) => {
   it.each(SEEDS)("are the first of all groups, with seed %i", async (seed) => {

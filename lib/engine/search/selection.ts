@@ -19,6 +19,7 @@ import { Declined, unlessDeclined } from "../declined.js";
 import {
   type Abilities,
   type Hits,
+  type Request,
   Revised,
   type Selection,
   type Slice,
