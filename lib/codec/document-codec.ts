@@ -196,15 +196,33 @@ export class DocumentCodec {
     }
   }
 
-  /** Decodes the usual row of a hash at once. Nothing, if it takes `decodeBody` to read the document or to refuse it. */
-  decodeRow(key: string, row: readonly unknown[]): PlainObject | undefined {
+  /** Decodes the rows of usual hashes at once. Nothing, if it takes `decodeBody` to read one or to refuse it. */
+  decodeRows(keys: readonly string[], rows: readonly (readonly unknown[])[]): PlainObject[] | undefined {
     const { root, computed } = this.table;
-    const values = this.secrets || root.check || computed.size > 0 ? undefined : this.format.readRow?.(row);
+    if (this.secrets || root.check || computed.size > 0) return undefined;
+    const documents: PlainObject[] = [];
     try {
-      return values && decodeInOrder(this.#stored, values, { id: key.slice(this.prefix.length) });
-    } catch (error) {
-      if (error instanceof Misfit) return undefined;
-      throw error;
+      for (const row of rows) {
+        const values = this.format.readRow?.(row);
+        if (!values) return undefined;
+        const id = (keys[documents.length] as string).slice(this.prefix.length);
+        documents.push(decodeInOrder(this.#stored, values, { id }));
+      }
+      return documents;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** The same for the texts of JSON documents. */
+  decodeTexts(keys: readonly string[], texts: readonly string[]): PlainObject[] | undefined {
+    if (this.secrets) return undefined;
+    try {
+      const entries = this.format.readTexts?.(texts);
+      if (entries?.some(({ wire }) => hasLookalike(this.table, wire))) return undefined;
+      return entries?.map(({ wire }, at) => this.#toDocument((keys[at] as string).slice(this.prefix.length), wire));
+    } catch {
+      return undefined;
     }
   }
 

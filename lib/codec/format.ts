@@ -24,6 +24,8 @@ export interface Format {
   write(entry: Entry, previous?: Entry): Body;
   /** With `fieldsOnly`, it may leave out the extras. */
   read(body: Body, fieldsOnly?: boolean): Entry;
+  /** `read` with `fieldsOnly`, for many bodies that are one text each. */
+  readTexts?(texts: readonly string[]): Entry[];
   /**
    * The values in a row: the texts of the schema's fields and the managed ones, in order, and then the flags. Nothing,
    * if it takes more than those texts to tell.

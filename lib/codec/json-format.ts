@@ -31,16 +31,27 @@ function write({ wire, extras }: Entry): Body {
   return [withOwn(fields, own)];
 }
 
+const OWN_START = `,${OWN_MEMBER}{`;
+
 /** The text without its last member, if that is the library's own and holds no object. Parsing it would be wasted. */
 function withoutCopies(text: string): string {
-  const start = text.lastIndexOf(OWN_MEMBER);
-  const isLastAndFlat =
-    text[start - 1] === "," && text[start + OWN_MEMBER.length] === "{" && text.indexOf("}", start) === text.length - 2;
-  return isLastAndFlat ? `${text.slice(0, start - 1)}}` : text;
+  const start = text.indexOf(OWN_START);
+  const isLastAndFlat = start > 0 && text.indexOf("}", start) === text.length - 2;
+  return isLastAndFlat ? `${text.slice(0, start)}}` : text;
 }
 
 function read([text]: Body, fieldsOnly = false): Entry {
-  const wire: unknown = JSON.parse(fieldsOnly ? withoutCopies(text as string) : (text as string));
+  return toEntry(JSON.parse(fieldsOnly ? withoutCopies(text as string) : (text as string)));
+}
+
+/** V8 parses an array of like objects a quarter faster than each by itself. */
+function readTexts(texts: readonly string[]): Entry[] {
+  let all = "";
+  for (const text of texts) all += (all && ",") + withoutCopies(text);
+  return (JSON.parse(`[${all}]`) as unknown[]).map(toEntry);
+}
+
+function toEntry(wire: unknown): Entry {
   if (!isPlainObject(wire)) throw expected("object", wire);
   const own = wire[RESERVED];
   if (own === undefined) return { wire: wire as WireObject, extras: NO_EXTRAS };
@@ -69,6 +80,7 @@ export const jsonFormat: Format = {
   whyFieldsLast: "only the fields of a HashModel can",
   write,
   read,
+  readTexts,
   directSource,
   extraSource: (name) => `$.${RESERVED}.${name}`,
   joinTerms: (terms) => [...terms],

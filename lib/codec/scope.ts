@@ -65,20 +65,20 @@ export class Scope {
   holds(key: string, entry: Entry): boolean {
     const codec = this.#codec;
     const readable = ifReadable(() => codec.decodePart(key, entry, this.paths));
-    if (readable) return this.#has(readable);
+    if (readable) return this.has(readable);
     const verdicts = this.#fixed.map((fixed) => {
       const part = salvage(codec, key, entry, fixed.field);
       return part && isMet(fixed, valueIn(part, fixed));
     });
     if (verdicts.includes(false)) return false;
-    return !verdicts.includes(undefined) || this.#has(codec.decodePart(key, entry, this.paths));
+    return !verdicts.includes(undefined) || this.has(codec.decodePart(key, entry, this.paths));
   }
 
   /** The document, or null if it is outside. The faults of one that is outside stay hidden too. */
   decodeBody(key: string, body: Body): PlainObject | null {
     try {
       const document = this.#codec.decodeBody(key, body);
-      return this.#has(document) ? document : null;
+      return this.has(document) ? document : null;
     } catch (error) {
       if (isUnreadable(error) && !this.holds(key, this.#codec.parse(key, body))) return null;
       throw error;
@@ -125,7 +125,7 @@ export class Scope {
     );
   }
 
-  #has(document: PlainObject): boolean {
+  has(document: PlainObject): boolean {
     return this.#fixed.every((fixed) => isMet(fixed, valueIn(document, fixed)));
   }
 }

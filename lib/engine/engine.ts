@@ -5,7 +5,8 @@ import type { PlainObject } from "../model/node.js";
 import type { Expression, Leaf } from "../query/expression.js";
 import type { Position } from "../query/order.js";
 import type { Grouping, GroupRefinements, NearestOptions, QueryState } from "../query/state.js";
-import type { Packed, ReadCommand } from "../storage/read-each.js";
+import type { Packed } from "../storage/packing.js";
+import type { ReadCommand } from "../storage/read-each.js";
 import type { Indexes } from "./indexes.js";
 import type { Upkeep } from "./upkeep.js";
 

@@ -6,8 +6,10 @@ import { commandChannel } from "../connection/diagnostics.js";
 import type { PlainObject } from "../model/node.js";
 import { inBatches } from "./batches.js";
 import { mayBeRounded, readExactJson } from "./exact-floats.js";
-import { ReadBatch, type Waiter } from "./read-batch.js";
-import { MERGED_READS, type Packed, type ReadCommand, readEach, unpackReplies } from "./read-each.js";
+import { Pacer } from "./pacer.js";
+import { type Packed, unpackReplies } from "./packing.js";
+import { ReadBatch } from "./read-batch.js";
+import { MERGED_READS, type ReadCommand, readEach } from "./read-each.js";
 import type { Reading, Storage } from "./storage.js";
 
 export interface PageReading {
@@ -19,6 +21,9 @@ export interface PageReading {
 
 type Outcome = Body | null | Error;
 
+/** Gives what was read for the key at a place, or throws what went wrong with that key. */
+type ResultAt<Result> = (at: number) => Result | null;
+
 /** Reads the documents of one model by key, with few commands for many keys. */
 export class Reader {
   readonly #connection: Connection;
@@ -26,12 +31,13 @@ export class Reader {
   readonly #storage: Storage;
   /** All that a document is made from, which in a hash leaves out the names and the search copies. */
   readonly #fields: Reading;
-  readonly #decoder: Pick<Scope, "decodeBody">;
+  readonly #scope: Scope | undefined;
+  readonly #pacer = new Pacer();
   #batch: ReadBatch | undefined;
 
   /** With `scope`, `document` and `documents` give null for one outside it. Entries and bodies come as they are. */
   constructor(connection: Connection, codec: DocumentCodec, storage: Storage, scope?: Scope) {
-    this.#decoder = scope ?? codec;
+    this.#scope = scope;
     this.#connection = connection;
     this.#codec = codec;
     this.#storage = storage;
@@ -47,12 +53,8 @@ export class Reader {
       unpack: async (keys, packed) => {
         const replies = keys.length > 0 ? unpackReplies(packed) : [];
         if (replies.length < keys.length) return undefined;
-        if (reading.givesRows) {
-          const documents = replies.map((row, at) =>
-            row ? codec.decodeRow(keys[at] as string, row as unknown[]) : undefined,
-          );
-          if (documents.every((document) => document !== undefined)) return { documents, entries: [] };
-        }
+        const documents = this.#decodeUsual(reading, keys, replies);
+        if (documents) return { documents, entries: [] };
         let bodies = replies.map((reply) => this.#toBody(reading, reply));
         if (reading.holdsArrays && bodies.includes(undefined)) {
           // A document that has changed since the search may no longer belong on the page.
@@ -83,7 +85,7 @@ export class Reader {
   }
 
   documents(keys: readonly string[]): Promise<(PlainObject | null)[]> {
-    return this.#readAll(keys, this.#fields, (key, body) => this.#decoder.decodeBody(key, body));
+    return inMergedBatches(keys, (batch) => this.#readDocuments(batch));
   }
 
   /** Makes a reader of the entries at some keys: of the given paths and search copies, or else whole. */
@@ -100,29 +102,38 @@ export class Reader {
     return this.#readAll(keys, this.#storage.whole, (_, body) => body);
   }
 
-  async #readAll<Result>(
+  #readAll<Result>(
     keys: readonly string[],
     reading: Reading,
     convert: (key: string, body: Body) => Result,
   ): Promise<(Result | null)[]> {
-    const results: (Result | null)[] = [];
-    for (const window of inBatches(keys, MERGED_READS * 100)) {
-      const batches = [...inBatches(window, MERGED_READS)].map(async (batch) =>
-        (await this.#read(batch, reading)).map((outcome, index) => {
-          if (outcome instanceof Error) throw outcome;
-          return outcome && convert(batch[index] as string, outcome);
-        }),
-      );
-      for (const batch of await Promise.all(batches)) results.push(...batch);
-    }
-    return results;
+    return inMergedBatches(keys, async (batch) => converting(batch, await this.#read(batch, reading), convert));
   }
 
-  async #read(keys: readonly string[], wanted: Reading): Promise<Outcome[]> {
+  async #readDocuments(keys: readonly string[], isPaced = false): Promise<ResultAt<PlainObject>> {
+    const scope = this.#scope;
     // Asked by itself, a missing key should not cost a second round trip.
-    const isAlone = keys.length === 1 || this.#connection.isCluster;
-    const reading = isAlone && wanted === this.#fields ? this.#storage.whole : wanted;
+    const reading = keys.length === 1 || this.#connection.isCluster ? this.#storage.whole : this.#fields;
     const replies = await readEach(this.#connection, keys, reading.command);
+    const pause = isPaced && this.#pacer.next();
+    if (pause) await this.#connection.holding(() => pause);
+    const usual = this.#decodeUsual(reading, keys, replies);
+    if (usual) return (at) => (scope?.has(usual[at] as PlainObject) === false ? null : (usual[at] as PlainObject));
+    const outcomes = await this.#toOutcomes(keys, reading, replies);
+    return converting(keys, outcomes, (key, body) => (scope ?? this.#codec).decodeBody(key, body));
+  }
+
+  #decodeUsual(reading: Reading, keys: readonly string[], replies: readonly unknown[]): PlainObject[] | undefined {
+    const isDoubtful = (reply: unknown): boolean => typeof reply === "string" && this.#mayBeRounded(reply);
+    return reading.holdsArrays && replies.some(isDoubtful) ? undefined : reading.decodeAll?.(keys, replies);
+  }
+
+  async #read(keys: readonly string[], reading: Reading): Promise<Outcome[]> {
+    return this.#toOutcomes(keys, reading, await readEach(this.#connection, keys, reading.command));
+  }
+
+  /** Reads again what a reply does not settle. */
+  async #toOutcomes(keys: readonly string[], reading: Reading, replies: readonly unknown[]): Promise<Outcome[]> {
     const outcomes = replies.map((reply) => (reply instanceof Error ? reply : this.#toBody(reading, reply)));
     if (!outcomes.includes(undefined)) return outcomes as Outcome[];
     const unsettled = keys.filter((_, index) => outcomes[index] === undefined);
@@ -136,8 +147,11 @@ export class Reader {
   #toBody(reading: Reading, reply: unknown): Body | null | undefined {
     const body = reading.toBody(reply);
     if (!body || !reading.holdsArrays) return body;
-    const isDoubtful = mayBeRounded(this.#connection, reply as string, this.#codec.format.hasExtras);
-    return isDoubtful && reading.holdsArrays(body) ? undefined : body;
+    return this.#mayBeRounded(reply as string) && reading.holdsArrays(body) ? undefined : body;
+  }
+
+  #mayBeRounded(text: string): boolean {
+    return mayBeRounded(this.#connection, text, this.#codec.format.hasExtras);
   }
 
   #readExact(key: string): Promise<Outcome> {
@@ -151,21 +165,41 @@ export class Reader {
     const batch = this.#batch;
     if (!batch) return;
     this.#batch = undefined;
-    const { keys, waiters } = batch;
-    const settle = (outcomes: readonly Outcome[]): void => {
-      batch.finish(outcomes[0]);
-      for (let index = 0; index < keys.length; index++)
-        this.#settle(waiters[index] as Waiter, keys[index] as string, outcomes[index] as Outcome);
-    };
-    this.#read(keys, this.#fields).then(settle, (error) => settle(keys.map(() => error)));
+    const { keys } = batch;
+    this.#readDocuments(keys, keys.length === MERGED_READS).then(
+      (documentAt) => batch.settle(documentAt),
+      (error) =>
+        batch.settle(() => {
+          throw error;
+        }),
+    );
   };
+}
 
-  #settle({ resolve, reject }: Waiter, key: string, outcome: Outcome): void {
-    try {
-      if (outcome instanceof Error) throw outcome;
-      resolve(outcome && this.#decoder.decodeBody(key, outcome));
-    } catch (error) {
-      reject(error);
-    }
+function converting<Result>(
+  keys: readonly string[],
+  outcomes: readonly Outcome[],
+  convert: (key: string, body: Body) => Result | null,
+): ResultAt<Result> {
+  return (at) => {
+    const outcome = outcomes[at] as Outcome;
+    if (outcome instanceof Error) throw outcome;
+    return outcome && convert(keys[at] as string, outcome);
+  };
+}
+
+/** Reads many keys, with a bounded number of batches under way. Each is decoded as soon as it has come. */
+async function inMergedBatches<Result>(
+  keys: readonly string[],
+  read: (batch: readonly string[]) => Promise<ResultAt<Result>>,
+): Promise<(Result | null)[]> {
+  const results: (Result | null)[] = [];
+  for (const window of inBatches(keys, MERGED_READS * 100)) {
+    const batches = [...inBatches(window, MERGED_READS)].map(async (batch) => {
+      const resultAt = await read(batch);
+      return batch.map((_, at) => resultAt(at));
+    });
+    for (const batch of await Promise.all(batches)) results.push(...batch);
   }
+  return results;
 }

@@ -17,8 +17,8 @@ export interface Reading {
   readonly command: ReadCommand;
   /** Null if there is no document, and nothing if only a whole read can tell. */
   toBody(reply: unknown): Body | null | undefined;
-  /** Its replies are rows, as `decodeRow` takes them. */
-  readonly givesRows?: boolean;
+  /** The quick way from replies to their documents. Nothing, if one is missing or unusual, and needs `toBody`. */
+  decodeAll?(keys: readonly string[], replies: readonly unknown[]): PlainObject[] | undefined;
   /** Whether a body may have an array in it, whose floats the server can print short. */
   readonly holdsArrays?: (body: Body) => boolean;
 }
@@ -72,14 +72,19 @@ const hashStorage: Storage = {
   other: { redisType: JSON_TYPE, reason: "is JSON, but the model is a HashModel" },
   hasFields: true,
   whole: { command: ["HGETALL"], toBody: (reply) => ((reply as Body).length > 0 ? (reply as Body) : null) },
-  fields({ format, table: { root, managed, encrypted, hashedIds } }) {
+  fields(codec) {
+    const { format } = codec;
+    const { root, managed, encrypted, hashedIds } = codec.table;
     if (root.rest || !format.hasExtras) return hashStorage.whole;
     const id = format.extraSource("id");
     // Each name costs the server time, so the note on a string that only looks encrypted is not asked for at first.
     const needsNote = (name: string, value: string): boolean =>
       looksSealed(value) && !encrypted.has(name) && name !== id;
     const names = [...root.fields.keys(), ...managed.keys(), RESERVED, ...(hashedIds ? [id] : [])];
-    return { ...hashFields(names, needsNote), givesRows: true };
+    return {
+      ...hashFields(names, needsNote),
+      decodeAll: (keys, replies) => (replies.every(Array.isArray) ? codec.decodeRows(keys, replies) : undefined),
+    };
   },
   parts({ layout, format, table }, parts, copies = []) {
     const own = [
@@ -117,12 +122,24 @@ function assemble(reply: string): string {
 
 const holdsArrays = ([text]: Body): boolean => /\[-?\d/.test(text as string);
 
+/** Texts that are parsed together are first joined, and a string has a limit. */
+const MAX_JOINED_LENGTH = 2 ** 20;
+
+function areShortTexts(replies: readonly unknown[]): replies is readonly string[] {
+  let length = 0;
+  for (const reply of replies) length += typeof reply === "string" ? reply.length : Number.POSITIVE_INFINITY;
+  return length <= MAX_JOINED_LENGTH;
+}
+
 const jsonStorage: Storage = {
   redisType: JSON_TYPE,
   other: { redisType: HASH_TYPE, reason: "is a hash, but the model is a JsonModel" },
   hasFields: false,
   whole: { command: ["JSON.GET"], toBody: (reply) => (reply === null ? null : [reply as string]), holdsArrays },
-  fields: () => jsonStorage.whole,
+  fields: (codec) => ({
+    ...jsonStorage.whole,
+    decodeAll: (keys, replies) => (areShortTexts(replies) ? codec.decodeTexts(keys, replies) : undefined),
+  }),
   parts({ layout }, parts, copies = []) {
     if (!parts.flat().every(isPlainName)) return jsonStorage.whole;
     // With two paths or more, the reply names each one.

@@ -1,5 +1,6 @@
 import { compareText } from "../../query/compare.js";
-import type { Packed, ReadCommand } from "../../storage/read-each.js";
+import type { Packed } from "../../storage/packing.js";
+import type { ReadCommand } from "../../storage/read-each.js";
 import { unlessDeclined } from "../declined.js";
 import type { Limits } from "../engine.js";
 import { type Asker, linesOf } from "./asker.js";

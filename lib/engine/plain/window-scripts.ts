@@ -1,5 +1,5 @@
 import type { Script } from "../../connection/script.js";
-import { READ_EACH } from "../../storage/read-each.js";
+import { READ_EACH } from "../../storage/packing.js";
 import { queryScript } from "./query-script.js";
 import { TESTS } from "./test-lua.js";
 

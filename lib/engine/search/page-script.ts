@@ -1,5 +1,5 @@
 import { Script } from "../../connection/script.js";
-import { type Packed, READ_EACH } from "../../storage/read-each.js";
+import { detached, type Packed, READ_EACH } from "../../storage/packing.js";
 import { type Found, readHits } from "./replies.js";
 
 /**
@@ -22,7 +22,7 @@ const FIRST_WARNING_VERSION = 0x080000;
 export const pageScript: Script = new Script(
   `${READ_EACH}
 local function with_documents(reply, keys)
-  return { reply, cjson.encode(keys), read_each(keys, unpack(ARGV, 2, ARGV[1] + 1)) }
+  return { reply, table.concat(keys, '\\0'), #keys, read_each(keys, unpack(ARGV, 2, ARGV[1] + 1)) }
 end
 if (redis.REDIS_VERSION_NUM or 0) < ${FIRST_WARNING_VERSION} then
   local keys = redis.pcall(unpack(ARGV, ARGV[1] + 2))
@@ -53,12 +53,9 @@ return with_documents(reply, keys)
   { readOnly: true },
 );
 
-export function readPage([reply, keysText, documents]: unknown[]): Found {
-  const keys: unknown = JSON.parse(keysText as string);
-  // Lua cannot tell an empty array from an empty object.
-  return {
-    total: readHits(reply as unknown[]).total,
-    keys: Array.isArray(keys) ? keys : [],
-    packed: documents as Packed,
-  };
+/** Nothing, if another program has made a key with NUL in it. */
+export function readPage([reply, joinedKeys, keyCount, documents]: unknown[]): Found | undefined {
+  const keys = keyCount === 0 ? [] : (joinedKeys as string).split("\0").map(detached);
+  if (keys.length !== keyCount) return undefined;
+  return { total: readHits(reply as unknown[]).total, keys, packed: documents as Packed };
 }

@@ -1,6 +1,6 @@
 import { toMap } from "../../connection/replies.js";
 import { IncompleteResultError } from "../../errors.js";
-import type { Packed } from "../../storage/read-each.js";
+import type { Packed } from "../../storage/packing.js";
 
 export interface Found {
   readonly total: number;

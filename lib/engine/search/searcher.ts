@@ -92,7 +92,8 @@ export class Searcher implements Demands {
       const { sender } = this.#index;
       const command = ["FT.SEARCH", index, ...args];
       const page = read && (await sender.inScript(pageScript, read, command, this.timeoutMs).catch(unlessDenied));
-      if (page) return readPage(page);
+      const found = page && readPage(page);
+      if (found) return found;
       // Sorting loads the field, unless the live index happens to hold it.
       const reply = options.includes("SORTBY")
         ? sender.whole(command, this.timeoutMs)
