@@ -111,6 +111,17 @@ describe.each([await serve("hash"), await serve("json")])("on 135,233 cities as 
     await expect(checked.count()).rejects.toThrow("135233 candidates");
   });
 
+  it("asks Stack 7.4 how far a prefix expands without profiling its matches", async () => {
+    const isStack = /^redis_version:7\./m.test(await server.redis("INFO", "server"));
+    await server.redis("CONFIG", "SET", "slowlog-log-slower-than", "0");
+    await server.redis("SLOWLOG", "RESET");
+    await cities.find((c) => c.name.matchesPrefix("s")).count();
+    const sent: string[][] = (await server.redis("SLOWLOG", "GET", "100")).map((entry: unknown[]) => entry[3]);
+    const [profile] = sent.filter(([name]) => name === "FT.PROFILE");
+    const [[total]] = await server.redis(...profile!);
+    expect(total === 0).toBe(isStack);
+  });
+
   it("filters groups on the server", async () => {
     const names = cities
       .find()

@@ -9,6 +9,13 @@ import type { Compiled } from "./syntax.js";
 /** No pattern that goes to the server is shorter. */
 const SHORTEST_PATTERN = 2;
 
+/**
+ * Stack 7.4 takes over ten times as long to profile a match as to find it. Held to a key that no document has, it still
+ * shows the expansion. Later servers are quick, and may leave out the parts of a search that cannot match.
+ */
+const NO_DOCUMENT = ["none"];
+const FIRST_QUICK_PROFILE_VERSION = 0x080000;
+
 /** The connections whose user may not read the settings. Asking again would only fill the server's ACL log. */
 const denied = new WeakSet<Connection>();
 
@@ -23,7 +30,8 @@ export async function expansionOf(
   pattern: Compiled,
 ): Promise<readonly string[] | undefined> {
   const expand = async (compiled: Compiled): Promise<Expansion> => {
-    const search = searcher.searchArguments(compiled, ["NOCONTENT", "LIMIT", "0", "0"]);
+    const keys = connection.newestVersion < FIRST_QUICK_PROFILE_VERSION ? NO_DOCUMENT : undefined;
+    const search = searcher.searchArguments({ ...compiled, keys }, ["NOCONTENT", "LIMIT", "0", "0"]);
     return readExpansion(await searcher.send((index) => ["FT.PROFILE", index, "SEARCH", "QUERY", ...search]));
   };
   const expandOwn = (syntax: string): Promise<Expansion> => {
