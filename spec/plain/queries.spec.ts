@@ -56,10 +56,10 @@ describe("the work of one script", () => {
 
   it("counts the conditions that it tests, within a batch of documents too", async () => {
     const { docs } = await filled(range(200).map((n) => ({ shelf: n, place: n })));
-    const pairs = (c: any) => range(1000).map((n) => and(c.shelf.eq(n + 190), c.place.eq(n + 190)));
+    const pairs = (c: any) => range(600).map((n) => and(c.shelf.eq(n + 190), c.place.eq(n + 190)));
     const { result, trips } = await watch(() => docs.find((c) => not(or(...pairs(c)))).count());
     expect(result).toBe(190);
-    expect(trips).toBeGreaterThan(5);
+    expect(trips).toBeGreaterThan(4);
   });
 
   it("counts the letters that it compares for near misses", async () => {
@@ -76,10 +76,10 @@ describe("the work of one script", () => {
   });
 
   it("does not grow with the square of the number of alternatives", async () => {
-    const { docs } = await filled(range(3000).map((n) => ({ shelf: n % 7, place: n })));
-    const query = docs.find((c) => or(...range(3000).map((n) => and(c.shelf.eq(n % 2), c.place.eq(n)))));
+    const { docs } = await filled(range(600).map((n) => ({ shelf: n % 7, place: n })));
+    const query = docs.find((c) => or(...range(600).map((n) => and(c.shelf.eq(n % 2), c.place.eq(n)))));
     const { result, trips } = await watch(() => query.count());
-    expect(result).toBe(range(3000).filter((n) => n % 7 === n % 2).length);
+    expect(result).toBe(range(600).filter((n) => n % 7 === n % 2).length);
     expect(trips).toBeLessThan(5);
   });
 });

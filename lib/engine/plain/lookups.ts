@@ -75,3 +75,17 @@ export function lookupsOf(test: Test): Lookup[] {
   if (test.kind === "lookup") return [test];
   return test.kind === "not" ? lookupsOf(test.operand) : test.operands.flatMap(lookupsOf);
 }
+
+/** About how many characters of a condition one script may be sent. It holds the server while it takes them in. */
+export const MAX_SENT = 200_000;
+/** What a look-up and a span take beside their texts. */
+const [LOOKUP_LENGTH, SPAN_LENGTH] = [100, 30];
+
+export function isLong(test: Test): boolean {
+  let length = 0;
+  for (const { stem, spans } of lookupsOf(test)) {
+    length += LOOKUP_LENGTH + stem.length;
+    for (const [from, before] of spans) length += SPAN_LENGTH + from.length + before.length;
+  }
+  return length > MAX_SENT;
+}

@@ -5,7 +5,8 @@ import type { Limits } from "../engine.js";
 import { type Asker, linesOf } from "./asker.js";
 import { END, NULL, VALUE } from "./cells.js";
 import type { Column } from "./columns.js";
-import { ALWAYS } from "./lookups.js";
+import { firstMatchesOfLong, walkLong } from "./long-walk.js";
+import { ALWAYS, isLong } from "./lookups.js";
 import type { Program } from "./program.js";
 import { after as afterRow, type Order, type OrderedBy, orderOf } from "./stretches.js";
 import { type Matches, toScriptTest, type WalkOptions, walk, walkQuestion } from "./walk.js";
@@ -59,6 +60,7 @@ export class Pager {
   }
 
   matches(options: WalkOptions = {}, test = this.#program.test): Promise<Matches> {
+    if (isLong(test)) return walkLong(this.#asker, test, this.#keys, this.#limits.costlyRows, options);
     return walk(this.#asker, walkQuestion(test, this.#keys, this.#limits.costlyRows, options), options.enough);
   }
 
@@ -83,22 +85,27 @@ export class Pager {
       .catch(unlessDeclined);
     if (!reply) return undefined;
     const [members, total, packed] = reply;
-    const rows = this.#toRows(order, members);
+    const rows = this.#toRows(order, linesOf(members));
     return { rows, total, packed, isAll: rows.length === total };
   }
 
   async #firstMatches({ offset, limit, needsTotal, after }: Wanted): Promise<Rows | undefined> {
-    const { sort, test } = this.#program;
+    const { sort } = this.#program;
     if (needsTotal || sort.length > 1 || offset + limit > this.#limits.window) return undefined;
     const order = orderOf(ALWAYS, sort[0] ?? { column: this.#keys, descending: false }) as Order;
-    const question = {
-      ...windowQuestion(this.#from(order, after), 0, offset + limit),
-      ...toScriptTest(test, this.#keys),
-      work: this.#limits.costlyRows,
-    };
-    const reply = await this.#asker.ask<[string]>(firstMatchesScript, question).catch(unlessDeclined);
-    const rows = reply && this.#toRows(order, reply[0]).slice(offset);
+    const members = await this.#firstMembers(this.#from(order, after), offset + limit);
+    const rows = members && this.#toRows(order, members).slice(offset);
     return rows && { rows, isAll: offset === 0 && !after && rows.length < limit };
+  }
+
+  async #firstMembers(order: Order, wanted: number): Promise<string[] | undefined> {
+    const { test } = this.#program;
+    const work = this.#limits.costlyRows;
+    const window = windowQuestion(order, 0, wanted);
+    if (isLong(test)) return firstMatchesOfLong(this.#asker, test, window, wanted, work);
+    const question = { ...window, ...toScriptTest(test, this.#keys), work };
+    const reply = await this.#asker.ask<[string]>(firstMatchesScript, question).catch(unlessDeclined);
+    return reply && linesOf(reply[0]);
   }
 
   async #sortedHere({ offset, limit, after }: Wanted): Promise<Rows> {
@@ -122,9 +129,9 @@ export class Pager {
     return after ? afterRow(order, after.cells[0] ?? VALUE + after.id, after.id) : order;
   }
 
-  #toRows({ stem, sortCell }: Order, members: string): Row[] {
+  #toRows({ stem, sortCell }: Order, members: readonly string[]): Row[] {
     const isSorted = this.#program.sort.length > 0;
-    return linesOf(members).map((member) => {
+    return members.map((member) => {
       const end = member.lastIndexOf(END);
       return { id: member.slice(end + 1), cells: isSorted ? [sortCell ?? member.slice(stem.length, end)] : [] };
     });

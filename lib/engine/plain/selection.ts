@@ -8,7 +8,7 @@ import type { Abilities, Hits, Request, Selection, Slice, SliceSink, Window } fr
 import type { Asker } from "./asker.js";
 import { BEFORE_ENTRY, escaped, fromCell, toCell, unescaped } from "./cells.js";
 import type { Column } from "./columns.js";
-import { lookupsOf } from "./lookups.js";
+import { isLong, lookupsOf } from "./lookups.js";
 import type { Pager, Row } from "./pager.js";
 import type { Program } from "./program.js";
 import { confirmScript } from "./query-script.js";
@@ -139,7 +139,7 @@ export class PlainSelection implements Selection {
       ? "which lie in order"
       : together
         ? "which lie together"
-        : "testing each document of the rarest";
+        : `testing each document of the rarest${isLong(test) ? " in the client, since the condition is long" : ""}`;
     return { searches: [`${entries}, ${way}`], server: "" };
   }
 

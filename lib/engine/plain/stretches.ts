@@ -4,7 +4,7 @@ import { compareText } from "../../query/compare.js";
 import { orderedAs } from "../../query/order.js";
 import { END, fromCell, NULL, toCell } from "./cells.js";
 import type { Column, Compound } from "./columns.js";
-import { allOf, isAlways, type Lookup, operandsOf, type Test } from "./lookups.js";
+import { allOf, isAlways, isLong, type Lookup, operandsOf, type Test } from "./lookups.js";
 import { isOneCell, NULLS, only, overlapOf, type Span, VALUES } from "./spans.js";
 
 /** Each span costs a script a few commands. */
@@ -43,7 +43,7 @@ const isOneValue = ({ spans }: Lookup): boolean => spans.length === 1 && isOneCe
 
 /** Whether its entries are those of the matches, one each. */
 function isCountable(test: Test): test is Lookup {
-  if (test.kind !== "lookup" || test.pieces || test.spans.length > MAX_SPANS) return false;
+  if (test.kind !== "lookup" || test.pieces || test.spans.length > MAX_SPANS || isLong(test)) return false;
   return test.cells !== "many" || test.spans.length === 0 || isOneValue(test);
 }
 

@@ -9,9 +9,6 @@ const LOCALE_PROBES = [
 ].sort(compareText);
 const toLua = (text: string): string => `'${Array.from(Buffer.from(text), (byte) => `\\${byte}`).join("")}'`;
 
-/** Of each offset into the packed ends of a look-up's spans. */
-export const OFFSET_DIGITS = 9;
-
 /**
  * `passes(node, row)` tests a row, and `cheapest(node)` picks look-ups that hold every match. The first holds all.
  * Tests use up `work`, of which a small row with one look-up takes 1.
@@ -19,20 +16,6 @@ export const OFFSET_DIGITS = 9;
 export const TESTS: string = String.raw`
 local lookups, find, sub, byte = asked.lookups, string.find, string.sub, string.byte
 local work = asked.work
-
--- Each script of a query reads its question again, and one long text is much quicker to read than many short ones.
-local function unpacked(text, offsets, size)
-  local function offset_of(at) return tonumber(sub(offsets, at * ${OFFSET_DIGITS} + 1, (at + 1) * ${OFFSET_DIGITS})) end
-  return setmetatable({}, { __index = function(ends, at)
-    if at > size then return nil end
-    work = work - 0.2
-    ends[at] = sub(text, offset_of(at - 1) + 1, offset_of(at))
-    return ends[at]
-  end })
-end
-for _, lookup in ipairs(lookups) do
-  if lookup.offsets then lookup.ends = unpacked(lookup.ends, lookup.offsets, lookup.size) end
-end
 
 -- Lua compares texts by the server's locale, and the index by their bytes.
 local function is_before(a, b) return a < b end
@@ -60,8 +43,8 @@ local function has_pieces(pieces, text, first, last)
 end
 
 -- The ends of the spans are in order, so a text is in one if an odd number of them is not after it.
-local function is_in_spans(ends, size, text)
-  local low, high = 0, size
+local function is_in_spans(ends, text)
+  local low, high = 0, #ends
   while low < high do
     local middle = math.ceil((low + high) / 2)
     if is_before(text, ends[middle]) then high = middle - 1 else low = middle end
@@ -83,7 +66,7 @@ local function has_entry(lookup, row)
     if not stem_end then return false end
     work = work - 0.3
     last = (find(row, '\1', stem_end, true) or #row + 1) - 1
-    if is_in_spans(lookup.ends, lookup.size, sub(row, stem_end + 1, last))
+    if is_in_spans(lookup.ends, sub(row, stem_end + 1, last))
       and (not lookup.pieces or has_pieces(lookup.pieces, row, stem_end + 1, last - 1)) then return true end
   end
 end
@@ -103,15 +86,13 @@ local function is_match(id, row, test)
   return row and passes(test, row) and (not has_expired or has_document(index, id))
 end
 
-local everything, counts_left = redis.call('HLEN', index.rows), 10000
+local everything = redis.call('HLEN', index.rows)
 local function cheapest(node)
   local least, chosen = everything, { 1 }
   if type(node) == 'number' then
     local stem, ends = lookups[node].stem, lookups[node].ends
-    local size = lookups[node].size / 2
-    if size > counts_left then return size, { node } end
-    counts_left = counts_left - size
-    for at = 1, lookups[node].size, 2 do size = size + count(stem .. ends[at], stem .. ends[at + 1]) end
+    local size = #ends / 2
+    for at = 1, #ends, 2 do size = size + count(stem .. ends[at], stem .. ends[at + 1]) end
     return size, { node }
   elseif node.any then
     least, chosen = 0, {}

@@ -4,14 +4,10 @@ import type { Column } from "./columns.js";
 import { isAlways, type Lookup, type Test } from "./lookups.js";
 import { pastAll } from "./spans.js";
 import { wholeColumn } from "./stretches.js";
-import { OFFSET_DIGITS } from "./test-lua.js";
 import { walkScript } from "./walk-script.js";
 
 /** Up to this many starts of entries are quicker to seek in a row than to compare with each entry. */
 const MAX_STARTS = 8;
-
-/** More spans than this are sent as one text. */
-const MAX_LISTED = 32;
 
 /** A test in the form that the scripts read. */
 export function toScriptTest(test: Test, keys: Column): { test: unknown; lookups: object[] } {
@@ -31,17 +27,10 @@ function toScriptLookup({ stem, spans, pieces }: Lookup): object {
   return {
     stem,
     inRow,
-    size: spans.length * 2,
-    ...(spans.length > MAX_LISTED ? packed(spans.flat()) : { ends: spans.flat() }),
+    ends: spans.flat(),
     pieces,
     starts: areStarts ? spans.map(([from]) => inRow + from) : undefined,
   };
-}
-
-function packed(ends: readonly string[]): { ends: string; offsets: string } {
-  const offsets = [0];
-  for (const end of ends) offsets.push((offsets.at(-1) as number) + Buffer.byteLength(end));
-  return { ends: ends.join(""), offsets: offsets.map((at) => String(at).padStart(OFFSET_DIGITS, "0")).join("") };
 }
 
 export interface WalkOptions {

@@ -4,7 +4,7 @@ import { queryScript } from "./query-script.js";
 import { TESTS } from "./test-lua.js";
 
 /** `cut(offset, limit)` gives members of `asked.stretches` by their ranks, and `total` is how many there are. */
-const STRETCHES = String.raw`
+export const STRETCHES: string = String.raw`
 local function rank_of(text) return redis.call('ZLEXCOUNT', index.entries, '-', '(' .. text) end
 local function by_rank(first, size) return redis.call('ZRANGE', index.entries, first, first + size - 1) end
 local function append(list, items, first, last)
