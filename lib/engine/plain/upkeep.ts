@@ -9,6 +9,7 @@ import { type Columns, TAG_LENGTH } from "./columns.js";
 import { indexKeysOf } from "./index-keys.js";
 import { ROWS, UPKEEP } from "./row-lua.js";
 import { type RowMaker, STALE } from "./rows.js";
+import { startingWith } from "./spans.js";
 
 const ROWS_AT_ONCE = 1000;
 
@@ -23,23 +24,24 @@ return found`,
 );
 
 /**
- * KEYS: the rows. ARGV: the prefix, a cursor, and the time for a user who may not ask the server. Gives the next cursor,
- * and the ids of rows that have no document, each with whether its deadline has passed.
+ * KEYS: the entries and the rows. ARGV: the prefix, two bounds in the column of keys, and the time for a user who may not
+ * ask the server. Gives the last member if there may be more, and the ids that have no document, each with whether its
+ * deadline has passed. A cursor of HSCAN would mean nothing after a restart, a failover or a move of the slot.
  */
 const orphansScript = new Script(
   `${ROWS}
-local index, orphans = { prefix = ARGV[1], rows = KEYS[1] }, {}
+local index, orphans = { prefix = ARGV[1], rows = KEYS[2] }, {}
 local time = redis.pcall('TIME')
-local now = time[1] and time[1] * 1000 + time[2] / 1000 or tonumber(ARGV[3])
-local cursor, fields = unpack(redis.call('HSCAN', KEYS[1], ARGV[2], 'COUNT', ${ROWS_AT_ONCE}))
-for at = 1, #fields, 2 do
-  local id = fields[at]
-  if id ~= '' and not has_document(index, id) then
-    local deadline = string.match(fields[at + 1], '\\1~(%d+)')
+local now = time[1] and time[1] * 1000 + time[2] / 1000 or tonumber(ARGV[4])
+local members = redis.call('ZRANGEBYLEX', KEYS[1], '(' .. ARGV[2], '(' .. ARGV[3], 'LIMIT', 0, ${ROWS_AT_ONCE})
+for _, member in ipairs(members) do
+  local id = id_in(member)
+  if not has_document(index, id) then
+    local deadline = string.match(redis.call('HGET', index.rows, id) or '', '\\1~(%d+)')
     orphans[#orphans + 1] = { id, deadline and tonumber(deadline) <= now and 1 or 0 }
   end
 end
-return { cursor, orphans }`,
+return { members[${ROWS_AT_ONCE}] or '', orphans }`,
   { readOnly: true },
 );
 
@@ -105,14 +107,13 @@ export class RowUpkeep implements Upkeep {
 
   async *orphans(): AsyncGenerator<Discrepancy[], void, undefined> {
     const { connection, prefix } = this.#space;
-    const rowsKey = this.keys.slice(-1);
-    let cursor = "0";
-    do {
-      const args = [prefix, cursor, String(Date.now())];
-      const reply = await orphansScript.run<[string, [string, number][]]>(connection, rowsKey, args);
-      cursor = reply[0];
+    let [last, before] = startingWith(this.#columns.key.tag);
+    while (last !== "") {
+      const args = [prefix, last, before, String(Date.now())];
+      const reply = await orphansScript.run<[string, [string, number][]]>(connection, this.keys.slice(1), args);
+      last = reply[0];
       yield reply[1].map(([id, isDue]) => ({ key: prefix + unescaped(id), kind: isDue ? "known" : "deleted" }));
-    } while (cursor !== "0");
+    }
   }
 
   #stored(keys: readonly string[]): Promise<Stored[]> {
