@@ -80,7 +80,7 @@ async function write(
     await writeScript.run(connection, [list, draft], [String(items.length), String(ttlMs), ...batch]);
 }
 
-/** A read needs no right to write, and no free memory. It then goes without the list. */
+/** A read needs no right to write, no free memory, and no reply to its write. It then goes without the list. */
 function unlessRefused(error: unknown): void {
-  if (!(error instanceof RedisOmError) || !["SERVER", "NOT_REPLICATED"].includes(error.code)) throw error;
+  if (!(error instanceof RedisOmError) || !["SERVER", "NOT_REPLICATED", "CONNECTION"].includes(error.code)) throw error;
 }

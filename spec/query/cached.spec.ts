@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { connectClient, ownServer } from "../connection/servers.js";
+import { connectClient, ownServer, startProxy } from "../connection/servers.js";
 import { idsOf, KINDS, keysLike, open, range, redis, setUp } from "../support/database.js";
 import { watch } from "../support/traffic.js";
 
@@ -131,6 +131,14 @@ describe.each(KINDS)("a cached query on $kind documents", ({ Model }) => {
     await server.redis("CONFIG", "SET", "maxmemory", "1");
     expect(await docs.find().sortBy("rank").cached(minute).all()).toEqual(range(4).map(row));
     expect(await server.redis("KEYS", "*#cached*")).toEqual([]);
+  });
+
+  it("answers if the connection breaks while it keeps the list", async () => {
+    const proxy = await startProxy((await ownServer()).port);
+    const { docs } = await filled(4, { url: proxy.url });
+    const fates = ["cut before the reply" as const];
+    proxy.onRequest = (text) => (text.includes("RENAMENX") && fates.pop()) || "pass";
+    expect([await docs.find().sortBy("rank").cached(minute).all(), fates]).toEqual([range(4).map(row), []]);
   });
 
   it("keeps the ranking, scores and highlights of a search", async () => {
