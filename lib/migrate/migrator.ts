@@ -100,8 +100,8 @@ export class Migrator {
     await checkModules(this.#stores);
     let { surveys, records } = await this.#overview(options.finalize);
     let result: MigrationResult = { changes: [], skipped: [] };
-    const isSettled = ({ hasChanges, needsAudit, before, own }: Survey): boolean =>
-      !hasChanges && !needsAudit && before.latestCaller === own.id;
+    const isSettled = ({ hasChanges, needsAudit, hasUnkeptIndex, before, own }: Survey): boolean =>
+      !hasChanges && !needsAudit && !hasUnkeptIndex && before.latestCaller === own.id;
     if (!surveys.every(isSettled) || records.get(UNDOING) !== undefined) {
       let changes: ModelPlan[] | undefined;
       let previous: Run | undefined;

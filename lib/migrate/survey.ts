@@ -1,7 +1,7 @@
 import type { IndexState } from "../engine/indexes.js";
 import { MigrationError } from "../errors.js";
 import type { Store } from "../write/store.js";
-import { isOfOtherEngine } from "./engine-change.js";
+import { hasUnkeptIndex, isOfOtherEngine } from "./engine-change.js";
 import {
   answersDiffer,
   type Definition,
@@ -36,6 +36,8 @@ export interface Survey extends Subject {
   readonly hasChanges: boolean;
   /** The documents have to be checked and given their search copies. */
   readonly needsAudit: boolean;
+  /** There is a plain index, which this code's writes would leave behind. */
+  readonly hasUnkeptIndex: boolean;
   readonly own: Definition;
   readonly before: ModelRecord;
   readonly after: ModelRecord;
@@ -53,7 +55,11 @@ export async function survey(
   finalize: boolean,
 ): Promise<Survey> {
   const { model, store, steps } = subject;
-  const [live, states] = await Promise.all([indexes && store.engine.indexes.state(), store.claims.states()]);
+  const [live, states, isUnkept] = await Promise.all([
+    indexes && store.engine.indexes.state(),
+    store.claims.states(),
+    hasUnkeptIndex(store),
+  ]);
   const own = define(
     store,
     steps.map(({ name }) => name),
@@ -121,6 +127,7 @@ export async function survey(
     isSuperseded,
     hasChanges: isNew || index !== "none" || lists.some((list) => list.length > 0),
     needsAudit: !!indexes && (isBeside || !isSuperseded) && (checksAll || index !== "none"),
+    hasUnkeptIndex: isUnkept,
     own,
     before,
     after: {

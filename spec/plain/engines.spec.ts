@@ -156,6 +156,21 @@ describe.each([HashModel, JsonModel as unknown as typeof HashModel])("a change o
     expect(await badKeys(plain)).toEqual([]);
   });
 
+  it.each([{}, { finalize: true }])("that was given up leaves no plain index after migrate(%j)", async (options) => {
+    const { search, plain, redis } = await both();
+    await search.migrate();
+    await search.items.saveMany(range(5).map(item));
+    let reports = 0;
+    const onProgress = ({ phase }: { phase: string }) => {
+      if (phase === "index" && ++reports === 2) throw new Error("Stopped");
+    };
+    await expect(plain.migrate({ onProgress })).rejects.toThrow("Stopped");
+    await search.migrate(options);
+    await search.items.save(item(5));
+    await expect(plain.items.find().count()).rejects.toMatchObject({ code: "MISSING_INDEX" });
+    expect(await redis("KEYS", "item#index*")).toEqual([]);
+  });
+
   it("is not rolled back, and not made by code that lacks a data step", async () => {
     const { search, start } = await both();
     await search.migrate();

@@ -10,13 +10,17 @@ export function indexKeysOf(prefix: string): [catalog: string, entries: string, 
   return [stem + CATALOG, stem + ENTRIES, `${stem}${CATALOG}:rows`];
 }
 
+export async function hasCatalog(connection: Connection, prefix: string): Promise<boolean> {
+  const [key] = indexKeysOf(prefix);
+  return (await connection.send(["EXISTS", key], { key }).catch(unlessDenied)) === 1;
+}
+
 /** The prefixes of other indexes that start with this one, or that it starts with. */
 export async function overlappingPrefixes(connection: Connection, prefix: string): Promise<string[]> {
   const found: string[] = [];
   for (const { index } of prefix.slice(0, -1).matchAll(/:/g)) {
     const outer = prefix.slice(0, index + 1);
-    const [key] = indexKeysOf(outer);
-    if ((await connection.send(["EXISTS", key], { key }).catch(unlessDenied)) === 1) found.push(outer);
+    if (await hasCatalog(connection, outer)) found.push(outer);
   }
   for await (const keys of connection.scan(prefix, "zset"))
     for (const key of keys) if (key.endsWith(ENTRIES)) found.push(`${key.slice(0, -ENTRIES.length)}:`);
