@@ -22,7 +22,7 @@ interface Demands {
 }
 
 /** After this many scripts that only cleared expired documents away, a query tests each match for its key instead. */
-const MAX_CLEARINGS = 50;
+const MAX_CLEARINGS = 125;
 
 export const linesOf = (text: string): string[] => (text === "" ? [] : text.split("\0"));
 

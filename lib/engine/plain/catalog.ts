@@ -17,7 +17,7 @@ const PLAIN = "PLAIN";
 const LISTED = "index:";
 const DROPPING = "dropping:";
 /** How many entries one script reads or removes while a column is dropped. */
-const DROPPED_AT_ONCE = 5000;
+const DROPPED_AT_ONCE = 2000;
 
 export const isPlainIndex = (index: IndexDefinition): boolean => index.arguments[0] === PLAIN;
 

@@ -3,8 +3,8 @@
 import { Script } from "../../connection/script.js";
 import { ROWS } from "./row-lua.js";
 
-/** How many entries of expired documents one script clears away. */
-const CLEARED_BY_A_QUERY = 5000;
+/** How many entries of expired documents one script clears away. It may go on to answer its question too. */
+const CLEARED_BY_A_QUERY = 2000;
 
 // It writes only to clear expired documents away, which is safe to lose or to repeat.
 export const queryScript = (source: string): Script =>
