@@ -2,6 +2,7 @@
 
 import type { Field } from "../model/field.js";
 import { toTerm, valuesAt } from "../model/field.js";
+import { valueForId } from "../model/id-field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
 import { compareValues } from "../query/compare.js";
@@ -113,11 +114,8 @@ async function readByIds(
 }
 
 function havingOneOf(field: IndexedField, ids: readonly string[], { where }: IncludeState): Expression {
-  const terms = new Set(ids.map((id) => toTerm(field, field.valueType === "number" ? Number(id) : id)));
-  return combine("and", [
-    checked({ kind: "oneOf", field, terms: [...terms].filter((term) => !Number.isNaN(term)) }),
-    where,
-  ]);
+  const terms = ids.flatMap((id) => valueForId(field, id) ?? []).map((value) => toTerm(field, value));
+  return combine("and", [checked({ kind: "oneOf", field, terms: [...new Set(terms)] }), where]);
 }
 
 async function allMatches(

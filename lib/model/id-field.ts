@@ -1,4 +1,4 @@
-import { resolveField } from "./field.js";
+import { type Field, resolveField } from "./field.js";
 import { type IndexedField, PLAIN_INDEX } from "./indexed-field.js";
 import type { ObjectNode } from "./node.js";
 
@@ -24,4 +24,11 @@ export function describeId(root: ObjectNode, model: string, isHashed: boolean): 
     encrypted: isHashed,
     isKey: true,
   });
+}
+
+/** The value of a field that is spelt as this id. Nothing if there is none: no number is spelt "007". */
+export function valueForId({ valueType }: Field, id: string): string | number | bigint | undefined {
+  if (valueType === "bigint") return /^(0|-?[1-9]\d*)$/.test(id) ? BigInt(id) : undefined;
+  if (valueType !== "number") return id;
+  return Number.isFinite(Number(id)) && String(Number(id)) === id ? Number(id) : undefined;
 }

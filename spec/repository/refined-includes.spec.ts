@@ -171,6 +171,28 @@ describe.each(KINDS)("refined includes of $kind documents", ({ Model }) => {
     expect(await tripsFor(100)).toBeLessThanOrEqual((await tripsFor(2)) + 1);
   });
 
+  it("find nothing for an id that the other side's type cannot hold", async () => {
+    const index = { ref: true } as const;
+    const db = open({
+      models: {
+        big: new Model("big", z.object({ id: z.bigint(), ref: z.bigint() }), { index }),
+        text: new Model("text", z.object({ ref: z.string() }), { index }),
+      },
+      relations: { text: { target: { one: "big", by: "ref" }, referrers: { from: "big", by: "ref" } } },
+    });
+    await db.migrate();
+    await db.big.save({ id: 7n, ref: 7n });
+    await db.text.saveMany(["007", "7", "7.5", "abc"].map((id) => ({ id, ref: id })));
+    const query = db.text.find().sortBy("id");
+    for (const found of [
+      await query.include({ target: (q) => q.where({ ref: 7n }), referrers: true }).all(),
+      await query.include({ target: true, referrers: (q) => q.limit(1) }).all(),
+    ]) {
+      expect(found.map(({ target }) => target?.ref)).toEqual([undefined, 7n, undefined, undefined]);
+      expect(found.map(({ referrers }) => referrers.length)).toEqual([0, 1, 0, 0]);
+    }
+  });
+
   it("refuse a function that is wrong, even where there is no parent", async () => {
     const db = await blog();
     const faults = [
