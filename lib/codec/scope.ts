@@ -1,5 +1,6 @@
 import { QueryError } from "../errors.js";
 import { expectedType, isScalar, resolveField, toTerm, valuesAt } from "../model/field.js";
+import { valueForId } from "../model/id-field.js";
 import type { IndexedField } from "../model/indexed-field.js";
 import { PLAIN_INDEX } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
@@ -11,6 +12,7 @@ import { typeNameOf } from "../query/arguments.js";
 import type { Expression } from "../query/expression.js";
 import { checked, combine } from "../query/expression.js";
 import type { DocumentCodec } from "./document-codec.js";
+import { survivesJson } from "./doubles.js";
 import type { Body, Entry } from "./format.js";
 import { ifReadable, isUnreadable } from "./readable.js";
 import { salvage } from "./salvage.js";
@@ -46,8 +48,13 @@ export class Scope {
   /** The condition that every query gets. Only that needs the fields to be indexed. */
   get where(): Expression {
     const toCondition = ({ field, value }: Fixed): Expression => {
-      if (!field.exact)
-        throw new QueryError(`A query in a scope needs an index on ${this.#codec.table.name}.${field.path}`);
+      const { name, kind } = this.#codec.table;
+      if (!field.exact) throw new QueryError(`A query in a scope needs an index on ${name}.${field.path}`);
+      // The index would take the numbers next to it for the same one.
+      if (kind === "json" && typeof value === "number" && value !== 0 && !survivesJson(value))
+        throw new QueryError(
+          `A query in a scope cannot go by this number in ${name}.${field.path}, which JSON does not keep exactly. Make the field a string or a bigint`,
+        );
       return checked(
         value === null ? { kind: "null", field } : { kind: "oneOf", field, terms: [toTerm(field, value)] },
       );
@@ -137,8 +144,11 @@ function isMet({ field, value }: Fixed, found: unknown): boolean {
   return value === null || found == null ? value === (found ?? null) : toTerm(field, found) === toTerm(field, value);
 }
 
-function toFixed(table: ModelTable, name: string, path: string, value: unknown): Fixed {
+function toFixed(table: ModelTable, name: string, path: string, given: unknown): Fixed {
   const field = scopeField(table, name, path);
+  // As in `get`, a numeric id may come as a number or as its text.
+  const isId = path === "id" && (typeof given === "string" || typeof given === "bigint" || Number.isFinite(given));
+  const value = isId ? (valueForId(field, String(given)) ?? given) : given;
   if (value === null && field.optional) return { field, value };
   const wanted = expectedType(field, value);
   if (wanted) throw new QueryError(`The scope of ${name} needs ${wanted} for ${path}, but got ${typeNameOf(value)}`);

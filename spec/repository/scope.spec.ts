@@ -298,6 +298,37 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
     ).rejects.toThrow("needs an index on doc.secret");
   });
 
+  it("takes a numeric id in either form, as get does", async () => {
+    const db = open({
+      models: {
+        bySku: new Model("sku", z.object({ sku: z.int() }), { primaryKey: "sku" }),
+        byNumber: new Model("number", z.object({ id: z.int() })),
+        byBigint: new Model("bigint", z.object({ id: z.bigint() })),
+      },
+    }) as any;
+    await db.migrate();
+    await db.bySku.saveMany([{ sku: 1 }, { sku: 2 }]);
+    await db.byNumber.saveMany([{ id: 1 }, { id: 2 }]);
+    await db.byBigint.saveMany([{ id: 1n }, { id: 2n }]);
+    for (const [name, own] of Object.entries({ bySku: 1, byNumber: 1, byBigint: 1n }))
+      for (const id of [own, "1"]) {
+        const docs = db.scope({ [name]: { id } })[name];
+        expect([await collect(docs.ids()), await docs.find().count(), await docs.get("2")]).toEqual([["1"], 1, null]);
+      }
+    for (const id of ["", "01", "abc"]) expect(() => db.scope({ byNumber: { id } })).toThrow("needs a number");
+    expect(() => db.scope({ bySku: { id: Number.NaN } })).toThrow(QueryError);
+  });
+
+  it("never lets a query mix up tenants whose long numbers are close together", async () => {
+    const db = open({ models: { docs: new Model("doc", z.object({ org: z.number() }), { index: { org: true } }) } });
+    await db.migrate();
+    await db.docs.saveMany([0, 16].map((n) => ({ id: `d${n}`, org: 1e17 + n })));
+    const { docs } = db.scope({ docs: { org: 1e17 } });
+    expect(await collect(docs.ids())).toEqual(["d0"]);
+    if (kind === "json") await expect(docs.find().ids()).rejects.toThrow(/doc.org.*a string or a bigint/);
+    else expect(await docs.find().ids()).toEqual(["d0"]);
+  });
+
   it("refuses values that would widen it", async () => {
     const db = open({ models: { tickets: Plain } }) as any;
     const faults: [unknown, RegExp][] = [
