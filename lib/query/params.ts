@@ -37,7 +37,8 @@ export interface Asked {
 const SORT = "sort";
 const SEARCH = "q";
 const WITH_OPERATOR = /^([^[]*)\[(.*)\]$/s;
-const ONE_VALUE = ["gt", "gte", "lt", "lte", "startsWith", "endsWith", "includes"];
+const RANGES = ["gt", "gte", "lt", "lte"];
+const ONE_VALUE = [...RANGES, "startsWith", "endsWith", "includes"];
 const MAX_VALUES = 1000;
 const MAX_SHOWN = 60;
 
@@ -166,7 +167,10 @@ function toCondition(
     );
   const once = (make: (text: string) => Expression) => (): Expression => {
     if (texts.length > 1) throw new QueryError(`The parameter ${quoted(name)} can be given only once`);
-    return make(texts[0] as string);
+    const text = texts[0] as string;
+    if (RANGES.includes(operator) && text.includes("\0"))
+      throw new QueryError(`The parameter ${quoted(name)} must be text without NUL`);
+    return make(text);
   };
   const makers = new Map([
     ["eq", anyOf],

@@ -131,6 +131,7 @@ describe.each(KINDS)("fromParams on $kind documents", async ({ Model }) => {
     ["cost=+", /a number$/],
     ["serial=1.0", /a whole number$/],
     ["urgent=hunter2", /true or false$/],
+    ["owner.name[gte]=%00", /parameter "owner.name\[gte\]" must be text without NUL$/],
     ["due=03/04/2024", /a date such as/],
     ["due=2024-02-30", /a date such as/],
     [`sort=${"x".repeat(5000)}`, /^.{0,200}$/],
