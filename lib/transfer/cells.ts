@@ -3,6 +3,7 @@ import { Misfit } from "../codec/wire.js";
 import { type Input, inputsOf } from "../model/inputs.js";
 import type { Primitive, SchemaNode } from "../model/node.js";
 import { longIntegers } from "../storage/verbatim.js";
+import { booleanOf, readBoolean } from "./booleans.js";
 import { readDateFor } from "./date-fields.js";
 import { readDate, withoutDateGuess } from "./dates.js";
 import { fitsNumber, type NumberOptions, NumberReader } from "./numbers.js";
@@ -10,10 +11,6 @@ import { firstTaken, fits } from "./readings.js";
 import { type ReviveOptions, revive } from "./revive.js";
 
 export type CellOptions = ReviveOptions & NumberOptions;
-
-// Spreadsheets save TRUE and FALSE in the language of their menus.
-const TRUE = new Set("true t yes y 1 wahr vrai verdadero verdadeiro vero waar".split(" "));
-const FALSE = new Set("false f no n 0 falsch faux falso onwaar".split(" "));
 
 /** Turns the text of a cell into input for a field's schema. */
 export class CellReader {
@@ -99,7 +96,7 @@ export class CellReader {
   /** A transform that only hands the text to `Date`, `Number` or `Boolean` would guess, so it gets one reading. */
   #withoutGuesses(node: SchemaNode, text: string): unknown {
     const output = z.parse(node.schema, text);
-    if (output === true && FALSE.has(text.trim().toLowerCase())) {
+    if (output === true && booleanOf(text) === false) {
       const keeps = (value: boolean): boolean => fits(node, value) === true && z.parse(node.schema, value) === value;
       if (keeps(true) && keeps(false)) return false;
     }
@@ -121,12 +118,6 @@ export class CellReader {
 }
 
 const looksLikeJson = (text: string): boolean => /^\s*[[{]/.test(text);
-
-function readBoolean(text: string): boolean {
-  const word = text.trim().toLowerCase();
-  if (TRUE.has(word) || FALSE.has(word)) return TRUE.has(word);
-  throw new Misfit("expected true or false, yes or no, or 1 or 0");
-}
 
 /** The value that a text spells: exactly, or else apart from its letter case and the spaces around it. */
 export function chooseValue<Value extends Primitive>(values: readonly Value[], text: string): Value | undefined {

@@ -187,6 +187,28 @@ describe("cells", () => {
     expect(await cell(schema, text, flags)).toEqual(value);
   });
 
+  // As LibreOffice saves them.
+  it.each([
+    "WAHR FALSCH",
+    "VRAI FAUX",
+    "VERITAT FALS",
+    "SANT FALSKT",
+    "SAND FALSK",
+    "SANN USANN",
+    "TOSI EPÄTOSI",
+    "PRAWDA FAŁSZ",
+    "PRAVDA NEPRAVDA",
+    "IGAZ HAMIS",
+    "ADEVĂRAT FALS",
+    "DOĞRU YANLIŞ",
+    "ΣΩΣΤΌ ΛΆΘΟΣ",
+    "ИСТИНА ЛОЖЬ",
+    "ІСТИНА БРЕХНЯ",
+  ])("reads %s as true and false", async (words) => {
+    const [yes, no] = words.split(" ");
+    expect(await load({ on: z.boolean() }, `id;on\na;${yes}\nb;${no}`)).toMatchObject([{ on: true }, { on: false }]);
+  });
+
   it.each<[z.ZodType, string, RegExp, string?]>([
     [z.number(), "1,234", /decimals or thousands.*--decimal/],
     [z.number(), "1.234", /decimals or thousands.*--decimal/, ";"],
