@@ -13,7 +13,8 @@ export function streamChanges(context: Context, country: Atlas): Response {
     const left = new AbortController();
     stream.onAbort(() => left.abort());
     // A browser that reconnects sends the id of the last event that it got.
-    const changes = cities.watch({ after: context.req.header("Last-Event-ID"), signal: left.signal });
+    const after = context.req.header("Last-Event-ID");
+    const changes = cities.watch({ after, signal: left.signal });
     await stream.write(`retry: ${RECONNECT_MS}\n\n`);
     try {
       for await (const { type, id, document, position } of changes) {
@@ -21,8 +22,8 @@ export function streamChanges(context: Context, country: Atlas): Response {
         await stream.writeSSE({ id: position, data: JSON.stringify({ type, id, name: city?.name ?? id }) });
       }
     } catch (error) {
-      const isUnknownPosition = error instanceof IncompleteResultError || error instanceof QueryError;
-      if (!isUnknownPosition) throw error;
+      const isBadHeader = after !== undefined && error instanceof QueryError;
+      if (!(error instanceof IncompleteResultError || isBadHeader)) throw error;
       // An empty id makes the browser reconnect from now.
       await stream.writeSSE({ event: "missed", id: "", data: "" });
     }

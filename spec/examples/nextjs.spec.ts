@@ -161,6 +161,12 @@ it("sends changes as events, until the browser leaves or has missed some", async
   }
 });
 
+it("reports a model without a change feed, and does not have the page reload for ever", async () => {
+  const load = reload((source) => source.replace("changes: true", ""));
+  const response: Response = await load("app/api/books/events/route.ts").GET(new Request("http://127.0.0.1/"));
+  await expect(response.text()).rejects.toThrow("has no change feed");
+});
+
 it("checks a title in the client component, without the server's packages", () => {
   const render = (title: string) => {
     const inBrowser = { zod, "redis-zod-om/model": modelEntry, react: { useState: () => [title] } };
