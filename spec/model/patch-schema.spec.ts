@@ -190,6 +190,25 @@ describe.each(KINDS)("patchSchema of $kind documents", ({ Model }) => {
     await expect(docs.update(id, body)).rejects.toThrow(ConflictError);
   });
 
+  it("merges an object that has a fallback, and replaces an intersection whose sides share a field", async () => {
+    const part = z.object({ n: z.int(), note: z.string().default("default") });
+    const caught = part.catch({ n: 0, note: "fallback" });
+    const model = new Model(
+      "m",
+      z.object({ caught, absent: caught.optional(), joined: part.and(z.object({ n: z.int() })) }),
+    );
+    const { docs } = await setUp(model);
+    await docs.save({ id: "a", caught: { n: 1, note: "own" }, joined: { n: 1, note: "own" } });
+    for (const body of [{ caught: 5 }, { caught: { n: "x" } }, { joined: { note: "x" } }])
+      expect(model.patchSchema.safeParse(body).success).toBe(false);
+    const body = { caught: { n: 2 }, absent: { note: "x" }, joined: { n: 2 } };
+    expect(await docs.update("a", model.patchSchema.parse(body))).toMatchObject({
+      caught: { n: 2, note: "own" },
+      absent: { n: 0, note: "fallback" },
+      joined: { n: 2, note: "default" },
+    });
+  });
+
   it("takes a schema from zod/mini", async () => {
     const size = mini._default(mini.number().check(mini.gte(0)), 1);
     const Box = new Model("box", mini.object({ size, lid: mini.object({ size, open: mini.boolean() }) }));
