@@ -9,7 +9,24 @@ type Output<M extends Model> = z.output<M["schema"]>;
 type ScopeValue<Value> = NonNullable<Value> | ([Extract<Value, null | undefined>] extends [never] ? never : null);
 
 /** The values that the documents of a model must have. `null` stands for null or absent. */
-export type ScopeOf<M extends Model> = {
+export type ScopeOf<M extends Model> = ScopeTypes<M, unknown>["values"];
+
+/**
+ * Looked up by name, so that a generic helper can make a scope by the fields that its bound has. It also keeps a
+ * declaration build from unfolding the input of an unknown model, which runs out of memory.
+ */
+type ScopeTypes<M extends Model, Given> = M extends unknown ? ScopeTypesIn<M, Given> : never;
+
+/** @hidden */
+interface ScopeTypesIn<M extends Model, Given> {
+  values: ValuesIn<M>;
+  input: MayOmit<InputOf<M>, keyof Given>;
+  checked: {
+    readonly [Path in keyof Given]-?: Path extends keyof ValuesIn<M> ? NonNullable<unknown> | null : never;
+  };
+}
+
+type ValuesIn<M extends Model> = {
   readonly [Path in PropertyPath<Output<M>, Comparable>]?: ScopeValue<ValueAt<Output<M>, Path>>;
 } & { readonly id?: Id<M> };
 
@@ -19,11 +36,7 @@ export type Scopes<All extends Models> = { readonly [Name in keyof All]?: ScopeO
 /** Inference lets unknown names through, and `undefined` too. This turns them into compile errors. */
 export type CheckedScopes<All extends Models, Given> = {
   readonly [Name in keyof Given]: Name extends keyof All
-    ? {
-        readonly [Path in keyof Given[Name]]-?: Path extends keyof ScopeOf<All[Name]>
-          ? NonNullable<unknown> | null
-          : never;
-      }
+    ? ScopeTypes<All[Name], NonNullable<Given[Name]>>["checked"]
     : never;
 };
 
@@ -33,5 +46,5 @@ export type Unscoped = Record<never, never>;
 export type InputIn<M extends Model, Scoped, Name> = [keyof Scoped] extends [never]
   ? InputOf<M>
   : Name extends keyof Scoped
-    ? MayOmit<InputOf<M>, keyof Scoped[Name]>
+    ? ScopeTypes<M, Scoped[Name]>["input"]
     : InputOf<M>;

@@ -1,4 +1,12 @@
-import { type DocumentOf, HashModel, type Model, type ModelWithIndex, type Page, type Repository } from "redis-zod-om";
+import {
+  type Database,
+  type DocumentOf,
+  HashModel,
+  type Model,
+  type ModelWithIndex,
+  type Page,
+  type Repository,
+} from "redis-zod-om";
 import { describe, expectTypeOf, it } from "vitest";
 import { z } from "zod";
 import { acme, db } from "./consumer/database.js";
@@ -41,6 +49,20 @@ describe("a generic helper", () => {
       repository.find({ tenant: "acme" });
       // @ts-expect-error
       repository.update("a", { tenant: "acme" });
+    };
+  });
+
+  it("can make a scope by the fields of its bound, and no others", () => {
+    const _scope = <M extends WithTenant, Other extends Model>(all: Database<{ a: M; b: Other }>, maybe?: string) => {
+      all.scope({ a: { tenant: "acme" }, b: { id: "1" } });
+      // @ts-expect-error
+      all.scope({ a: { tenant: 1 } });
+      // @ts-expect-error
+      all.scope({ a: { tenant: maybe } });
+      // @ts-expect-error
+      all.scope({ a: { tenant: "acme", other: "x" } });
+      // @ts-expect-error
+      all.scope({ b: { tenant: "acme" } });
     };
   });
 });

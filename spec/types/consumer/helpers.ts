@@ -88,3 +88,14 @@ export function ofTenant<M extends ModelWithIndex<{ tenant: string }>>(repositor
         .all(),
   };
 }
+
+export function inTenant<M extends ModelWithIndex<{ tenant: string }>>(db: Database<{ items: M }>, tenant: string) {
+  const scoped = db.scope({ items: { tenant } });
+  const { items } = scoped;
+  return {
+    scoped,
+    list: () => items.find().sortBy("tenant").all(),
+    save: (input: InputOf<M>) => items.save(input),
+    upsert: (id: string, create: InputOf<M>) => items.upsert({ id }, { create }),
+  };
+}
