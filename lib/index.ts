@@ -52,7 +52,7 @@ export type { Explanation, KeysetPage, Page } from "./query/state.js";
 export type { Documents } from "./repository/documents.js";
 export type { LinksOf, Models } from "./repository/relation-types.js";
 export type { Repository } from "./repository/repository.js";
-export type { CheckedScopes, Scopes, Unscoped } from "./repository/scope-types.js";
+export type { CheckedScopes, Scopes, ScopeTypes, Unscoped } from "./repository/scope-types.js";
 export type { Transaction } from "./repository/transaction.js";
 export type { Id, SaveManyOptions, SaveOptions } from "./repository/types.js";
 export type { ChangeEvent, WatchOptions } from "./repository/watch.js";

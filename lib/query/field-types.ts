@@ -259,7 +259,7 @@ interface QueryTypesIn<M extends Model> {
   groupable: Listed<GroupPathIn<M>>;
   summable: GroupPathIn<M> & PathTo<M, number | Collection<number | null>>;
   date: GroupPathIn<M> & PathTo<M, Date | string>;
-  param: Listed<"id" | ParamPathIn<M>>;
+  param: Listed<"id" | ParamPathIn<M> | `${RecordPath<M>}.${string}`>;
 }
 
 type GroupPathIn<M extends Model> = Exclude<

@@ -1,12 +1,12 @@
 import { QueryError } from "../errors.js";
-import { entryOf, type IndexedField, wholeOf } from "../model/indexed-field.js";
+import { type IndexedField, wholeOf } from "../model/indexed-field.js";
 import { isPlainObject, type PlainObject } from "../model/node.js";
 import { hasPath } from "../model/parts.js";
 import type { ModelTable } from "../model/table.js";
 import { expressionOf, isCondition } from "./condition.js";
 import { combine, type Expression, leavesOf } from "./expression.js";
 import { fieldsOf } from "./field-tree.js";
-import { indexedField, recordAbove } from "./indexed-paths.js";
+import { comparedField } from "./indexed-paths.js";
 import { operatorsFor } from "./operators.js";
 import { runFilter } from "./slips.js";
 
@@ -35,18 +35,6 @@ function checkOwn({ name, indexed, lists, id }: ModelTable, field: IndexedField)
   const whole = wholeOf(field);
   if (whole !== id && indexed.get(whole.path) !== whole && lists.get(whole.path)?.field !== whole)
     throw new QueryError(`The condition on ${field.path} was made for another model than ${name}`);
-}
-
-/** The field at a path, which may be one key of a record that is indexed whole. */
-function comparedField(table: ModelTable, path: string): IndexedField {
-  const record = table.indexed.has(path) ? undefined : recordAbove(table, path);
-  if (!record) return indexedField(table, path);
-  const key = path.slice(record.path.length + 1);
-  if (record.values?.valueType === "record" && key.includes("."))
-    throw new QueryError(
-      `${table.name}.${path} lies inside a value of ${record.path}, so it needs an index of its own`,
-    );
-  return entryOf(record, key);
 }
 
 function fromExample(table: ModelTable, example: PlainObject): Expression {

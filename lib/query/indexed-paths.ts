@@ -1,6 +1,6 @@
 import { QueryError } from "../errors.js";
 import { isScalar } from "../model/field.js";
-import type { IndexedField } from "../model/indexed-field.js";
+import { entryOf, type IndexedField } from "../model/indexed-field.js";
 import type { ModelTable } from "../model/table.js";
 
 export const recordAbove = ({ indexed }: ModelTable, path: string): IndexedField | undefined =>
@@ -16,6 +16,18 @@ export function indexedField(table: ModelTable, path: unknown): IndexedField {
   throw new QueryError(
     `${name} is not an indexed field. The indexed fields are: ${[...table.indexed.keys()].join(", ") || "none"}`,
   );
+}
+
+/** The field at a path, which may be one key of a record that is indexed whole. */
+export function comparedField(table: ModelTable, path: string): IndexedField {
+  const record = table.indexed.has(path) ? undefined : recordAbove(table, path);
+  if (!record) return indexedField(table, path);
+  const key = path.slice(record.path.length + 1);
+  if (record.values?.valueType === "record" && key.includes("."))
+    throw new QueryError(
+      `${table.name}.${path} lies inside a value of ${record.path}, so it needs an index of its own`,
+    );
+  return entryOf(record, key);
 }
 
 export function fieldThat(

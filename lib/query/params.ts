@@ -9,7 +9,7 @@ import type { Operator, Operators } from "./arguments.js";
 import { checkOptions } from "./arguments.js";
 import type { Expression } from "./expression.js";
 import { combine, negate } from "./expression.js";
-import { fieldThat, sortableField } from "./indexed-paths.js";
+import { comparedField, sortableField } from "./indexed-paths.js";
 import { operatorsFor } from "./operators.js";
 import { readFlag, readParam } from "./param-values.js";
 import { toSearch } from "./search.js";
@@ -87,9 +87,7 @@ function readOptions(
     const { filter = [], sort, search } = given;
     if (search) toSearch(table, "", search === true ? undefined : search);
     return {
-      filters: fieldsOf(filter, (path) =>
-        fieldThat(table, path, isFilterable, "has no value that a parameter could give"),
-      ),
+      filters: fieldsOf(filter, (path) => filterableField(table, path)),
       sorts: sort === undefined ? undefined : fieldsOf(sort, (path) => sortableField(table, path)),
       searches: !!search,
     };
@@ -100,7 +98,12 @@ function readOptions(
   }
 }
 
-const isFilterable = (field: IndexedField): boolean => field.exact && isScalar({ ...field, multiple: false });
+function filterableField(table: ModelTable, path: unknown): IndexedField {
+  const field = comparedField(table, String(path));
+  // Where a value can have several types, nothing says whether "1" is a number.
+  if (field.exact && field.valueType !== "mixed" && isScalar({ ...field, multiple: false })) return field;
+  throw new QueryError(`${field.path} has no value that a parameter could give`);
+}
 
 function valuesByName(params: unknown): Map<string, unknown[]> {
   if (typeof params !== "object" || params === null || params instanceof Promise || params instanceof URL)

@@ -15,7 +15,7 @@ export type ScopeOf<M extends Model> = ScopeTypes<M, unknown>["values"];
  * Looked up by name, so that a generic helper can make a scope by the fields that its bound has. It also keeps a
  * declaration build from unfolding the input of an unknown model, which runs out of memory.
  */
-type ScopeTypes<M extends Model, Given> = M extends unknown ? ScopeTypesIn<M, Given> : never;
+export type ScopeTypes<M extends Model, Given> = M extends unknown ? ScopeTypesIn<M, Given> : never;
 
 /** @hidden */
 interface ScopeTypesIn<M extends Model, Given> {

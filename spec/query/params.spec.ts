@@ -166,6 +166,26 @@ describe.each(KINDS)("fromParams on $kind documents", async ({ Model }) => {
     await expect(from("status=").update({ priority: 0 })).rejects.toThrow(QueryError);
   });
 
+  it("filters by a listed key of a record that is indexed whole", async () => {
+    const schema = z.object({
+      sizes: z.record(z.string(), z.int()),
+      extras: z.record(z.string(), z.union([z.string(), z.int()])),
+    });
+    const { docs: parts } = await setUp(new Model("part", schema, { index: { sizes: true, extras: true } }));
+    await parts.saveMany([
+      { id: "a", sizes: { width: 1, depth: 2 }, extras: {} },
+      { id: "b", sizes: { width: 2 }, extras: {} },
+      { id: "c", sizes: {}, extras: {} },
+    ]);
+    const by = (text: string) => parts.find().fromParams(new URLSearchParams(text), { filter: ["sizes.width"] });
+    expect(await sortedIds(by("sizes.width=2"))).toEqual(["b"]);
+    expect(await sortedIds(by("sizes.width[lte]=2"))).toEqual(["a", "b"]);
+    expect(await sortedIds(by("sizes.width[isNull]=true"))).toEqual(["c"]);
+    expect(() => by("sizes.width=wide")).toThrow("must be a whole number");
+    expect(() => by("sizes.depth=2")).toThrow(QueryError);
+    expect(() => parts.find().fromParams({}, { filter: ["extras.code"] })).toThrow(SchemaError);
+  });
+
   it("says that a number came as a string", async () => {
     await expect(docs.find().page("0" as never, "20" as never)).rejects.toThrow('but it is the string "20"');
     await expect(docs.expire("a", "60" as never)).rejects.toThrow('but it is the string "60"');

@@ -94,6 +94,7 @@ export function inTenant<M extends ModelWithIndex<{ tenant: string }>>(db: Datab
   const { items } = scoped;
   return {
     scoped,
+    items,
     list: () => items.find().sortBy("tenant").all(),
     save: (input: InputOf<M>) => items.save(input),
     upsert: (id: string, create: InputOf<M>) => items.upsert({ id }, { create }),
