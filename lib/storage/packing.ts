@@ -84,8 +84,10 @@ export function unpackReplies(packed: Packed): unknown[] {
 
 /** Nothing, if the text is ambiguous. */
 function unpackRows(packed: string): unknown[] {
-  const cells = packed.split("\0");
-  const [width = 1, cellCount, absentCount] = (cells[0] as string).split(" ").map(Number);
+  const [counts = ""] = packed.split("\0", 1);
+  const [width = 1, cellCount = 0, absentCount] = counts.split(" ").map(Number);
+  // A value may hold millions of NULs, and a cell for each would fill the heap.
+  const cells = packed.split("\0", cellCount + 1);
   if (cells.length !== cellCount) return [];
   const rows: unknown[] = [];
   let absent = 0;

@@ -1,7 +1,10 @@
+import { execFile } from "node:child_process";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 import { ValidationError } from "redis-zod-om";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { idsOf, isPlain, KINDS, range, redis, setUp } from "../support/database.js";
+import { connectionOptions, idsOf, isPlain, KINDS, range, redis, setUp } from "../support/database.js";
 
 const schema = z.object({ first: z.string().optional(), second: z.string().optional(), rank: z.int() });
 const index = { rank: { sortable: true } } as const;
@@ -27,6 +30,22 @@ describe.each(KINDS)("reads of many $kind documents at once", ({ kind, Model }) 
       expect(await sorted.select("first", "second", "rank").all()).toStrictEqual(rows);
     },
   );
+
+  it.runIf(kind === "hash")("read a text of 20 million NULs within a heap of 128 MB", async () => {
+    const { docs, namespace } = await setUp(new Model("note", schema));
+    await docs.saveMany([{ id: "nuls", first: "\0".repeat(20_000_000), rank: 1 }, ...rowsOf(1)]);
+    const program = `
+      import { createDatabase, HashModel } from "redis-zod-om";
+      import { z } from "zod";
+      const models = { docs: new HashModel("note", z.object({ first: z.string() })) };
+      const db = createDatabase({ ...${JSON.stringify({ ...connectionOptions, namespace })}, models });
+      console.log(JSON.stringify((await db.docs.getMany(["nuls", "n0"])).map(({ first }) => first.length)));
+      await db.close();`;
+    const args = ["--max-old-space-size=128", "--import", "tsx", "--input-type=module", "--eval", program];
+    const cwd = fileURLToPath(new URL("../..", import.meta.url));
+    const { stdout } = await promisify(execFile)(process.execPath, args, { cwd });
+    expect(JSON.parse(stdout)).toEqual([20_000_000, 10]);
+  });
 
   it("fail only the get whose document is unfit, or whose check throws", async () => {
     const { docs, namespace } = await setUp(new Model("note", schema));
