@@ -30,9 +30,13 @@ export async function expansionOf(
   pattern: Compiled,
 ): Promise<readonly string[] | undefined> {
   const expand = async (compiled: Compiled): Promise<Expansion> => {
-    const keys = connection.newestVersion < FIRST_QUICK_PROFILE_VERSION ? NO_DOCUMENT : undefined;
-    const search = searcher.searchArguments({ ...compiled, keys }, ["NOCONTENT", "LIMIT", "0", "0"]);
-    return readExpansion(await searcher.send((index) => ["FT.PROFILE", index, "SEARCH", "QUERY", ...search]));
+    // It is sent again on a new socket, which may lead to a newer server.
+    const profile = (index: string): string[] => {
+      const keys = connection.newestVersion < FIRST_QUICK_PROFILE_VERSION ? NO_DOCUMENT : undefined;
+      const search = searcher.searchArguments({ ...compiled, keys }, ["NOCONTENT", "LIMIT", "0", "0"]);
+      return ["FT.PROFILE", index, "SEARCH", "QUERY", ...search];
+    };
+    return readExpansion(await searcher.send(profile));
   };
   const expandOwn = (syntax: string): Promise<Expansion> => {
     const query = attribute.type === "TAG" ? `@${attribute.name}:{${syntax}}` : `@${attribute.name}:(${syntax})`;
