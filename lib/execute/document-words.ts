@@ -1,7 +1,7 @@
 import { valuesAt } from "../model/field.js";
 import { type IndexedField, spellerOf } from "../model/indexed-field.js";
 import type { PlainObject } from "../model/node.js";
-import { joinsOf } from "../text/compounds.js";
+import { chunksOf, joinsOf } from "../text/compounds.js";
 import type { Deadline } from "../text/deadline.js";
 import { shapesOf } from "../text/shapes.js";
 import { Vocabulary } from "../text/vocabulary.js";
@@ -61,6 +61,10 @@ export class DocumentWords {
     return this.#once("shapes", field, () =>
       this.#texts(field).flatMap((text) => shapesOf(text, spellerOf(field), field.multiple)),
     );
+  }
+
+  chunks(field: IndexedField): string[] {
+    return this.#once("chunks", field, () => this.#texts(field).flatMap((text) => chunksOf(text, spellerOf(field))));
   }
 
   /** One for each text of the field, since no phrase runs from one into the next. */

@@ -16,12 +16,13 @@ import {
   type Leaf,
   type LeafOf,
   leavesOf,
+  type SoughtWord,
   type TextBound,
 } from "../query/expression.js";
 import { orderedAs } from "../query/order.js";
 import type { Criterion } from "../query/relevance.js";
 import type { Deadline } from "../text/deadline.js";
-import { EditCounter } from "../text/edit-distance.js";
+import { EditCounter, isWithinEdits } from "../text/edit-distance.js";
 import { DocumentWords } from "./document-words.js";
 import { type Closeness, fitsPattern, somePhrase } from "./text-matching.js";
 
@@ -144,8 +145,14 @@ function wordsTest(leaf: FieldLeaf): Test {
     }
     case "accented":
       return ({ words }) => words().writtenWords(field).has(leaf.word);
-    case "shape":
-      return ({ words }) => words().shapes(field).includes(leaf.shape);
+    case "shape": {
+      const { shape, chunks } = leaf;
+      const fits = ({ word, typos, isUnfinished }: SoughtWord, own = ""): boolean =>
+        (isUnfinished && own.startsWith(spell(word))) || isWithinEdits(own, spell(word), typos, true);
+      return ({ words }) =>
+        words().shapes(field).includes(shape) &&
+        (!chunks || chunks.every((chunk, at) => fits(chunk, words().chunks(field)[at])));
+    }
     case "near": {
       const slots = leaf.slots.map(({ word, typos, isUnfinished }) => ({
         counter: new EditCounter(spell(word), typos, true),

@@ -62,7 +62,13 @@ export type Leaf =
   | { readonly kind: "typed"; readonly field: IndexedField; readonly word: string; readonly typos: number }
   /** These three only rank. The text has this word with these very accents. */
   | { readonly kind: "accented"; readonly field: IndexedField; readonly word: string }
-  | { readonly kind: "shape"; readonly field: IndexedField; readonly shape: string }
+  /** The text has this shape, and with `chunks` is just those, with each compound run together. An index skips them. */
+  | {
+      readonly kind: "shape";
+      readonly field: IndexedField;
+      readonly shape: string;
+      readonly chunks?: readonly SoughtWord[];
+    }
   /** A word for each slot, with at most `slop` others among them. */
   | {
       readonly kind: "near";

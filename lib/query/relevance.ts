@@ -3,7 +3,7 @@ import type { ModelTable } from "../model/table.js";
 import { withoutAccents } from "../text/accents.js";
 import { chunkCountShape, lettersShape, wordCountShape } from "../text/shapes.js";
 import { checked, combine, type Expression, negate, type SoughtWord } from "./expression.js";
-import type { SearchTerm, SearchText } from "./search-terms.js";
+import { type SearchTerm, type SearchText, typosAllowed } from "./search-terms.js";
 import { withoutStopWords } from "./text-operators.js";
 
 // What matches a search, and which matches are the better ones. Both are said in conditions, so that the server can
@@ -126,12 +126,13 @@ function isExactly(
     checked({ kind: "near", field, slots: sought, slop: 0, inOrder: true });
   const asWords = phrase(slots);
   const asChunks = chunks.map((word, at) => ({ word, typos: 0, isUnfinished: at === chunks.length - 1 }));
+  const mistyped = asChunks.map((chunk) => ({ ...chunk, typos: typosAllowed(chunk.word) }));
   const byCount = [
     all([shape(wordCountShape(slots.length)), ...(slots.length > 1 ? [asWords] : [])]),
     ...(chunks.length < slots.length ? [all([shape(wordCountShape(chunks.length)), phrase(asChunks)])] : []),
     // Some word was found only as a join.
     all([
-      shape(chunkCountShape(chunks.length)),
+      checked({ kind: "shape", field, shape: chunkCountShape(chunks.length), chunks: mistyped }),
       any([negate(asWords), ...byTerm.map(({ onlyJoined }) => onlyJoined)]),
       negate(all(byTerm.map(({ asTyped }) => asTyped))),
     ]),

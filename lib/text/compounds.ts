@@ -19,6 +19,14 @@ export function* compoundsOf(text: string): Generator<Compound, void, undefined>
   for (const { 0: chunk, index } of text.matchAll(CHUNK)) if (isCompound(chunk)) yield { start: index, text: chunk };
 }
 
+/** The words of a text, with those of each compound run together. */
+export function chunksOf(text: string, spell: Speller): string[] {
+  return text.split(/\s+/).flatMap((chunk) => {
+    const words = splitWords(chunk, spell);
+    return isCompound(chunk) ? words.join("") : words;
+  });
+}
+
 export interface Join {
   readonly word: string;
   /** The places of its first and last word in the compound. */

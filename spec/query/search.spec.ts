@@ -133,6 +133,19 @@ describe.each(KINDS)("search in $kind documents", ({ Model }) => {
         expect(await search(text), text).toEqual(["Saint-Jean", "Saint-Jean-de-Luz"]);
     });
 
+    // The server knows only how many words and compounds a text has.
+    it.runIf(slack > 1).each([
+      { text: "Ongea", ranking: ["Onega", "Southend-on-Sea"] },
+      { text: "ons", ranking: ["Onslow", "Southend-on-Sea"] },
+      { text: "roasts", ranking: ["Roast", "Dry-Roasted"] },
+      { text: "southendonsae", ranking: ["Southend-on-Sea", "Southend-on-Sea Pier"] },
+      { text: "old southendo", ranking: ["Old Southend-on-Sea", "Old Southend-on-Sea Pier"] },
+    ])("does not take part of a compound for all of it, given $text", async ({ text, ranking }) => {
+      const docs = await films(Object.fromEntries(ranking.map((title, votes) => [`f${votes}`, { title, votes }])));
+      const found = await docs.find().search(text, { prefer: "votes" }).all();
+      expect(found.map(({ title }) => title)).toEqual(ranking);
+    });
+
     it("then words close together, even over a heavier field", async () => {
       const docs = await films({
         a: { title: "red", plot: "fox" },
