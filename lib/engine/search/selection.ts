@@ -32,6 +32,7 @@ import { filterStep } from "./filters.js";
 import { firstGroups } from "./first-groups.js";
 import type { GroupPipeline } from "./grouping.js";
 import { listKeys } from "./key-list.js";
+import { findNeighbours } from "./neighbours.js";
 import { STALE_DOCUMENTS, whyUnchecked, whyUnsorted } from "./obstacles.js";
 import { COUNT_STEP, countIn } from "./ordering.js";
 import { Pager } from "./pager.js";
@@ -41,7 +42,6 @@ import { type Program, type Setting, staleClause } from "./program.js";
 import { type Aggregation, isOutdated, type Searcher, unlessDenied } from "./searcher.js";
 import type { Compiled } from "./syntax.js";
 import type { Findings } from "./translation.js";
-import { nearestQuery, rangeQuery } from "./vector-queries.js";
 import { judgeWords, loadWordForms } from "./word-forms.js";
 
 const halvesOf = (keys: readonly string[]): string[][] => [
@@ -148,7 +148,7 @@ export class SearchSelection implements Selection {
   }
 
   neighbours(vector: readonly number[], options: NearestOptions): Promise<Hits> {
-    return this.#probing(this.#neighbours(vector, options));
+    return this.#probing(findNeighbours(this.#setting, vector, options));
   }
 
   async keysMatching(leaf: Leaf, keys: readonly string[]): Promise<Set<string>> {
@@ -256,14 +256,18 @@ export class SearchSelection implements Selection {
     return lists.reduce((sum, rows) => sum + countIn(rows), 0);
   }
 
-  async #anyKeys(count: number): Promise<Hits> {
-    const firstKeys = ["LIMIT", "0", String(count), "LOAD", "1", "@__key"];
+  async #anyKeys(count: number, asked: number = count): Promise<Hits> {
+    const firstKeys = ["LIMIT", "0", String(asked), "LOAD", "1", "@__key"];
     const aggregations = this.#parts().map((part) => this.#rowsOf(part, firstKeys));
     const { lists, isOneMoment } = await this.#searcher.aggregateEach(aggregations);
-    const keys = new Set(lists.flat().map((row) => row.get("__key")));
+    const keys = [...new Set(lists.flat().map((row) => row.get("__key")))].filter((key) => typeof key === "string");
+    const isCut = lists.some((rows) => rows.length >= asked);
     // Between two commands, a document could move from the later part to the earlier.
-    const isAll = isOneMoment && lists.every((rows) => rows.length < count);
-    return { keys: [...keys].filter((key) => typeof key === "string"), isAll };
+    if (!isCut || keys.length >= count) return { keys, isAll: isOneMoment && !isCut };
+    // On Stack 7.4 a document that has expired takes up a row, and has no key. Too few keys would pass for all.
+    const { window } = this.#setting.limits;
+    if (asked >= window) throw new Declined("Too many of the candidates have expired");
+    return this.#anyKeys(count, Math.min(asked * 2, window));
   }
 
   async #keys(): Promise<{ keys: string[]; isSuperset: boolean }> {
@@ -299,18 +303,6 @@ export class SearchSelection implements Selection {
     const sink = start();
     for (const row of lists.flat()) sink.add(pipeline.toSlice(row));
     return sink;
-  }
-
-  async #neighbours(vector: readonly number[], { k, maxDistance, ef }: NearestOptions): Promise<Hits> {
-    const { space, request } = this.#setting;
-    const attribute = space.codec.layout.exact.get(request.near?.path as string) as Attribute;
-    const filter = this.#compiled(this.#program.whole);
-    if (k === undefined) {
-      const compiled = rangeQuery(filter, attribute, vector, maxDistance as number);
-      return { keys: await this.#searcher.allKeys({ compiled, steps: [] }) };
-    }
-    const options = ["SORTBY", "__distance", "LIMIT", "0", String(k)];
-    return this.#searcher.search(nearestQuery(filter, attribute, vector, k, ef), options);
   }
 
   #rowsOf({ clause, filter, attributes, keys }: Part, further: readonly string[] = []): Aggregation {
