@@ -33,6 +33,10 @@ describe.each(KINDS)("$kind documents that have expired and are not yet reclaime
   const search = db.films.find().search("spider", { prefer: "votes" });
   const checked = db.films.find((c) => c.code.like("?a*a?"));
   const inParts = db.films.find((c) => or(c.code.includes("a"), c.votes.gte(200)));
+  const byCode = db.films
+    .find()
+    .groupBy("code")
+    .aggregate((a) => ({ count: a.count() }));
   let lists = 0;
   const CALLS: Record<string, () => Promise<unknown>> = {
     "a search's page": async () => idsOf((await search.page(0, 30)).items),
@@ -60,6 +64,8 @@ describe.each(KINDS)("$kind documents that have expired and are not yet reclaime
     "more neighbours than there are": () => db.films.find().nearest("meaning", [0, 0], 400),
     "the ids of a search in parts": async () => (await inParts.ids()).sort(),
     "a page by token in parts": async () => (await inParts.sortBy("votes").pageAfter(null, 30)).items,
+    "the groups of a field that is not sortable": () => byCode.all(),
+    "the first of those groups": () => byCode.sortBy("count", "desc").limit(3).all(),
     "a page by id": async () => (await db.films.find().sortBy("id").page(0, 30)).items,
     "a checked page": async () => (await checked.sortBy("votes").limit(120).page(90, 30)).items,
   };

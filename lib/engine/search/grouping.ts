@@ -5,6 +5,7 @@ import { EACH, isNumeric, valuesAt } from "../../model/field.js";
 import type { IndexedField } from "../../model/indexed-field.js";
 import type { Grouping, GroupKey, Measure } from "../../query/state.js";
 import type { Slice } from "../engine.js";
+import { exists, filterStep } from "./filters.js";
 import { slicesOfTime } from "./time-slices.js";
 
 export interface GroupPipeline {
@@ -139,7 +140,10 @@ export function toGroupPipeline(layout: Layout, { keys, measures }: Grouping): G
     const loads = sources
       .filter((source) => !ready.includes(source))
       .flatMap((source) => (source.startsWith("@") ? [source] : [source, "AS", nameOf(source)]));
-    return loads.length > 0 ? ["LOAD", String(loads.length), ...loads] : [];
+    if (loads.length === 0) return [];
+    // Stack 7.4 loads nothing of a document that has expired, not even its key. It would be grouped under null.
+    const withKey = loads.includes("@__key") ? loads : [...loads, "@__key"];
+    return ["LOAD", String(withKey.length), ...withKey, ...filterStep(exists("__key"))];
   };
   const steps: string[] = [];
   const columnNames = columns.map(({ source, expression }, at) => {
