@@ -59,7 +59,7 @@ export function readParams(table: ModelTable, params: unknown, given: unknown): 
   if (more.length > 0) throw new QueryError(`The parameter ${quoted(SEARCH)} can be given only once`);
 
   const conditions = [...asked].flatMap(([name, values]) => {
-    const [, path = name, operator = ""] = WITH_OPERATOR.exec(name) ?? [];
+    const [path, operator] = pathAndOperator(name, filters);
     const field = filters.get(path);
     if (field) return toCondition(operatorsFor(table, field), field, name, operator, textsOf(name, values)) ?? [];
     if (namesField(table, name))
@@ -70,6 +70,16 @@ export function readParams(table: ModelTable, params: unknown, given: unknown): 
 }
 
 type Fields = ReadonlyMap<string, IndexedField>;
+
+/** The key of a record may have brackets of its own, so the longest path that is listed wins. */
+function pathAndOperator(name: string, filters: Fields): [path: string, operator: string] {
+  if (filters.has(name)) return [name, ""];
+  const last = name.lastIndexOf("[");
+  if (last >= 0 && name.endsWith("]") && filters.has(name.slice(0, last)))
+    return [name.slice(0, last), name.slice(last + 1, -1)];
+  const [, path = name, operator = ""] = WITH_OPERATOR.exec(name) ?? [];
+  return [path, operator];
+}
 
 function readOptions(
   table: ModelTable,

@@ -186,6 +186,18 @@ describe.each(KINDS)("fromParams on $kind documents", async ({ Model }) => {
     expect(() => parts.find().fromParams({}, { filter: ["extras.code"] })).toThrow(SchemaError);
   });
 
+  it("tells the brackets of a listed key from those of an operator", async () => {
+    const schema = z.object({ sizes: z.record(z.string(), z.int()) });
+    const { docs: parts } = await setUp(new Model("part", schema, { index: { sizes: true } }));
+    await parts.saveMany([1, 2].map((n) => ({ id: `p${n}`, sizes: { width: 3 - n, "width[cm]": n } })));
+    const by = (text: string) =>
+      parts.find().fromParams(new URLSearchParams(text), { filter: ["sizes.width", "sizes.width[cm]"] });
+    expect(await sortedIds(by("sizes.width[cm]=1"))).toEqual(["p1"]);
+    expect(await sortedIds(by("sizes.width[cm][gt]=1"))).toEqual(["p2"]);
+    expect(await sortedIds(by("sizes.width[gt]=1"))).toEqual(["p1"]);
+    expect(() => by("sizes.width[mm][gt]=1")).toThrow(QueryError);
+  });
+
   it("says that a number came as a string", async () => {
     await expect(docs.find().page("0" as never, "20" as never)).rejects.toThrow('but it is the string "20"');
     await expect(docs.expire("a", "60" as never)).rejects.toThrow('but it is the string "60"');
