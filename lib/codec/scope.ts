@@ -146,8 +146,8 @@ function isMet({ field, value }: Fixed, found: unknown): boolean {
 
 function toFixed(table: ModelTable, name: string, path: string, given: unknown): Fixed {
   const field = scopeField(table, name, path);
-  // As in `get`, a numeric id may come as a number or as its text.
-  const isId = path === "id" && (typeof given === "string" || typeof given === "bigint" || Number.isFinite(given));
+  // As in `get`, a numeric id may come as a number or as its text. A number above 2^53 may have been rounded.
+  const isId = path === "id" && (typeof given === "string" || typeof given === "bigint" || Number.isSafeInteger(given));
   const value = isId ? (valueForId(field, String(given)) ?? given) : given;
   if (value === null && field.optional) return { field, value };
   const wanted = expectedType(field, value);

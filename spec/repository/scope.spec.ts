@@ -316,6 +316,8 @@ describe.each(KINDS)("a scope over $kind documents", ({ kind, Model }) => {
         expect([await collect(docs.ids()), await docs.find().count(), await docs.get("2")]).toEqual([["1"], 1, null]);
       }
     for (const id of ["", "01", "abc"]) expect(() => db.scope({ byNumber: { id } })).toThrow("needs a number");
+    // It may have been rounded, and so name another document.
+    expect(() => db.scope({ byBigint: { id: 2 ** 60 } })).toThrow("needs a bigint");
     expect(() => db.scope({ bySku: { id: Number.NaN } })).toThrow(QueryError);
   });
 
