@@ -75,6 +75,11 @@ describe("a long condition", () => {
       (c) => c.name.in(["5", ...range(900).map((n) => `${n}`.padEnd(1000, "x"))]),
       (row) => row.name === "5",
     ],
+    [
+      "a few long patterns",
+      (c) => or(c.name.endsWith("é5991"), ...range(40).map((n) => c.name.includes(`${n}`.padEnd(10_000, "x")))),
+      (row) => row.name === "é5991",
+    ],
   ])("with %s is answered by the index, and no command has much of it", async (_, condition, test) => {
     const query = shared.docs.find(condition).maxScanned(10);
     const wanted = shared.rows.filter(test).sort((a, b) => b.shelf - a.shelf);
@@ -110,6 +115,20 @@ describe("a long condition", () => {
     expect(Number(/zrangebylex:calls=(\d+)/.exec(await shared.redis("INFO", "commandstats"))?.[1])).toBeLessThan(30);
   });
 
+  it("does not test thousands of rows against each of many alternatives to find a rare first match", async () => {
+    const query = shared.docs.find((c: any) =>
+      or(...LIST.map((n) => and(c.codes.contains(n + 6000), c.shelf.eq(n % 3)))),
+    );
+    await shared.redis("CONFIG", "RESETSTAT");
+    expect((await query.first()).id).toBe("d15997");
+    expect(Number(/zrange:calls=(\d+)/.exec(await shared.redis("INFO", "commandstats"))?.[1])).toBeLessThan(10);
+  });
+
+  it("keeps to its time-out while it seeks the first matches", async () => {
+    const query = shared.docs.find((c: any) => not(or(...LIST.map((n) => and(c.codes.contains(n), c.shelf.eq(7))))));
+    await expect(query.timeout(1).limit(500).ids()).rejects.toThrow("timed out");
+  });
+
   it("misses no match that moves from one part of its list to another", async () => {
     const { db, docs, start } = await filled(0);
     await docs.saveMany(range(40).map((n) => ({ ...rowOf(n), place: n * 400 })));
@@ -121,6 +140,32 @@ describe("a long condition", () => {
         for (const _ of range(8)) expect(await docs.find((c: any) => c.place.in(LIST)).count()).toBe(40);
       },
     );
+  });
+
+  it("sorts, counts and groups what older code has written, whichever look-ups it starts from", async () => {
+    const { docs, start, rows, redis } = await filled(60);
+    await redis("ACL", "SETUSER", "reader", "on", ">secret", "~*", "+@all", "-@write");
+    const moved = rows.map((row, n) => (n % 4 === 1 ? { ...row, place: n % 8 === 1 ? 200 - 2 * n : undefined } : row));
+    const conditions: [(c: any) => unknown, (row: Row) => boolean][] = [
+      [(c) => and(c.shelf.eq(1), c.place.in(LIST)), (row) => row.shelf === 1 && isEven(row.place)],
+      [(c) => not(c.place.in(LIST)), (row) => !isEven(row.place)],
+      [(c) => c.codes.containsAny(LIST.map((n) => n * 2 + 1)), (row) => row.codes.some((code) => code % 4 === 1)],
+    ];
+    for (const asking of [start(Doc, { username: "reader", password: "secret" }).docs, docs]) {
+      for (const [condition, test] of conditions) {
+        await start(Older).docs.saveMany(moved.filter((_, n) => n % 4 === 1));
+        const wanted = moved.filter(test).sort((a, b) => (a.place ?? 1e9) - (b.place ?? 1e9));
+        const query = asking.find(condition);
+        expect(await query.sortBy("place").limit(7).ids()).toEqual(idsOf(wanted.slice(0, 7)));
+        expect(await query.count()).toBe(wanted.length);
+        expect(
+          await query
+            .groupBy("place")
+            .aggregate((a: any) => ({ n: a.count() }))
+            .all(),
+        ).toHaveLength(new Set(wanted.map(({ place }) => place)).size);
+      }
+    }
   });
 
   it("finds older code's writes and no expired document, for a user who may not write", async () => {

@@ -81,11 +81,11 @@ export const MAX_SENT = 200_000;
 /** What a look-up and a span take beside their texts. */
 const [LOOKUP_LENGTH, SPAN_LENGTH] = [100, 30];
 
-export function isLong(test: Test): boolean {
+export function isLong(test: Test, maxSent: number = MAX_SENT): boolean {
   let length = 0;
-  for (const { stem, spans } of lookupsOf(test)) {
-    length += LOOKUP_LENGTH + stem.length;
+  for (const { stem, spans, pieces } of lookupsOf(test)) {
+    length += LOOKUP_LENGTH + stem.length + (pieces ? JSON.stringify(pieces).length : 0);
     for (const [from, before] of spans) length += SPAN_LENGTH + from.length + before.length;
   }
-  return length > MAX_SENT;
+  return length > maxSent;
 }

@@ -2,10 +2,10 @@ import { compareText } from "../../query/compare.js";
 import type { Packed } from "../../storage/packing.js";
 import type { ReadCommand } from "../../storage/read-each.js";
 import { unlessDeclined } from "../declined.js";
-import type { Limits } from "../engine.js";
 import { type Asker, linesOf } from "./asker.js";
 import { END, NULL, VALUE } from "./cells.js";
 import type { Column } from "./columns.js";
+import type { PlainLimits } from "./limits.js";
 import { firstMatchesOfLong, walkLong } from "./long-walk.js";
 import { ALWAYS, isLong } from "./lookups.js";
 import type { Program } from "./program.js";
@@ -51,9 +51,9 @@ export class Pager {
   readonly #asker: Asker;
   readonly #program: Program;
   readonly #keys: Column;
-  readonly #limits: Limits;
+  readonly #limits: PlainLimits;
 
-  constructor(asker: Asker, program: Program, keys: Column, limits: Limits) {
+  constructor(asker: Asker, program: Program, keys: Column, limits: PlainLimits) {
     this.#asker = asker;
     this.#program = program;
     this.#keys = keys;
@@ -61,7 +61,7 @@ export class Pager {
   }
 
   matches(options: WalkOptions = {}, test = this.#program.test): Promise<Matches> {
-    if (isLong(test)) return walkLong(this.#asker, test, this.#keys, this.#limits.costlyRows, options);
+    if (isLong(test, this.#limits.sent)) return walkLong(this.#asker, test, this.#keys, this.#limits, options);
     return walk(this.#asker, walkQuestion(test, this.#keys, this.#limits.costlyRows, options), options.enough);
   }
 
@@ -103,7 +103,7 @@ export class Pager {
     const { test } = this.#program;
     const work = this.#limits.costlyRows;
     const window = windowQuestion(order, 0, wanted);
-    if (isLong(test)) return firstMatchesOfLong(this.#asker, test, window, wanted, work);
+    if (isLong(test, this.#limits.sent)) return firstMatchesOfLong(this.#asker, test, window, wanted, work);
     const question = { ...window, ...toScriptTest(test, this.#keys), work };
     const reply = await this.#asker.ask<[string]>(firstMatchesScript, question).catch(unlessDeclined);
     return reply && linesOf(reply[0]);

@@ -2,11 +2,12 @@ import type { Expression } from "../../query/expression.js";
 import type { QueryState } from "../../query/state.js";
 import type { Keyspace } from "../../storage/keyspace.js";
 import { Reader } from "../../storage/reader.js";
-import { type Engine, type Limits, type Request, Revised, type Selection } from "../engine.js";
+import { type Engine, type Request, Revised, type Selection } from "../engine.js";
 import type { Upkeep } from "../upkeep.js";
 import { Asker, BEST_CASE, type Findings } from "./asker.js";
 import { Catalog, definePlainIndex } from "./catalog.js";
 import { type Column, Columns, type Compound } from "./columns.js";
+import { LIMITS, type PlainLimits } from "./limits.js";
 import { findNearWords, type NearWords } from "./near-words.js";
 import { Pager, windowQuestion } from "./pager.js";
 import { type Program, toProgram } from "./program.js";
@@ -22,8 +23,6 @@ import { walkScript } from "./walk-script.js";
 import { windowScript } from "./window-scripts.js";
 import { WORD, WRITTEN } from "./words.js";
 
-const LIMITS: Limits = { window: 10_000, slack: 100, sample: 0, costlyRows: 5000 };
-
 /** The cells near each word that one query has looked up. */
 type Expansions = Map<string, readonly Span[]>;
 
@@ -33,7 +32,7 @@ const nameOf = ({ column, kind, word, distance, measure }: NearWords): string =>
 /** Answers queries on one model from a sorted set, which every write keeps up. It needs no module. */
 export class PlainEngine implements Engine {
   readonly indexes: Catalog;
-  readonly limits: Limits;
+  readonly limits: PlainLimits;
   readonly upkeep: Upkeep;
   readonly #space: Keyspace;
   readonly #columns: Columns;

@@ -2,7 +2,7 @@
 
 import type { Asker } from "./asker.js";
 import { sizesScript } from "./long-scripts.js";
-import { ALWAYS, type Lookup, MAX_SENT, type Test } from "./lookups.js";
+import { ALWAYS, type Lookup, type Test } from "./lookups.js";
 import type { Span } from "./spans.js";
 
 const SPANS_AT_ONCE = 1000;
@@ -19,24 +19,30 @@ interface Choice {
 }
 
 /** As many spans as one script is sent, from a place on. */
-export function partOf(sources: readonly Source[], start: number): Span[] {
+export function partOf(sources: readonly Source[], start: number, maxSent: number): Span[] {
   const spans: Span[] = [];
   let length = 0;
   for (const { span } of sources.slice(start, start + SPANS_AT_ONCE)) {
     length += span[0].length + span[1].length;
-    if (length > MAX_SENT && spans.length > 0) break;
+    if (length > maxSent && spans.length > 0) break;
     spans.push(span);
   }
   return spans;
 }
 
 /** `all` finds every document. */
-export async function sourcesOf(asker: Asker, test: Test, all: Lookup, checkTime: () => void): Promise<Source[]> {
+export async function sourcesOf(
+  asker: Asker,
+  test: Test,
+  all: Lookup,
+  maxSent: number,
+  checkTime: () => void,
+): Promise<Source[]> {
   if (test.kind === "lookup" && test.cells !== "many") return toSources(test, test);
   const sizes = new Map<Test, number>();
   const counted = [all, ...usableLookups(test)].flatMap((lookup) => toSources(lookup, lookup));
   for (let at = 0; at < counted.length; checkTime()) {
-    const [counts] = await asker.ask<[number[]]>(sizesScript, { spans: partOf(counted, at) });
+    const [counts] = await asker.ask<[number[]]>(sizesScript, { spans: partOf(counted, at, maxSent) });
     for (const count of counts) {
       const { test: lookup } = counted[at++] as Source;
       // An empty span has its price too.
@@ -52,7 +58,8 @@ export async function sourcesOf(asker: Asker, test: Test, all: Lookup, checkTime
 const toSources = ({ stem, spans }: Lookup, test: Test): Source[] =>
   spans.map(([from, before]) => ({ span: [stem + from, stem + before], test }));
 
-function usableLookups(test: Test): Lookup[] {
+/** The look-ups that a walk could start from. */
+export function usableLookups(test: Test): Lookup[] {
   if (test.kind === "lookup") return [test];
   return test.kind === "not" ? [] : test.operands.flatMap(usableLookups);
 }
