@@ -2,6 +2,8 @@
 import fc from "fast-check";
 import type { Model } from "redis-zod-om";
 import { expect, onTestFinished } from "vitest";
+import type { Limits } from "../../lib/engine/engine.js";
+import { spanRowsScript } from "../../lib/engine/plain/long-scripts.js";
 import { Run } from "../../lib/execute/run.js";
 import { internalsOf } from "../../lib/internals.js";
 import { ownServer } from "../connection/servers.js";
@@ -14,6 +16,8 @@ const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 1);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
 // With these, 52 documents reach the plans that are meant for deep pages, long ties, many groups and many matches.
 const LOW_LIMITS = { window: 12, slack: 1, sample: 4, costlyRows: 14 };
+// With these, the plain engine takes every condition for a long one, and needs several scripts for it.
+const LONG_LIMITS = { sent: 100, costlyRows: 14 };
 const DELETED = [20, 21, 54].map(idAt);
 
 export type Setting = "at rest" | "under low limits" | "beside a writer" | "ranked by the server";
@@ -44,6 +48,22 @@ export function watchSteps(): Set<string> {
   return answered;
 }
 
+/** Right answers would prove nothing if the short way gave them all, so some must come from the long one. */
+async function asLongConditions(limits: Limits, work: () => Promise<void>): Promise<void> {
+  const [before, { run }] = [{ ...limits }, spanRowsScript];
+  let isReached = false;
+  spanRowsScript.run = ((...args) => {
+    isReached = true;
+    return run.apply(spanRowsScript, args);
+  }) as typeof run;
+  Object.assign(limits, LONG_LIMITS);
+  await work().finally(() => {
+    Object.assign(limits, before);
+    spanRowsScript.run = run;
+  });
+  expect(isReached).toBe(true);
+}
+
 export async function fillAtRandom<M extends Model, Row extends object>(
   model: M,
   document: fc.Arbitrary<Row>,
@@ -69,7 +89,11 @@ export async function fillAtRandom<M extends Model, Row extends object>(
 
   // The writer saves the same values again, so the right answers stay the same.
   const check = (property: fc.IAsyncProperty<any>, numRuns: number) => {
-    const assert = () => fc.assert(property, { seed, numRuns });
+    const assert = async () => {
+      await fc.assert(property, { seed, numRuns });
+      const again = { seed: seed + 1, numRuns: Math.max(4, Math.ceil(numRuns / 10)) };
+      if (isPlain) await asLongConditions(limits, () => fc.assert(property, again));
+    };
     return setting !== "beside a writer"
       ? assert()
       : beside((turn) => writer.save(stored[turn % stored.length]), assert);
