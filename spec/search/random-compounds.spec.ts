@@ -2,6 +2,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
+import { survivesJson } from "../../lib/codec/doubles.js";
 import { idsOf, isPlain, KINDS } from "../support/database.js";
 import { comparable, compareBy, equality, ordering, patterns } from "./oracle.js";
 import { type Case, group, leaf, negation } from "./oracle-cases.js";
@@ -104,7 +105,7 @@ const query = fc.constantFrom(...compound).chain((paths) => {
   });
 });
 
-describe.each(KINDS)("random queries on the compound indexes of $kind documents", ({ Model }) => {
+describe.each(KINDS)("random queries on the compound indexes of $kind documents", ({ kind, Model }) => {
   it.each(SETTINGS)(
     "have the matches, pages and tokens of an in-memory evaluation, with seed %i, %s",
     async (seed, setting) => {
@@ -113,8 +114,11 @@ describe.each(KINDS)("random queries on the compound indexes of $kind documents"
       let throughCompounds = 0;
       const property = fc.asyncProperty(
         query,
-        async ({ fixed, like, isScoped, onLast, others, keys, offset, size }) => {
+        async ({ fixed, like, isScoped: mayBeScoped, onLast, others, keys, offset, size }) => {
           const pattern = stored[like % stored.length]!;
+          // A scope refuses a number that JSON does not keep.
+          const isBlurred = kind === "json" && fixed[0] === "score" && !survivesJson(pattern.score || 0);
+          const isScoped = mayBeScoped && !isBlurred;
           const [first, ...rest] = [...fixed.map((path) => having(path, pattern[path])), ...onLast, ...others];
           const from: any = isScoped ? db.scope({ docs: { [fixed[0]!]: pattern[fixed[0]!] ?? null } } as never) : db;
           const asked = keys.reduce(
