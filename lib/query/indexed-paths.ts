@@ -3,7 +3,7 @@ import { isScalar } from "../model/field.js";
 import { entryOf, type IndexedField } from "../model/indexed-field.js";
 import type { ModelTable } from "../model/table.js";
 
-export const recordAbove = ({ indexed }: ModelTable, path: string): IndexedField | undefined =>
+const recordAbove = ({ indexed }: ModelTable, path: string): IndexedField | undefined =>
   [...indexed.values()].find((field) => field.values && path.startsWith(`${field.path}.`));
 
 /** The id counts as indexed. */
