@@ -341,8 +341,8 @@ export const sortKeys = fc.uniqueArray(
   },
 );
 
-/** Sorting by `place` goes by the distance from here. */
-export const ORIGIN = { longitude: 12.3, latitude: 14.7 };
+/** Sorting by `place` goes by the distance from here. No two places lie mirrored round it, to tie but for rounding. */
+export const ORIGIN = { longitude: 12.31234567, latitude: 14.7 };
 
 export function compareBy(keys: readonly (readonly [string, string])[]) {
   return (first: any, second: any) => {
