@@ -10,9 +10,12 @@ import { costsOf, document, options, schema, TEXT_FIELDS, typed, typedCommon } f
 import { fillAtRandom, SEEDS, SETTINGS } from "./random-settings.js";
 
 const ANYTHING = { label: "and()", build: () => and(), holds: () => true, [fc.toStringMethod]: () => "and()" };
+// The oracle's `$text` goes by two text fields, and this model has six.
+const onOwnFields = condition.filter(({ label }) => !label.includes("$text."));
+
 const search = fc.record({
   text: typed,
-  tested: fc.oneof(fc.constant(ANYTHING), condition),
+  tested: fc.oneof(fc.constant(ANYTHING), onOwnFields),
   fields: fc.option(fc.subarray(TEXT_FIELDS, { minLength: 1, maxLength: 3 }), { nil: undefined, freq: 3 }),
   prefer: fc.constantFrom(undefined, "count", "score", "room"),
 });
